@@ -1,0 +1,1 @@
+"""All input and output: command line, files, MQTT, journal, web and reports."""

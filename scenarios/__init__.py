@@ -1,0 +1,1 @@
+"""Generated plants, replays, stress campaigns and benchmarks."""

@@ -1,0 +1,20 @@
+"""Plants, schedules and the solvers. The names in `__all__` are the public interface."""
+
+from scheduler.errors import EngineError, InputError, NoScheduleError
+from scheduler.orders import Order, Product
+from scheduler.plant import Configuration, Machine, Plant
+from scheduler.schedule import Schedule
+from scheduler.solving import solve
+
+__all__ = [
+    "Configuration",
+    "EngineError",
+    "InputError",
+    "Machine",
+    "NoScheduleError",
+    "Order",
+    "Plant",
+    "Product",
+    "Schedule",
+    "solve",
+]

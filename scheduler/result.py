@@ -1,0 +1,95 @@
+"""What every method is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any, Literal, NamedTuple
+
+from scheduler.activities import activity_of
+from scheduler.budget import Budget
+from scheduler.plan import Plan
+from scheduler.problem import Problem
+from scheduler.schedule import MachineSchedule, Schedule, Unscheduled
+from scheduler.timetable import Timetable
+from scheduler.units import WEIGHT_SCALE, from_ticks
+
+PROOF_TOLERANCE_TICKS = 9
+"""Optimal means proven to 0.01 of a time unit; one tick less keeps that true in floating point."""
+
+
+class Progress(NamedTuple):
+    """One improvement, and the part of the method that made it."""
+
+    seconds: float
+    work: float
+    improved: Literal["incumbent", "bound"]
+    source: str
+    makespan: int | None
+    lower_bound: int
+
+
+@dataclass(frozen=True)
+class Request:
+    problem: Problem
+    budget: Budget
+    seed: int = 0
+    warm_start: Plan | None = None
+    """A previous plan. It may be stale: it is repaired first."""
+    memory: Any = None
+    """`Result.memory` of an earlier solve in the same shop."""
+    engine: str | None = None
+    on_progress: Callable[[Progress], None] | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    method: str
+    engine: str
+    plan: Plan
+    timetable: Timetable
+    lower_bound: int
+    """A proven bound on the makespan of any plan, in ticks."""
+    seconds: float
+    work: float = 0.0
+    history: tuple[Progress, ...] = ()
+    counters: dict[str, int] = field(default_factory=dict)
+    memory: Any = None
+
+    @property
+    def optimal(self) -> bool:
+        """Proven best: no tardiness to remove, and a makespan that meets the bound."""
+        return (
+            self.timetable.score.tardiness == 0 and self.timetable.makespan - self.lower_bound <= PROOF_TOLERANCE_TICKS
+        )
+
+    def to_schedule(self, problem: Problem) -> Schedule:
+        shop, numbers = problem.shop, count(1)
+        machines = [
+            MachineSchedule(
+                id=shop.machine_ids[machine],
+                activities=[activity_of(shop, machine, s, f"B{next(numbers)}" if s.orders else None) for s in steps],
+            )
+            for machine, steps in enumerate(self.timetable.lanes)
+        ]
+        return Schedule(
+            method=self.method,
+            engine=self.engine,
+            status="optimal" if self.optimal else "feasible",
+            makespan=from_ticks(self.timetable.makespan),
+            lower_bound=from_ticks(self.lower_bound),
+            weighted_tardiness=from_ticks(self.timetable.score.tardiness / WEIGHT_SCALE),
+            solve_seconds=round(self.seconds, 3),
+            machines=machines,
+            unscheduled=[Unscheduled(order=order, reason=reason) for order, reason in problem.held.items()],
+            statistics={**self.counters, "history": [_history_entry(entry) for entry in self.history]},
+        )
+
+
+def _history_entry(progress: Progress) -> dict[str, Any]:
+    return {
+        "seconds": round(progress.seconds, 3),
+        "improved": progress.improved,
+        "source": progress.source,
+        "makespan": None if progress.makespan is None else from_ticks(progress.makespan),
+        "lower_bound": from_ticks(progress.lower_bound),
+    }

@@ -1,0 +1,1 @@
+"""The shop as it runs: events, the SimPy floor and the rescheduling loop."""
