@@ -1,0 +1,88 @@
+"""JSON and TOML text as plain data."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from adapters.files.decoding import read_text
+from scheduler.errors import InputError
+
+MAX_DEPTH = 32
+MAX_TOML_BYTES = 4 * 2**20
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_ONE_KIND_OF_BRACKET = bytes.maketrans(b"{}", b"[]")
+_SLIPS = (
+    (re.compile(r",\s*[}\]]"), "remove the comma before the closing bracket"),
+    (re.compile(r"//|/\*|#"), "JSON has no comments"),
+    (re.compile("['\u2018\u2019\u201c\u201d]"), 'text takes straight double quotes (")'),
+    (re.compile(r"\d,\d"), "a decimal number takes a point, not a comma"),
+    (re.compile(r"\W0\d"), "an id with leading zeros goes in quotes"),
+)
+
+
+def read_json(path: Path, encoding: str | None = None) -> Any:
+    return parse_json(read_text(path, encoding), str(path))
+
+
+def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    return parse_toml(read_text(path, encoding, MAX_TOML_BYTES), str(path))
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source}: is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{source}: is not valid TOML: {error}") from None
+
+
+def parse_json(text: str, source: str, first_line: int = 1) -> Any:
+    """NaN and infinity pass, so that the model which refuses them can name their field."""
+    if not text or text.isspace():
+        raise InputError(f"{source}: is empty")
+    if _too_deep(text):
+        raise InputError(f"{source}: is nested deeper than the limit of {MAX_DEPTH} levels")
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno + first_line - 1}, column {error.colno}"
+        raise InputError(f"{source}: {place}: not valid JSON: {_syntax_cause(error)}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{source}: is nested deeper than the limit of {MAX_DEPTH} levels") from None
+    except ValueError:
+        raise InputError(f"{source}: holds a number with too many digits") from None
+
+
+def _too_deep(text: str) -> bool:
+    """Strip all but the brackets outside strings, then peel off one level at a time."""
+    data = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = data.translate(_ONE_KIND_OF_BRACKET, _NOT_STRUCTURE).replace(b'""', b"")
+    brackets = b"".join(marks.split(b'"')[::2])
+    for _ in range(MAX_DEPTH):
+        brackets = brackets.replace(b"[]", b"")
+    return b"[]" in brackets or b"[" * (MAX_DEPTH + 1) in brackets
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        name = Counter(name for name, _ in pairs).most_common(1)[0][0]
+        owner = f"the object with id {fields['id']!r:.60}" if "id" in fields else "one object"
+        raise InputError(f"{name!r:.60} is given twice in {owner}")
+    return fields
+
+
+def _syntax_cause(error: json.JSONDecodeError) -> str:
+    cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at").removesuffix(" starting")
+    if not error.doc[error.pos :].strip():
+        return "it ends too soon"
+    before = error.doc[max(0, error.pos - 200) : error.pos].rstrip()[-2:]
+    around = before + error.doc[error.pos : error.pos + 2]
+    return next((f"{cause}; {hint}" for slip, hint in _SLIPS if slip.search(around)), cause)

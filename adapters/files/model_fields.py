@@ -1,0 +1,44 @@
+"""The field names that a model allows at some place inside it."""
+
+from collections.abc import Iterator, Sequence
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from pydantic import BaseModel
+
+
+def fields_at(model: Any, location: Sequence[int | str]) -> list[str]:
+    """`location` is as pydantic reports it, so it may name the member of a union."""
+    kinds = list(_members(model))
+    for step in location:
+        inner = [member for kind in kinds for child in _children(kind, step) for member in _members(child)]
+        kinds = inner or [kind for kind in kinds if _is_tagged(kind, step)] or kinds
+    return list(dict.fromkeys(name for kind in kinds for name in _fields(kind)))
+
+
+def _members(kind: Any) -> Iterator[Any]:
+    if get_origin(kind) is Annotated:
+        yield from _members(get_args(kind)[0])
+    elif get_origin(kind) in (Union, UnionType):
+        for member in get_args(kind):
+            yield from _members(member)
+    else:
+        yield kind
+
+
+def _fields(kind: Any) -> dict[str, Any]:
+    if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+        return {field.alias or name: field for name, field in kind.model_fields.items()}
+    return {}
+
+
+def _children(kind: Any, step: int | str) -> list[Any]:
+    if fields := _fields(kind):
+        return [fields[step].annotation] if step in fields else []
+    if get_origin(kind) is dict:
+        return list(get_args(kind)[1:])
+    return list(get_args(kind)[:1]) if isinstance(step, int) else []
+
+
+def _is_tagged(kind: Any, tag: int | str) -> bool:
+    return any(field.default == tag for field in _fields(kind).values())

@@ -1,0 +1,58 @@
+"""Settings that settle what a file leaves open."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import NoReturn
+
+_CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma")}
+_DECIMAL_MARKS = {".": "point", ",": "comma"}
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])([01]?\d):?([0-5]\d)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Each is worked out from the file where the file shows it, and asked for where it does not."""
+
+    date_order: str | None = None
+    decimal: str | None = None
+    timezone: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) is not None:
+                value = _DECIMAL_MARKS.get(given, given.lower())
+                if value not in choices:
+                    _refuse(name, f"{given!r} is not one of {', '.join(choices)}")
+                object.__setattr__(self, name, value)
+        if self.timezone is not None and zone_named(self.timezone) is None:
+            _refuse(
+                "timezone", f"{self.timezone!r} is neither a zone such as Europe/Prague nor an offset such as +01:00"
+            )
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                _refuse("encoding", f"{self.encoding!r} is not a known encoding such as cp1252 or utf-8")
+
+
+def zone_named(name: str) -> tzinfo | None:
+    from zoneinfo import ZoneInfo
+
+    if name.upper() in ("Z", "UTC", "GMT"):
+        return UTC
+    if offset := _OFFSET.fullmatch(name):
+        span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(span if offset[1] == "+" else -span)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def _refuse(name: str, cause: str) -> NoReturn:
+    from scheduler.errors import InputError
+
+    raise InputError(f"--{name.replace('_', '-')}: {cause}")

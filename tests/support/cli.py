@@ -1,0 +1,37 @@
+"""Running `hmrs` inside the test process, through the same frame as the installed command."""
+
+import io
+import logging
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from typing import NamedTuple
+from unittest import mock
+
+import structlog
+
+from adapters.cli import main
+
+
+class Outcome(NamedTuple):
+    code: int
+    stdout: str
+    stderr: str
+
+
+def hmrs(*arguments):
+    out, err = (io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2))
+    with (
+        mock.patch.object(sys, "argv", ["hmrs", *map(str, arguments)]),
+        mock.patch.object(sys, "excepthook", sys.excepthook),
+        mock.patch.object(logging.root, "handlers", []),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            code = stop.code or 0
+        finally:
+            structlog.reset_defaults()
+            logging.captureWarnings(False)
+    return Outcome(code, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
