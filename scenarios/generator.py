@@ -1,0 +1,207 @@
+"""Random plants: the paper's Table 1, and families far from it."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scheduler.errors import InputError
+from scheduler.plant import MAX_CONFIGURATIONS, MAX_MACHINES, MAX_ORDER_SLOTS, MAX_ORDERS, Plant
+
+ORDER_AREA = (75, 200)
+MACHINE_AREA_MEAN, MACHINE_AREA_DEVIATION = 500, 150
+BASE_TIME = (20, 100)
+SPEED = (0.8, 1.2)
+SETUP_TIME = (6, 8)
+CHANGE_TIME = (15, 30)
+ORDER_HEIGHT = (20, 250)
+MACHINE_HEIGHT = (150, 400)
+MAX_SCALE = 1000
+
+
+class Size(NamedTuple):
+    orders: int
+    configurations: int
+    machines: int
+
+    def __str__(self) -> str:
+        return "-".join(map(str, self))
+
+    @classmethod
+    def parse(cls, text: str) -> "Size":
+        if not (match := re.fullmatch(r"(\d{1,9})-(\d{1,9})-(\d{1,9})", text.strip())):
+            raise InputError(f"size: {text[:40]!r} is not ORDERS-CONFIGURATIONS-MACHINES, such as 100-5-10")
+        return cls(*map(int, match.groups())).checked()
+
+    def checked(self) -> "Size":
+        limits = (0, MAX_ORDERS), (1, MAX_CONFIGURATIONS), (1, MAX_MACHINES)
+        for name, value, (least, most) in zip(self._fields, self, limits, strict=True):
+            if not least <= value <= most:
+                raise InputError(f"{name}: must be from {least} to {most:,}, not {value:,}")
+        if self.orders * self.configurations * self.machines > MAX_ORDER_SLOTS:
+            raise InputError(f"size: {self} is past the limit of {MAX_ORDER_SLOTS:,} order-configuration pairs")
+        return self
+
+
+PAPER_SIZES = tuple(
+    Size(orders, configurations, machines)
+    for orders in (50, 100, 200, 300, 400)
+    for machines in ((5, 10) if orders <= 200 else (10, 20))
+    for configurations in (5, 10)
+)
+
+
+@dataclass(frozen=True)
+class Knobs:
+    """The defaults are Table 1. No knob changes another's random draws, so plants of one seed compare in pairs."""
+
+    eligibility: float = 0.75
+    """The chance that a configuration of one of an order's machines can make it."""
+    single_order_share: float = 0.1
+    change_scale: float = 1.0
+    setup_scale: float = 1.0
+    area_scale: float = 1.0
+    variance_scale: float = 1.0
+    """Scales the variance of the orders' base times about their mean."""
+    areas: bool = True
+    heights: bool = False
+    identical_machines: bool = False
+    uneven_durations: bool = False
+
+    def __post_init__(self) -> None:
+        limits = {"eligibility": 1, "single_order_share": 1, "variance_scale": 2}
+        for name, most in (limits | dict.fromkeys(("change_scale", "setup_scale", "area_scale"), MAX_SCALE)).items():
+            if not 0 <= getattr(self, name) <= most:
+                raise InputError(f"{name}: must be from 0 to {most}, not {getattr(self, name)}")
+
+
+class Family(NamedTuple):
+    size: Size
+    knobs: dict[str, Any]
+
+
+FAMILIES = {
+    "one-machine": Family(Size(100, 10, 1), {}),
+    "identical-machines": Family(Size(200, 5, 10), {"identical_machines": True}),
+    "no-areas": Family(Size(200, 5, 10), {"areas": False}),
+    "one-configuration": Family(Size(900, 1, 3), {"single_order_share": 0}),
+    "many-configurations": Family(Size(300, 200, 3), {"eligibility": 0.02}),
+    "zero-changes": Family(Size(200, 10, 10), {"change_scale": 0}),
+    "uneven-durations": Family(Size(200, 5, 10), {"uneven_durations": True}),
+}
+
+
+def generate(orders: int, configurations: int, machines: int, seed: int = 0, **knobs: Any) -> Plant:
+    """Draw a plant by Table 1. `knobs` are the fields of `Knobs`. Every order can be made somewhere."""
+    return _Draw(Size(orders, configurations, machines).checked(), seed, Knobs(**knobs)).plant()
+
+
+def generate_named(name: str, seed: int = 0, **knobs: Any) -> Plant:
+    """Draw a size such as `100-5-10`, a family such as `no-areas`, or both: `no-areas:100-5-10`."""
+    size, family_knobs = parse_name(name)
+    return generate(*size, seed, **(family_knobs | knobs)).model_copy(update={"name": name.replace(":", "-")})
+
+
+def parse_name(name: str) -> Family:
+    family, _, size = name.partition(":")
+    if family in FAMILIES:
+        return FAMILIES[family]._replace(size=Size.parse(size)) if size else FAMILIES[family]
+    if name[:1].isdigit():
+        return Family(Size.parse(name), {})
+    raise InputError(f"size: {name[:60]!r} is neither a size such as 100-5-10 nor one of {', '.join(FAMILIES)}")
+
+
+class _Draw:
+    """Each machine has a stream of its own, so a plant with more machines keeps the first ones and the orders."""
+
+    def __init__(self, size: Size, seed: int, knobs: Knobs) -> None:
+        if seed < 0:
+            raise InputError(f"seed: must be zero or more, not {seed}")
+        self.size, self.seed, self.knobs = size, seed, knobs
+        self.machine_ids = [f"M{m + 1}" for m in range(size.machines)]
+        self.configuration_ids = [f"C{c + 1}" for c in range(size.configurations)]
+
+    def plant(self) -> Plant:
+        machines = [self._machine(m) for m in range(self.size.machines)]
+        return Plant.model_validate({"name": str(self.size), "machines": machines, "orders": self._orders(machines)})
+
+    def _stream(self, purpose: int, machine: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self.seed, self.size.orders, purpose, machine])
+
+    def _machine_stream(self, purpose: int, machine: int) -> np.random.Generator:
+        return self._stream(purpose, 0 if self.knobs.identical_machines else machine)
+
+    def _machine(self, machine: int) -> dict[str, Any]:
+        random, knobs, ids = self._machine_stream(1, machine), self.knobs, self.configuration_ids
+        # The normal draw can fall below the largest order, which every machine must hold.
+        area = max(ORDER_AREA[1], np.ceil(random.normal(MACHINE_AREA_MEAN, MACHINE_AREA_DEVIATION) * knobs.area_scale))
+        height = int(_whole(random, MACHINE_HEIGHT, 1)[0])
+        setups = (_whole(random, SETUP_TIME, len(ids)) * knobs.setup_scale).tolist()
+        single = (random.random(len(ids)) < knobs.single_order_share).tolist()
+        changes = (_whole(random, CHANGE_TIME, (len(ids) + 1, len(ids))) * knobs.change_scale).tolist()
+        configurations = [
+            {
+                "id": name,
+                "setup_time": setups[c],
+                "single_order": single[c],
+                "mount_time": changes[-1][c],
+                "change_times": {target: time for target, time in zip(ids, changes[c], strict=True) if target != name},
+            }
+            for c, name in enumerate(ids)
+        ]
+        return {
+            "id": self.machine_ids[machine],
+            "area": float(area) if knobs.areas else None,
+            "height": height if knobs.heights else None,
+            "configurations": configurations,
+        }
+
+    def _orders(self, machines: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        random, count = self._stream(2), self.size.orders
+        areas, heights = _whole(random, ORDER_AREA, count).tolist(), _whole(random, ORDER_HEIGHT, count).tolist()
+        speeds = [self._machine_stream(3, m).uniform(*SPEED, self.size.configurations) for m in range(len(machines))]
+        times = np.round(self._base_times(random)[:, None, None] * np.array(speeds), 2)
+        orders = []
+        for o, eligible in enumerate(self._eligible()):
+            rows = np.flatnonzero(eligible.any(axis=1)).tolist()
+            allowed, time = eligible.tolist(), times[o].tolist()
+            listed = {
+                self.machine_ids[m]: {
+                    c: t for c, t, ok in zip(self.configuration_ids, time[m], allowed[m], strict=True) if ok
+                }
+                for m in rows
+            }
+            orders.append(
+                {
+                    "id": f"O{o + 1}",
+                    "kind": "remanufacturing" if o % 2 else "manufacturing",
+                    "area": areas[o] if self.knobs.areas else None,
+                    "height": min(heights[o], max(machines[m]["height"] for m in rows)) if self.knobs.heights else None,
+                    "processing_times": listed,
+                }
+            )
+        return orders
+
+    def _base_times(self, random: np.random.Generator) -> NDArray[np.float64]:
+        """One time for each order, which each configuration's speed then scales."""
+        if self.knobs.uneven_durations:
+            return np.ceil(10 ** random.uniform(0, 3.5, self.size.orders))
+        mean = sum(BASE_TIME) / 2
+        return mean + (_whole(random, BASE_TIME, self.size.orders) - mean) * np.sqrt(self.knobs.variance_scale)
+
+    def _eligible(self) -> NDArray[np.bool_]:
+        """By order, machine and configuration: a random number of machines, then a chance for each configuration."""
+        orders, configurations, machines = self.size
+        counts = 1 + (self._stream(4).random(orders) * machines).astype(int)
+        ranks = self._stream(5).random((orders, machines)).argsort(axis=1).argsort(axis=1)
+        chosen = (ranks < counts[:, None]) | self.knobs.identical_machines
+        draws = np.stack([self._machine_stream(6, m).random((orders, configurations)) for m in range(machines)], axis=1)
+        draws[~chosen] = np.inf
+        # An order that drew no configuration gets the one that came nearest.
+        return (draws < self.knobs.eligibility) | (draws == draws.min(axis=(1, 2), keepdims=True))
+
+
+def _whole(random: np.random.Generator, limits: tuple[int, int], shape: int | tuple[int, int]) -> NDArray[np.int64]:
+    return random.integers(*limits, size=shape, endpoint=True)

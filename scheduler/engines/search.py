@@ -1,0 +1,120 @@
+"""Watching an engine that runs elsewhere, so that the caller's limit holds whatever the engine is doing."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Values = NDArray[np.float64]
+Message = tuple[str, Any]
+"""("incumbent", (values, objective)), ("bound", bound), ("done", fields of a MipResult) or ("failed", exception)."""
+
+POLL_SECONDS = 0.01
+GRACE_SECONDS = 0.05
+"""How long an engine gets to answer once it has been told to stop."""
+
+
+@dataclass(frozen=True)
+class MipResult:
+    values: Values | None = None
+    """The best solution, indexed by `var.index`. None if none was found."""
+    objective: float | None = None
+    bound: float = -math.inf
+    """The dual bound, proven to the engine's tolerances. Infinite where there is none, or no solution exists."""
+    finished: bool = False
+    """The gap asked for was reached, or the model is infeasible. False after any limit."""
+    infeasible: bool = False
+    iterations: int = 0
+    nodes: int = 0
+
+
+class Search:
+    """Collects an engine's messages. The caller's functions all run on the caller's thread."""
+
+    def __init__(
+        self,
+        seconds: float | None,
+        should_stop: Callable[[], bool] | None,
+        on_incumbent: Callable[[Values, float], None] | None,
+        on_bound: Callable[[float], None] | None,
+        sense: int,
+    ) -> None:
+        self.messages: SimpleQueue[Message] = SimpleQueue()
+        self.best = MipResult(bound=-sense * math.inf)
+        self.answered = False
+        self.interruptible = seconds is not None or should_stop is not None
+        self._deadline = math.inf if seconds is None else time.perf_counter() + seconds
+        self._should_stop, self._on_incumbent, self._on_bound = should_stop, on_incumbent, on_bound
+        self._sense = sense
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.perf_counter())
+
+    def is_over(self) -> bool:
+        return self.seconds_left == 0 or (self._should_stop is not None and self._should_stop())
+
+    def run_on_thread(self, solve: Callable[[], dict[str, Any]], stop: Callable[[], None]) -> MipResult:
+        """An engine that is slow to stop is left to wind down behind the caller's back."""
+
+        def work() -> None:
+            try:
+                self.messages.put(("done", solve()))
+            except Exception as error:
+                self.messages.put(("failed", error))
+
+        # Not a daemon: native code that calls back into a finalising interpreter would crash it.
+        Thread(target=work, name="hmrs-engine", daemon=False).start()
+        return self.follow(stop)
+
+    def follow(self, stop: Callable[[], None]) -> MipResult:
+        try:
+            while not self.answered and not self.is_over():
+                self._receive()
+        finally:
+            if not self.answered:
+                stop()
+        give_up = time.perf_counter() + GRACE_SECONDS
+        while not self.answered and (time.perf_counter() < give_up or not self.messages.empty()):
+            self._receive()
+        return self.best
+
+    def _receive(self) -> None:
+        try:
+            kind, content = self.messages.get(timeout=POLL_SECONDS)
+        except Empty:
+            return
+        if kind == "failed":
+            raise content
+        if kind == "incumbent":
+            self._take_incumbent(*content)
+        elif kind == "bound":
+            self._take_bound(content)
+        else:
+            self._take_answer(MipResult(**content))
+
+    def _take_answer(self, answer: MipResult) -> None:
+        self.answered = True
+        if answer.values is not None and answer.objective is not None:
+            self._take_incumbent(answer.values, answer.objective)
+        self._take_bound(answer.bound)
+        bound = self._sense * math.inf if answer.infeasible else self.best.bound
+        self.best = replace(answer, values=self.best.values, objective=self.best.objective, bound=bound)
+
+    def _take_incumbent(self, values: Values, objective: float) -> None:
+        if self.best.objective is None or self._sense * (objective - self.best.objective) < 0:
+            self.best = replace(self.best, values=values, objective=objective)
+            if self._on_incumbent:
+                self._on_incumbent(values, objective)
+
+    def _take_bound(self, bound: float) -> None:
+        if math.isfinite(bound) and self._sense * (bound - self.best.bound) > 0:
+            self.best = replace(self.best, bound=bound)
+            if self._on_bound:
+                self._on_bound(bound)
