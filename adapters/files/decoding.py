@@ -58,8 +58,7 @@ def decode(data: bytes, source: str, encoding: str | None = None, known_names: C
             raise _undecodable(data, source, error) from None
         text = _from_code_page(data, source, encoding, known_names)
     # Files that were joined or padded carry stray marks, NULs and DOS end-of-file signs.
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n").lstrip("\ufeff").rstrip("\0\x1a")
-    return text
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n").lstrip("\ufeff").rstrip("\0\x1a")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -4,9 +4,9 @@ import difflib
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from adapters.files.model_fields import fields_at
@@ -106,15 +106,14 @@ def require_known_format(model: type[BaseModel], document: Any, source: str) -> 
     given = document.get("format") if isinstance(document, dict) else None
     if field is None or not isinstance(given, str) or not isinstance(field.default, str):
         return
-    try:
-        TypeAdapter(field.annotation).validate_python(given)
-    except ValidationError:
+    known = get_args(field.annotation)
+    if known and given not in known:
         kind, _, version = given.rpartition("/")
-        if f"'{kind}/" in str(field.annotation) and version.isdecimal() and version != "0":
+        if any(name.startswith(f"{kind}/") for name in known) and version.isdecimal() and version != "0":
             cause = f"{given!r:.60} is newer than this release reads; upgrade hmrs-twin"
         else:
             cause = f"must be {field.default!r}, not {given!r:.60}"
-        raise InputError(f"{source}: format: {cause}") from None
+        raise InputError(f"{source}: format: {cause}")
 
 
 def _field_meant(detail: ErrorDetails, model: Any) -> str | None:
