@@ -1,0 +1,224 @@
+"""One connection to a broker, from CONNECT until it ends. One thread drives it."""
+
+import select
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import structlog
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from adapters.mqtt.broker import Broker
+from adapters.mqtt.outbox import Message, Outbox, Receipt
+
+log = structlog.get_logger()
+
+SESSION_NEVER_EXPIRES = 0xFFFFFFFF
+# Under MQTT 5 the broker may send this many events ahead, which spares its own, often small, queue.
+RECEIVE_MAXIMUM = 20_000
+SEND_MAXIMUM = 100
+HANDSHAKE_SECONDS = 10
+
+_UNSUPPORTED_VERSION, _SESSION_TAKEN_OVER = 0x84, 0x8E
+_LOGIN_REFUSALS = {0x85, 0x86, 0x87, 0x8A, 0x8C}
+
+Cause = Literal["unreachable", "tls", "version", "login", "subscription", "clash", "lost"]
+
+
+class Ending(NamedTuple):
+    cause: Cause
+    detail: str
+
+
+class Delivery(NamedTuple):
+    topic: str
+    payload: bytes
+    receipt: Receipt
+    received_at: float
+    """On `time.monotonic`."""
+    response_topic: str | None = None
+    correlation_data: bytes | None = None
+
+
+@dataclass(frozen=True)
+class Session:
+    client_id: str
+    subscriptions: tuple[str, ...]
+    on_delivery: Callable[[Delivery], None]
+    """Called on the link's thread, so it must be quick."""
+    persistent: bool = False
+    """The broker queues messages while we are away, and keeps each until we send its receipt."""
+    will: Message | None = None
+    has_room: Callable[[], bool] = lambda: True
+    """While false, nothing more is read from the broker."""
+
+
+class Connection:
+    def __init__(self, number: int, broker: Broker, session: Session, outbox: Outbox, *, version_5: bool) -> None:
+        self.number, self._broker, self._session, self._outbox = number, broker, session, outbox
+        self._version_5 = version_5
+        self.accepted = self.ready = False
+        self.ending: Ending | None = None
+        self.unconfirmed: dict[int, Message] = {}
+        self._window = SEND_MAXIMUM
+        self._refused_topics: set[str] = set()
+        self._opened_at = time.monotonic()
+        self._client = self._new_client()
+
+    def open(self) -> None:
+        broker, options = self._broker, self._version_5_options() if self._version_5 else {}
+        try:
+            self._client.connect(broker.host, broker.port, broker.keepalive_seconds, **options)
+        except ssl.SSLCertVerificationError as error:
+            self._end("tls", f"its certificate is not trusted: {error.verify_message}")
+        except ssl.SSLEOFError:
+            self._end("unreachable", "it closed the connection during the TLS handshake; is this a TLS port?")
+        except ssl.SSLError as error:
+            self._end("tls", f"the handshake failed: {error.reason}")
+        except OSError as error:
+            self._end("unreachable", error.strerror or str(error))
+        self._opened_at = time.monotonic()
+
+    def exchange(self) -> None:
+        """Send what waits, then wait briefly for the broker or the outbox."""
+        if self.ready:
+            self._send()
+        elif time.monotonic() - self._opened_at > HANDSHAKE_SECONDS:
+            self._end("unreachable", f"no answer in {HANDSHAKE_SECONDS} s")
+        stream: Any = self._client.socket()
+        if self.ending or stream is None:
+            return self._end("lost", "the connection closed")
+        reading = not self.ready or self._session.has_room()
+        decrypted = reading and isinstance(stream, ssl.SSLSocket) and stream.pending() > 0
+        readable, writable, _ = select.select(
+            [self._outbox.bell, *([stream] if reading else [])],
+            [stream] if self._client.want_write() else [],
+            [],
+            0 if decrypted else 0.25,
+        )
+        if self._outbox.bell in readable:
+            self._outbox.hush()
+        if decrypted or stream in readable:
+            self._client.loop_read()
+            _acknowledge_segments_now(stream)
+        if writable:
+            self._client.loop_write()
+        self._client.loop_misc()
+        return None
+
+    def close(self, *, cleanly: bool) -> None:
+        """A clean close tells the broker not to publish the will."""
+        if cleanly:
+            self._client.disconnect()
+        if stream := self._client.socket():
+            stream.close()
+
+    def _send(self) -> None:
+        while not self.ending and (item := self._outbox.take(may_publish=len(self.unconfirmed) < self._window)):
+            if isinstance(item, Message):
+                self.unconfirmed[self._client.publish(item.topic, item.payload, 1, item.retain).mid] = item
+            elif item.connection == self.number:
+                self._client.ack(item.packet_id, item.qos)
+
+    def _new_client(self) -> paho.Client:
+        session = self._session
+        client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            client_id=session.client_id,
+            clean_session=None if self._version_5 else not session.persistent,
+            protocol=paho.MQTTv5 if self._version_5 else paho.MQTTv311,
+            reconnect_on_failure=False,
+            manual_ack=session.persistent,
+        )
+        client.max_inflight_messages = 0  # `_send` keeps the window, so that receipts never overtake messages.
+        if self._broker.username:
+            client.username_pw_set(self._broker.username, self._broker.password)
+        if self._broker.tls:
+            client.tls_set_context(self._broker.tls)
+        if session.will:
+            client.will_set(session.will.topic, session.will.payload, 1, session.will.retain)
+        client.on_socket_open = _send_without_delay
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_message, client.on_publish = self._on_message, self._on_publish
+        client.on_disconnect, client.on_log = self._on_disconnect, self._on_log if self._broker.tls else None
+        return client
+
+    def _version_5_options(self) -> dict[str, Any]:
+        properties = Properties(PacketTypes.CONNECT)
+        properties.ReceiveMaximum = RECEIVE_MAXIMUM
+        if self._session.persistent:
+            properties.SessionExpiryInterval = SESSION_NEVER_EXPIRES
+        return {"clean_start": not self._session.persistent, "properties": properties}
+
+    def _end(self, cause: Cause, detail: str) -> None:
+        self.ending = self.ending or Ending(cause, detail)
+
+    def _on_connect(self, client: paho.Client, _: Any, __: Any, reason: ReasonCode, properties: Any) -> None:
+        if reason.value in _LOGIN_REFUSALS:
+            self._end("login", str(reason))
+        elif reason.is_failure:
+            self._end("version" if reason.value == _UNSUPPORTED_VERSION else "unreachable", str(reason))
+        else:
+            self.accepted, self.ready = True, not self._session.subscriptions
+            self._window = min(SEND_MAXIMUM, getattr(properties, "ReceiveMaximum", SEND_MAXIMUM))
+            if self._session.subscriptions:
+                client.subscribe([(topic, 1) for topic in self._session.subscriptions])
+
+    def _on_subscribe(self, _: Any, __: Any, ___: int, reasons: list[ReasonCode], ____: Any) -> None:
+        for topic, reason in zip(self._session.subscriptions, reasons, strict=False):
+            if reason.is_failure:
+                self._end("subscription", f"{topic}: {reason}")
+            elif reason.value == 0:
+                log.warning("the broker grants only QoS 0, so messages can be lost", topic=topic)
+        self.ready = self.ending is None
+
+    def _on_message(self, _: Any, __: Any, message: paho.MQTTMessage) -> None:
+        self._session.on_delivery(
+            Delivery(
+                message.topic,
+                bytes(message.payload),
+                Receipt(self.number, message.mid, message.qos),
+                time.monotonic(),
+                getattr(message.properties, "ResponseTopic", None),
+                getattr(message.properties, "CorrelationData", None),
+            )
+        )
+
+    def _on_publish(self, _: Any, __: Any, packet_id: int, reason: ReasonCode, ___: Any) -> None:
+        message = self.unconfirmed.pop(packet_id, None)
+        if message and reason.is_failure and message.topic not in self._refused_topics:
+            self._refused_topics.add(message.topic)
+            log.error("the broker refused a publication; check its ACL", topic=message.topic, reason=str(reason))
+
+    def _on_disconnect(self, _: Any, __: Any, flags: paho.DisconnectFlags, reason: ReasonCode, ___: Any) -> None:
+        if reason.value == _SESSION_TAKEN_OVER:
+            self._end("clash", str(reason))
+        elif not self.accepted:
+            self._end("version", "it closed the connection without an answer; does this port need mqtts://?")
+        else:
+            stated = flags.is_disconnect_packet_from_server or str(reason) != "Unspecified error"
+            self._end("lost", str(reason) if stated else "the connection closed")
+
+    def _on_log(self, _: Any, __: Any, level: int, text: str) -> None:
+        # TLS 1.3 refuses a client certificate only after the handshake, and paho tells of it only here.
+        if level == paho.MQTT_LOG_ERR and not self.accepted and "alert" in text:
+            self._end("tls", f"it wants a client certificate that it trusts ({text.partition(': ')[2]})")
+
+
+def _send_without_delay(_: Any, __: Any, stream: Any) -> None:
+    stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _acknowledge_segments_now(stream: socket.socket) -> None:
+    """A broker without TCP_NODELAY holds its next packet until we do, which would take 40 ms."""
+    if option := getattr(socket, "TCP_QUICKACK", None):
+        with suppress(OSError):
+            stream.setsockopt(socket.IPPROTO_TCP, option, 1)

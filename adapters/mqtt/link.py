@@ -1,0 +1,145 @@
+"""A link to a broker that mends itself, and says why whenever it is down."""
+
+import random
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from itertools import count
+from typing import Self
+
+import structlog
+
+from adapters.mqtt.broker import Broker
+from adapters.mqtt.connection import Connection, Delivery, Ending, Session
+from adapters.mqtt.outbox import Message, Outbox, Receipt
+from scheduler.errors import InputError
+
+FIRST_RETRY_SECONDS = 0.1
+LAST_RETRY_SECONDS = 5.0
+FLUSH_SECONDS = 3.0
+# Most brokers drop the older of two clients with one id and give no reason. It shows as short connections in a row.
+SHORT_CONNECTION_SECONDS = 10.0
+DROPS_THAT_MEAN_A_CLASH = 3
+
+_REPORTS = {
+    "unreachable": "cannot reach the broker",
+    "tls": "TLS with the broker failed",
+    "version": "the broker refused the connection",
+    "login": "the broker refused the login; check the user name and password",
+    "subscription": "the broker refused the subscription; check its ACL",
+    "clash": "client id clash: another client is using this client id; stop it, or set another client_id",
+    "lost": "lost the connection to the broker",
+}
+
+
+class Link:
+    """Owns a network thread. Its methods may be called from any thread. Everything goes at QoS 1."""
+
+    def __init__(self, broker: Broker, session: Session) -> None:
+        self.broker, self.session = broker, session
+        self.problem: str | None = "not connected yet"
+        """Why the link is down; None while it is up."""
+        self.connections = 0
+        self._refusal: str | None = None
+        self._outbox = Outbox()
+        self._version_5 = broker.version != "3.1.1"
+        self._short_connections = 0
+        self._stop_by: float | None = None
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+        self._log = structlog.get_logger().bind(broker=str(broker), client_id=session.client_id)
+
+    @classmethod
+    def transient(cls, broker: Broker, subscriptions: tuple[str, ...], on_delivery: Callable[[Delivery], None]) -> Self:
+        """A link with an id of its own, for which the broker keeps nothing while it is away."""
+        return cls(broker, Session(f"hmrs-{uuid.uuid4().hex[:16]}", subscriptions, on_delivery))
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Send what still waits, if that is quick, and disconnect."""
+        self._stop_by = time.monotonic() + FLUSH_SECONDS
+        self._stopping.set()
+        self._outbox.ring()
+        self._thread.join(FLUSH_SECONDS + 1)
+        self._outbox.close()
+
+    @property
+    def connected(self) -> bool:
+        return self.problem is None
+
+    @property
+    def backlog(self) -> int:
+        return len(self._outbox)
+
+    def send(self, *items: Message | Receipt) -> None:
+        """Retained messages are sent again after every reconnection."""
+        self._outbox.add(*items)
+
+    def wake(self) -> None:
+        """Have the link ask `Session.has_room` again."""
+        self._outbox.ring()
+
+    def raise_if_refused(self) -> None:
+        """A refusal before the first connection means wrong settings. Later ones are retried."""
+        if self._refusal:
+            raise InputError(self._refusal)
+
+    def _run(self) -> None:
+        delay = FIRST_RETRY_SECONDS
+        for number in count(1):
+            connection = Connection(number, self.broker, self.session, self._outbox, version_5=self._version_5)
+            began = time.monotonic()
+            try:
+                self._drive(connection)
+            except Exception as error:  # A dead network thread would look like a quiet shop.
+                self._log.exception("the link failed")
+                connection.ending = Ending("lost", repr(error))
+            ending = connection.ending
+            connection.close(cleanly=ending is None and not self.backlog)
+            if ending is None:
+                return
+            will = self.session.will
+            self._outbox.start_over(list(connection.unconfirmed.values()), will.topic if will else None)
+            short = time.monotonic() - began < SHORT_CONNECTION_SECONDS
+            self._short_connections = self._short_connections + 1 if connection.accepted and short else 0
+            self._diagnose(ending)
+            if connection.ready and self._short_connections < DROPS_THAT_MEAN_A_CLASH:
+                delay = FIRST_RETRY_SECONDS
+            if self._refusal or self._stopping.wait(delay * random.uniform(0.7, 1.0)):
+                return
+            delay = min(2 * delay, LAST_RETRY_SECONDS)
+
+    def _drive(self, connection: Connection) -> None:
+        connection.open()
+        while not connection.ending and not self._may_stop(connection):
+            connection.exchange()
+            if connection.ready and self.problem:
+                self.problem, self.connections = None, self.connections + 1
+                self._log.info("connected to the broker", mqtt_version="5" if self._version_5 else "3.1.1")
+
+    def _may_stop(self, connection: Connection) -> bool:
+        if self._stop_by is None:
+            return False
+        return not (self.backlog or connection.unconfirmed) or time.monotonic() > self._stop_by
+
+    def _diagnose(self, ending: Ending) -> None:
+        cause, detail = ending
+        if self.broker.version == "auto" and not self.connections:
+            # Once a version has worked it is kept, so that a broker's restart is not mistaken for an old broker.
+            tried_5 = self._version_5
+            self._version_5 = not (tried_5 and cause == "version")
+            if tried_5 and cause == "version":
+                return
+        if cause == "lost" and self._short_connections >= DROPS_THAT_MEAN_A_CLASH:
+            cause, detail = "clash", "the broker keeps accepting this connection and then dropping it"
+        problem = f"{_REPORTS[cause]} ({detail})"
+        if cause in ("login", "subscription", "tls") and not self.connections:
+            self._refusal = f"{self.broker}: {problem}"
+        elif problem != self.problem:
+            report = self._log.warning if cause in ("unreachable", "lost") else self._log.error
+            report(_REPORTS[cause], cause=cause, detail=detail)
+        self.problem = problem

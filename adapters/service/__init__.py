@@ -1,0 +1,1 @@
+"""The live service: the twin between a broker, a journal and a solver process."""

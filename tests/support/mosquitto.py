@@ -1,0 +1,163 @@
+"""A real Mosquitto on loopback, and a client that records what it hears."""
+
+import getpass
+import json
+import os
+import shutil
+import socket
+import subprocess
+import threading
+import time
+from collections import defaultdict
+
+import pytest
+from paho.mqtt import client as paho
+
+PATIENCE_SECONDS = 120
+
+
+def require(program):
+    """The path of a program that a test needs. Without it the test is skipped, or in CI failed."""
+    path = shutil.which(program) or shutil.which(program, path="/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin")
+    return path or missing(program)
+
+
+def missing(what):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not installed")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what="the condition", seconds=PATIENCE_SECONDS):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what() if callable(what) else what}"
+        time.sleep(0.01)
+    return value
+
+
+class Mosquitto:
+    """`settings` are lines of mosquitto.conf. The port stays the same across restarts."""
+
+    def __init__(self, folder, *settings, anonymous=True):
+        self.program, self.folder, self.port = require("mosquitto"), folder, free_port()
+        self.process = None
+        folder.mkdir(parents=True, exist_ok=True)
+        self.configure(
+            f"listener {self.port} 127.0.0.1",
+            f"allow_anonymous {str(anonymous).lower()}",
+            "max_queued_messages 0",
+            "set_tcp_nodelay true",
+            *settings,
+        )
+
+    @property
+    def url(self):
+        return f"mqtt://127.0.0.1:{self.port}"
+
+    def configure(self, *lines):
+        # Started as root, Mosquitto would become a user who cannot read a private folder.
+        (self.folder / "mosquitto.conf").write_text("\n".join([f"user {getpass.getuser()}", *lines, ""]), "utf-8")
+
+    def start(self):
+        with (self.folder / "mosquitto.log").open("ab") as log:
+            self.process = subprocess.Popen(
+                [self.program, "-c", "mosquitto.conf"], cwd=self.folder, stdout=log, stderr=log
+            )
+        wait_until(self._listens, "Mosquitto to listen")
+        return self
+
+    def stop(self, kill=False):
+        if self.process:
+            (self.process.kill if kill else self.process.terminate)()
+            self.process.wait()
+            self.process = None
+
+    def publish(self, topic, payload, *options):
+        """Through the real `mosquitto_pub`."""
+        address = ["-h", "127.0.0.1", "-p", str(self.port)]
+        command = [require("mosquitto_pub"), *address, "-q", "1", "-t", topic, "-s", *options]
+        subprocess.run(command, input=as_payload(payload), check=True, timeout=PATIENCE_SECONDS)
+
+    def _listens(self):
+        assert self.process.poll() is None, (self.folder / "mosquitto.log").read_text("utf-8")
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    __enter__ = start
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+def as_payload(value):
+    return value if isinstance(value, bytes) else json.dumps(value).encode()
+
+
+def password_file(path, **passwords):
+    path.touch(0o600)
+    for user, password in passwords.items():
+        subprocess.run([require("mosquitto_passwd"), "-b", path, user, password], check=True, capture_output=True)
+    return path
+
+
+class Observer:
+    """Plain paho, sharing no code with the service. `heard[name]` lists the JSON messages on `<prefix>/<name>`."""
+
+    def __init__(self, port, prefix, *, login=None, tls=None, client_id=""):
+        self.prefix, self.heard = prefix, defaultdict(list)
+        self.subscribed = threading.Event()
+        self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id)
+        client.reconnect_delay_set(0.05, 0.2)
+        client.on_connect = lambda *_: client.subscribe(f"{prefix}/#", 1)
+        client.on_subscribe = lambda *_: self.subscribed.set()
+        client.on_disconnect = lambda *_: self.subscribed.clear()
+        client.on_socket_open = lambda _, __, stream: stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.on_message = self._record
+        if login:
+            client.username_pw_set(*login)
+        if tls:
+            client.tls_set_context(tls)
+        client.connect_async("127.0.0.1", port)
+
+    def __enter__(self):
+        self.client.loop_start()
+        wait_until(self.subscribed.is_set, "the observer to subscribe")
+        return self
+
+    def __exit__(self, *_):
+        self.client.disconnect()
+        self.client.loop_stop()
+
+    def send(self, payload, name="events", retain=False):
+        return self.client.publish(f"{self.prefix}/{name}", as_payload(payload), 1, retain)
+
+    def latest(self, name, condition=lambda message: True):
+        """Wait until the newest message on a topic meets the condition, and return it."""
+        heard = self.heard[name]
+        return wait_until(
+            lambda: next(filter(condition, heard[-1:]), None), lambda: f"{name}; the last was {heard[-1:]}"[:2000]
+        )
+
+    def first(self, name, condition=lambda message: True, since=0):
+        """Wait for any message on a topic that meets the condition."""
+        heard = self.heard[name]
+        return wait_until(
+            lambda: next(filter(condition, heard[since:]), None), lambda: f"{name}; the last was {heard[-1:]}"[:2000]
+        )
+
+    def ask(self, payload):
+        """Send one event, and return the next acknowledgement."""
+        since = len(self.heard["acks"])
+        self.send(payload)
+        return self.first("acks", since=since)
+
+    def _record(self, _client, _userdata, message):
+        name = message.topic.removeprefix(f"{self.prefix}/")
+        try:
+            self.heard[name].append(json.loads(message.payload))
+        except (ValueError, RecursionError):
+            self.heard[name].append(message.payload)
