@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ MAX_TOML_BYTES = 4 * 2**20
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _ONE_KIND_OF_BRACKET = bytes.maketrans(b"{}", b"[]")
+_RECORD_START = re.compile(r"\n(?=[\[{])")
 _SLIPS = (
     (re.compile(r",\s*[}\]]"), "remove the comma before the closing bracket"),
     (re.compile(r"//|/\*|#"), "JSON has no comments"),
@@ -41,17 +43,45 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source}: is not valid TOML: {error}") from None
 
 
-def parse_json(text: str, source: str, first_line: int = 1) -> Any:
+def parse_json(text: str, source: str) -> Any:
     """NaN and infinity pass, so that the model which refuses them can name their field."""
     if not text or text.isspace():
         raise InputError(f"{source}: is empty")
+    return _parse(text, source, None)
+
+
+def parse_json_lines(text: str) -> Iterator[tuple[int, Any]]:
+    """Each line's number and its value, or the InputError that says why it has none.
+
+    A value may also be laid out over several lines, as long as its inner lines are indented.
+    """
+    line = 1
+    for record in _RECORD_START.split(text):
+        if content := record.strip(" \t\n\0").removesuffix(","):
+            first = line + record.count("\n", 0, len(record) - len(record.lstrip()))
+            yield from _values(content, first)
+        line += record.count("\n") + 1
+
+
+def _values(record: str, line: int) -> Iterator[tuple[int, Any]]:
+    try:
+        yield line, _parse(record, f"line {line}", line)
+    except InputError as error:
+        lines = [(line + offset, part.strip(" \t\0")) for offset, part in enumerate(record.split("\n"))]
+        if len(lines) == 1 or record.split("\n", 1)[0].rstrip().endswith(("{", "[", ",")):
+            yield line, error
+        else:
+            yield from (value for number, part in lines if part for value in _values(part, number))
+
+
+def _parse(text: str, source: str, first_line: int | None) -> Any:
     if _too_deep(text):
         raise InputError(f"{source}: is nested deeper than the limit of {MAX_DEPTH} levels")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        place = f"line {error.lineno + first_line - 1}, column {error.colno}"
-        raise InputError(f"{source}: {place}: not valid JSON: {_syntax_cause(error)}") from None
+        place = f"line {error.lineno + first_line - 1}" if first_line else f"{source}: line {error.lineno}"
+        raise InputError(f"{place}, column {error.colno}: not valid JSON: {_syntax_cause(error)}") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except RecursionError:

@@ -1,20 +1,44 @@
 """Plant and schedule files."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from adapters.files.documents import read_json
 from adapters.files.faults import validated
 from adapters.files.options import TableOptions
-from scheduler.plant import Plant
+from adapters.files.tables.orders import read_orders
+from scheduler.errors import InputError
+from scheduler.plant import MAX_ORDER_SLOTS, Plant
 from scheduler.schedule import Schedule
 
 
 def read_plant(path: Path, orders: Path | None = None, tables: TableOptions | None = None) -> Plant:
     """A plant file, with the orders of a table added to its own."""
     tables = tables or TableOptions()
-    return validated(Plant, read_json(path, tables.encoding), str(path))
+    with _no_garbage_collection():
+        plant = validated(Plant, read_json(path, tables.encoding), str(path))
+        if orders is None:
+            return plant
+        everything = [*plant.orders, *read_orders(orders, plant, tables)]
+    if len(everything) * sum(len(machine.configurations) for machine in plant.machines) > MAX_ORDER_SLOTS:
+        raise InputError(f"{orders}: orders times machine configurations is past the limit of {MAX_ORDER_SLOTS:,}")
+    return plant.model_copy(update={"orders": everything})
 
 
 def read_schedule(path: Path, encoding: str | None = None) -> Schedule:
     """A schedule or a trace."""
     return validated(Schedule, read_json(path, encoding), str(path))
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A large plant is a great many small objects, none of them garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

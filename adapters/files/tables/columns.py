@@ -1,0 +1,110 @@
+"""Headings, and the fields that they stand for."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from adapters.files.tables.grids import Cell, column_letters
+from scheduler.plant import Plant
+
+Kind = Literal["text", "number", "duration", "moment", "timestamp"]
+Pair = tuple[str, str]
+"""A machine and one of its configurations."""
+
+_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
+_SEPARATOR = re.compile(r"\s*[/:]\s*")
+_MAX_HEADING_LENGTH = 500
+
+
+@dataclass(frozen=True)
+class Field:
+    kind: Kind
+    other_names: str = ""
+    """Further headings, split by commas."""
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    heading: str
+    field: str | Pair
+    kind: Kind
+    unit: str | None = None
+
+    def __str__(self) -> str:
+        return f"column {column_letters(self.index)} ({self.heading:.60})"
+
+
+def plain(text: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return "".join(c for c in unicodedata.normalize("NFKC", text).casefold() if c.isalnum())
+
+
+class Headings:
+    """Recognises the named fields of one kind of table, and columns of times headed `machine/configuration`."""
+
+    def __init__(self, fields: Mapping[str, Field], plant: Plant | None) -> None:
+        self.fields = fields
+        self._has_plant = plant is not None
+        self._names = {
+            plain(heading): name
+            for name, field in fields.items()
+            for heading in (name, *field.other_names.split(","))
+            if heading
+        }
+        machines = plant.machines if plant else []
+        pairs = [(m.id, c.id) for m in machines for c in m.configurations]
+        self._exact = {f"{machine}/{configuration}": (machine, configuration) for machine, configuration in pairs}
+        self._exact |= {m.id: (m.id, m.configurations[0].id) for m in machines if len(m.configurations) == 1}
+        self._loose: dict[str, set[Pair]] = {}
+        for heading, pair in self._exact.items():
+            self._loose.setdefault(plain(heading), set()).add(pair)
+        self._halves = {plain(half) for pair in pairs for half in pair}
+
+    def column(self, index: int, cell: Cell) -> Column | None:
+        heading = " ".join(str(cell).split())
+        if cell is None or len(heading) > _MAX_HEADING_LENGTH:
+            return None
+        spellings: list[tuple[str, str | None]] = [(heading, None)]
+        if unit := _UNIT.search(heading):
+            spellings.append((heading[: unit.start()].strip(), unit[1].strip().casefold()))
+        for text, unit_name in spellings:
+            if name := self._names.get(plain(text)) or self._names.get(plain(text.casefold().removeprefix("order."))):
+                return Column(index, heading, name, self.fields[name].kind, unit_name)
+            if pair := self._pair(text):
+                return Column(index, heading, pair, "duration", unit_name)
+        return None
+
+    def score(self, cells: list[Cell]) -> int:
+        """How many different fields a row names."""
+        columns = (self.column(0, cell) for cell in cells[:200])
+        return len({column.field for column in columns if column and isinstance(column.field, str)})
+
+    def slip(self, heading: str, present: set[str | Pair]) -> str | None:
+        """Why an unknown heading looks like a mistake, and not like a column of the user's own."""
+        halves = [plain(half) for half in _SEPARATOR.split(heading)]
+        if plain(heading) in self._halves or (len(halves) == 2 and self._halves.intersection(halves)):
+            close = difflib.get_close_matches(heading, self._exact, n=1, cutoff=0.4)
+            return "is not a machine/configuration of the plant" + (f"; did you mean {close[0]!r}?" if close else "")
+        absent = [known for known, name in self._names.items() if name not in present]
+        close = difflib.get_close_matches(plain(heading), absent, n=1, cutoff=0.75)
+        if close and abs(len(close[0]) - len(plain(heading))) <= 1 and _is_slip(plain(heading), close[0]):
+            return f"unknown column; did you mean {self._names[close[0]]!r}? If not, give it a heading less like that"
+        return None
+
+    def _pair(self, heading: str) -> Pair | None:
+        heading = re.sub(r"^(?:order\.)?processing[_ ]times?[.: ]\s*", "", heading, flags=re.IGNORECASE)
+        if not self._has_plant:
+            machine, slash, configuration = heading.partition("/")
+            return (machine.strip(), configuration.strip()) if slash else None
+        candidates = self._loose.get(plain(heading), set())
+        return self._exact.get(heading) or (next(iter(candidates)) if len(candidates) == 1 else None)
+
+
+def _is_slip(typed: str, known: str) -> bool:
+    """One letter more, less or other, or two swapped. A first letter is seldom wrong: weight is not height."""
+    common = sum(block.size for block in difflib.SequenceMatcher(None, typed, known).get_matching_blocks())
+    return typed[0] == known[0] and common >= max(len(typed), len(known)) - 1

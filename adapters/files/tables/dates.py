@@ -1,0 +1,148 @@
+"""Dates in their many spellings. One that could mean two days is never guessed."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime, time, tzinfo
+from typing import NamedTuple, Self
+
+from adapters.files.options import zone_named
+
+# A two-digit year this far from the plant's start is taken for a day instead.
+_NEAR_YEARS = 5
+_ORDERS = ("dmy", "mdy", "ymd")
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio",
+    "february februar février febrero febbraio",
+    "march märz mrz mars marzo",
+    "april avril abril aprile",
+    "may mai mayo maggio",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august août agosto",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre dicembre",
+)
+_CLOCK = re.compile(
+    r"(?:^|[\sT,])(?:at )?(?P<hour>\d{1,2})"
+    r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?|(?=\s?[ap]\.?m\b))"
+    r"\s?(?:(?P<half>[ap])\.?m\.?|uhr)?\s?(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?$",
+    re.IGNORECASE,
+)
+_FILLERS = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b", re.IGNORECASE)
+_DAY_PART = re.compile("\\d+|[^\\W\\d_\u5e74\u6708\u65e5]+")
+
+
+class _Spelling(NamedTuple):
+    days: dict[str, date]
+    """The day that is meant under each order of fields."""
+    clock: time
+    dotted: bool = False
+
+
+class DateStyle:
+    """How one file writes its dates: as stated, or in the only order that fits all of them."""
+
+    def __init__(self, stated: str | None, zone: tzinfo, year: int | None) -> None:
+        self._stated = stated
+        self._zone = zone
+        self._year = year
+        self._possible = set(_ORDERS)
+
+    def learn(self, texts: Iterable[str]) -> Self:
+        for text in texts:
+            if (spelling := self._spelling(text)) and spelling.days:
+                self._possible &= spelling.days.keys()
+        return self
+
+    def read(self, text: str) -> datetime:
+        spelling = self._spelling(text)
+        if spelling is None or not spelling.days:
+            raise ValueError(f"{text!r:.60} is neither a number nor a date such as 2026-01-05 14:30")
+        return self.placed(datetime.combine(self._day(text, spelling), spelling.clock))
+
+    def placed(self, instant: datetime) -> datetime:
+        """A date with no offset is in the table's time zone."""
+        if instant.tzinfo:
+            return instant
+        first, second = (instant.replace(tzinfo=self._zone, fold=fold) for fold in (0, 1))
+        if first.utcoffset() != second.utcoffset():
+            raise ValueError(f"clocks in {self._zone} change at {instant:%Y-%m-%d %H:%M}; write its offset after it")
+        return first
+
+    def _day(self, text: str, spelling: _Spelling) -> date:
+        days = spelling.days
+        if self._stated:
+            if self._stated not in days:
+                raise ValueError(f"{text!r} is not a date in the order {self._stated}, which --date-order asks for")
+            return days[self._stated]
+        if not self._possible and len(days) < len(_ORDERS):
+            raise ValueError(f"{text!r}: this file writes dates in more than one order; state one with --date-order")
+        days = {order: day for order, day in days.items() if order in self._possible} or days
+        if len(set(days.values())) == 1:
+            return next(iter(days.values()))
+        if spelling.dotted and "dmy" in days:
+            return days["dmy"]
+        meanings = ", ".join(f"{day.day} {day:%B %Y} with --date-order {order}" for order, day in days.items())
+        raise ValueError(f"{text!r} is ambiguous: {meanings}")
+
+    def _spelling(self, text: str) -> _Spelling | None:
+        if len(text) > 60:
+            return None
+        text = " ".join(text.split())
+        if re.match(r"\d{4}-\d\d-\d\d|\d{8}T", text):
+            with suppress(ValueError):
+                instant = datetime.fromisoformat(text.upper())
+                return _Spelling(dict.fromkeys(_ORDERS, instant.date()), instant.timetz())
+        found = _CLOCK.search(text)
+        day = text[: found.start()] if found else text
+        try:
+            return _Spelling(self._days(day), _clock(found) if found else time(), day.count(".") >= 2)
+        except ValueError:
+            return None
+
+    def _days(self, text: str) -> dict[str, date]:
+        parts = _DAY_PART.findall(_FILLERS.sub(" ", text))
+        if len(parts) != 3:
+            return {}
+        days = {order: day for order in _ORDERS if (day := _date(dict(zip(order, parts, strict=True))))}
+        if self._year and not self._stated:
+            days = {order: day for order, day in days.items() if abs(day.year - self._year) <= _NEAR_YEARS} or days
+        if not all(part.isdecimal() for part in parts) and "dmy" in days and self._stated != "ymd":
+            return dict.fromkeys(_ORDERS, days["dmy"])
+        if len(days) == 1 and (len(parts[0]) == 4 or not parts[0].isdecimal()):
+            return dict.fromkeys(_ORDERS, *days.values())
+        return days
+
+
+def _date(parts: dict[str, str]) -> date | None:
+    year, month, day = parts["y"], parts["m"], parts["d"]
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    try:
+        return date(int(year) + (2000 if len(year) == 2 else 0), _month(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _month(text: str) -> int:
+    if text.isdecimal():
+        return int(text)
+    word = text.casefold()
+    (month,) = (n for n, names in enumerate(_MONTH_NAMES, 1) if len(word) > 2 and f" {word}" in f" {names}")
+    return month
+
+
+def _clock(found: re.Match[str]) -> time:
+    hour = int(found["hour"])
+    if found["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError("not an hour of a 12-hour clock")
+        hour = hour % 12 + (12 if found["half"].lower() == "p" else 0)
+    zone = zone_named(found["zone"]) if found["zone"] else None
+    if found["zone"] and zone is None:
+        raise ValueError("not an offset")
+    microseconds = int((found["fraction"] or "")[:6].ljust(6, "0"))
+    return time(hour, int(found["minute"] or 0), int(found["second"] or 0), microseconds, zone)

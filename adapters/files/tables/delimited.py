@@ -1,0 +1,47 @@
+"""CSV text as a grid, whatever its delimiter."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from adapters.files.tables.grids import MAX_CELLS, Cell, Cells, Grid, tidy
+from scheduler.errors import InputError
+
+DELIMITERS = (",", ";", "\t", "|")
+_SAMPLE_ROWS = 50
+_SAMPLE_CHARACTERS = 2**20
+
+
+def delimited_grid(text: str, source: str, header_score: Callable[[list[Cell]], int]) -> Grid:
+    """The delimiter is the one that splits some early row into the most known headings."""
+
+    def best_score(delimiter: str) -> int:
+        scores = [0]
+        with suppress(InputError):
+            for _, cells in islice(_rows(text[:_SAMPLE_CHARACTERS], delimiter, source), _SAMPLE_ROWS):
+                scores.append(header_score(cells))
+        return max(scores)
+
+    delimiter = max(DELIMITERS, key=best_score)
+    if text.count(delimiter) + text.count("\n") > MAX_CELLS:
+        raise InputError(f"{source}: has more cells than the limit of {MAX_CELLS:,}")
+    return Grid(list(_rows(text, delimiter, source)), delimiter=delimiter)
+
+
+def _rows(text: str, delimiter: str, source: str) -> Iterator[Cells]:
+    # Strict reading catches a quote that would swallow later rows, but also refuses harmless padding.
+    text = re.sub(rf'" +(?=[{delimiter}\n]|\Z)', '"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = 0
+    try:
+        for number, fields in enumerate(reader, 1):
+            cells: list[Cell] = [tidy(field) for field in fields]
+            if any(cells):
+                yield number, cells
+    except csv.Error as error:
+        limit = csv.field_size_limit()
+        cause = f"a cell passes the limit of {limit:,} characters" if "limit" in str(error) else "a quote is not closed"
+        raise InputError(f"{source}: row {number + 1}: {cause}") from None

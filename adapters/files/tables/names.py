@@ -1,0 +1,53 @@
+"""The plant's ids, as a table may spell them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from adapters.files.faults import did_you_mean
+from scheduler.plant import Plant
+
+_WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0+)?")
+_MAX_SUGGESTIONS = 100
+
+
+class Names:
+    """One set of ids. Letter case and lost leading zeros are forgiven where only one id can be meant."""
+
+    def __init__(self, owner: str, kind: str, ids: Iterable[str]) -> None:
+        self._lacks = f"{owner} has no {kind}"
+        self._ids = set(ids)
+        self._suggested = 0
+        self._alike: dict[str, list[str]] = {}
+        for name in sorted(self._ids):
+            self._alike.setdefault(_loosely(name), []).append(name)
+
+    def find(self, text: str) -> str:
+        if text in self._ids:
+            return text
+        if len(alike := self._alike.get(_loosely(text), [])) == 1:
+            return alike[0]
+        raise ValueError(self._unknown(text))
+
+    def require(self, text: str) -> None:
+        if text not in self._ids:
+            raise ValueError(self._unknown(text))
+
+    def _unknown(self, text: str) -> str:
+        self._suggested += 1
+        hint = did_you_mean(text, sorted(self._ids)) if self._suggested <= _MAX_SUGGESTIONS else ""
+        return f"{self._lacks} {text!r:.80}{hint}"
+
+
+class PlantNames:
+    def __init__(self, plant: Plant) -> None:
+        self.products = Names("the plant", "product", (p.id for p in plant.products))
+        self.machines = Names("the plant", "machine", (m.id for m in plant.machines))
+        self.configurations = {
+            m.id: Names(f"machine {m.id!r}", "configuration", (c.id for c in m.configurations)) for m in plant.machines
+        }
+
+
+def _loosely(text: str) -> str:
+    number = _WHOLE_NUMBER.fullmatch(text) if len(text) < 40 else None
+    return number[1] if number else " ".join(unicodedata.normalize("NFKC", text).casefold().split())

@@ -1,0 +1,107 @@
+"""The worksheets of an xlsx file as grids."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date, datetime, time
+from typing import Any
+
+from adapters.files.tables.grids import MAX_CELLS, Cell, Cells, Grid, Unreadable, tidy
+from scheduler.errors import InputError
+
+MAX_UNPACKED_BYTES = 100 * 2**20
+MAX_PARTS = 2000
+_LAST_ROW = 2**20
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_ZERO_PADDED = re.compile(r"0{2,}")
+
+
+def is_workbook(data: bytes, source: str) -> bool:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source}: is an old .xls workbook, or has a password; save it as plain xlsx or CSV")
+    return data.startswith(b"PK\x03\x04")
+
+
+def workbook_grids(data: bytes, source: str, sheet: str | None) -> list[Grid]:
+    """The sheet of that name, or else every visible one."""
+    try:
+        has_formulas = _inspect(data, source)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # openpyxl lists each feature that it would drop on saving
+            values = _open(data, data_only=True)
+            formulas = _open(data, data_only=False) if has_formulas else None
+            return [
+                Grid(list(_rows(values[name], formulas[name] if formulas else None, source)), sheet=name)
+                for name in _sheet_names(values, sheet, source)
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can fail anywhere in the zip, XML and openpyxl layers
+        raise InputError(
+            f"{source}: is not a readable xlsx workbook ({error!s:.100}); save it as xlsx or CSV"
+        ) from None
+
+
+def _inspect(data: bytes, source: str) -> bool:
+    """Refuse a workbook that would swell when opened, and say whether it has formulas."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+        if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{source}: unpacks past the limit of {MAX_UNPACKED_BYTES >> 20} MiB or {MAX_PARTS} parts")
+        has_formulas = False
+        for part in parts:
+            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError(f"{source}: is packed in a way that xlsx does not allow")
+            with archive.open(part) as file:
+                content = file.read(part.file_size)  # the stated size may be a lie
+            if b"<!ENTITY" in content.replace(b"\0", b""):
+                raise InputError(f"{source}: defines XML entities, which no spreadsheet program does")
+            has_formulas = has_formulas or bool(_FORMULA.search(content))
+        return has_formulas
+
+
+def _open(data: bytes, *, data_only: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
+
+
+def _sheet_names(workbook: Any, wanted: str | None, source: str) -> list[str]:
+    if wanted is None:
+        return [sheet.title for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
+    names = [sheet.title for sheet in workbook.worksheets]
+    if chosen := [name for name in names if name.casefold().strip() == wanted.casefold().strip()]:
+        return chosen[:1]
+    raise InputError(f"{source}: --sheet: {wanted!r} is not one of {', '.join(names)}")
+
+
+def _rows(values: Any, formulas: Any, source: str) -> Iterator[Cells]:
+    for sheet in filter(None, (values, formulas)):
+        sheet.reset_dimensions()  # some programs state them wrongly
+    written = formulas.iter_rows() if formulas else None
+    count = 0
+    for number, row in enumerate(values.iter_rows(), 1):
+        count += len(row)
+        if count > MAX_CELLS or number > _LAST_ROW:
+            raise InputError(f"{source}: has more cells than the limit of {MAX_CELLS:,}")
+        cells = [_value(cell, typed) for cell, typed in zip(row, next(written) if written else row, strict=True)]
+        if any(cell is not None for cell in cells):
+            yield number, cells
+
+
+def _value(cell: Any, as_typed: Any) -> Cell:
+    value = cell.value
+    if value is None:
+        never_calculated = as_typed.data_type == "f" and cell.data_type not in ("s", "str")
+        return Unreadable("its formula has no saved result; open the file and save it") if never_calculated else None
+    if cell.data_type == "e":
+        return Unreadable(f"holds the error {value}")
+    if isinstance(value, str):
+        return tidy(value)
+    if isinstance(value, int | float) and value >= 0 and value % 1 == 0 and _ZERO_PADDED.fullmatch(cell.number_format):
+        return str(int(value)).zfill(len(cell.number_format))
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return datetime.combine(value, time())
+    return value
