@@ -1,0 +1,82 @@
+import math
+from statistics import NormalDist
+
+import pytest
+
+from scheduler import InputError, Plant, Schedule
+from scheduler.problem import Problem
+from scheduler.repair import repair
+from scheduler.result import Result
+from scheduler.timetable import lay_out
+from tests.support.tiny import ALL_SWITCHES, some, tiny_plant, tiny_problem
+from twin.noise import Noise
+from twin.risk import assess_plan, assess_schedule
+
+
+def one_order(start=0, calendar=None, **fields):
+    """A plant and a schedule with one order of 100."""
+    machine = {"id": "M", "initial_configuration": "A", "configurations": [{"id": "A"}], "calendar": calendar}
+    order = {"id": "O", "processing_times": {"M": {"A": 100}}, **fields}
+    batch = {"type": "batch", "configuration": "A", "orders": ["O"], "start": start, "end": start + 100}
+    schedule = {"makespan": start + 100, "machines": [{"id": "M", "activities": [batch]}]}
+    return Plant.model_validate({"machines": [machine], "orders": [order]}), Schedule.model_validate(schedule)
+
+
+def test_with_no_noise_every_order_ends_as_planned():
+    for seed in range(60):
+        problem = tiny_problem(seed, *some(seed, ALL_SWITCHES), orders=10)
+        plan = repair(problem, None)
+        timetable, risk = lay_out(problem, plan), assess_plan(problem, plan, Noise())
+        assert risk.planned_makespan == risk.makespan_p50 == risk.makespan_p90 == timetable.makespan / 1000
+        for job in problem.jobs:
+            order, end = risk.orders[job.id], timetable.completions[job.id]
+            assert order.planned == order.p50 == order.p90 == end / 1000
+            assert order.chance_late == (job.due is not None and end > job.due)
+
+
+def test_a_schedule_and_its_plan_have_the_same_risk():
+    noise = Noise(spread=0.2, mean_time_between_failures=200, mean_time_to_repair=10)
+    for seed in range(10):
+        plant = tiny_plant(seed, *some(seed, ALL_SWITCHES), orders=8)
+        problem = Problem.from_plant(plant)
+        plan = repair(problem, None)
+        schedule = Result("rule", "none", plan, lay_out(problem, plan), 0, 0).to_schedule(problem)
+        returns = [order.id for order in plant.orders if order.kind == "remanufacturing"]
+        assert assess_schedule(plant, schedule, noise, 20) == assess_plan(problem, plan, noise, 20, 0, returns)
+
+
+@pytest.mark.parametrize(("kind", "spread"), [("manufacturing", 0.1), ("remanufacturing", 0.25)])
+def test_percentiles_and_lateness_match_the_log_normal(kind, spread):
+    sigma = math.sqrt(math.log1p(spread**2))
+    logarithm = NormalDist(math.log(100) - sigma**2 / 2, sigma)
+    risk = assess_schedule(*one_order(kind=kind, due=110), Noise(spread=0.1), runs=20_000)
+    expected = [math.exp(logarithm.inv_cdf(share)) for share in (0.5, 0.9)]
+    assert [risk.makespan_p50, risk.makespan_p90] == pytest.approx(expected, rel=0.01)
+    assert risk.orders["O"].chance_late == pytest.approx(1 - logarithm.cdf(math.log(110)), abs=0.01)
+
+
+def test_failures_come_at_their_rate_and_restarting_costs_more_than_resuming():
+    rates = {"mean_time_between_failures": 200, "mean_time_to_repair": 10}
+    restart, resume = (
+        assess_schedule(*one_order(due=100), Noise(**rates, batch=batch), runs=5000) for batch in ("restart", "resume")
+    )
+    assert restart.orders["O"].chance_late == pytest.approx(1 - math.exp(-0.5), abs=0.02)
+    assert 100 < resume.makespan_p90 < restart.makespan_p90
+
+
+def test_a_batch_that_no_longer_fits_its_shift_waits_for_the_next():
+    calendar = {"period": 1000, "shifts": [{"start": 0, "end": 100}]}
+    noise = Noise(mean_time_between_failures=300, mean_time_to_repair=1)
+    risk = assess_schedule(*one_order(calendar=calendar), noise, runs=1000)
+    assert (risk.makespan_p50, risk.makespan_p90) == (100, 1100)
+
+
+def test_a_deliberate_wait_is_kept():
+    assert assess_schedule(*one_order(start=40), Noise()).makespan_p90 == 140
+
+
+def test_hopeless_settings_are_refused_by_name():
+    with pytest.raises(InputError, match="runs"):
+        assess_schedule(*one_order(), Noise(), runs=0)
+    with pytest.raises(InputError, match="mean_time_between_failures"):
+        assess_schedule(*one_order(), Noise(mean_time_between_failures=1, mean_time_to_repair=1), runs=2)
