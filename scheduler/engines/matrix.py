@@ -1,5 +1,6 @@
 """A linear docplex model as arrays."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ class Matrix(NamedTuple):
     integrality: NDArray[np.int32]
 
 
-def matrix_of(model: Any) -> Matrix:
+def matrix_of(model: Any, check: Callable[[], None] = lambda: None) -> Matrix:
+    """`check` is called now and then, and may raise to give up."""
     variables = list(model.iter_variables())
     kinds = [variable.cplex_typecode for variable in variables]
     rows = model.number_of_linear_constraints + model.number_of_range_constraints
@@ -40,12 +42,12 @@ def matrix_of(model: Any) -> Matrix:
         costs,
         np.array([variable.lb for variable in variables], dtype=np.float64),
         np.array([variable.ub for variable in variables], dtype=np.float64),
-        *_rows(model),
+        *_rows(model, check),
         np.array([kind != "C" for kind in kinds], dtype=np.int32),
     )
 
 
-def _rows(model: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
+def _rows(model: Any, check: Callable[[], None]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
     lower, upper, starts = [], [], []
     columns: list[int] = []
     coefficients: list[float] = []
@@ -64,6 +66,8 @@ def _rows(model: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray
                 terms[variable] = terms.get(variable, 0) - coefficient
             lower.append(-np.inf if sense == "L" else limit)
             upper.append(np.inf if sense == "G" else limit)
+        if len(starts) % 64 == 0:
+            check()
         starts.append(len(columns))
         columns += [variable.index for variable in terms]
         coefficients += terms.values()

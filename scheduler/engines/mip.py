@@ -74,4 +74,8 @@ def solve_mip(
         "random_seed": seed,
         "threads": threads,
     }
-    return solve_on_highs(matrix_of(model), first, options | dict(highs_options or {}), search)
+    try:
+        matrix = matrix_of(model, search.check)
+    except TimeoutError:
+        return search.best
+    return solve_on_highs(matrix, first, options | dict(highs_options or {}), search)

@@ -41,7 +41,7 @@ class Search:
         self,
         seconds: float | None,
         should_stop: Callable[[], bool] | None,
-        on_incumbent: Callable[[Values, float], None] | None,
+        on_incumbent: Callable[[Any, float], None] | None,
         on_bound: Callable[[float], None] | None,
         sense: int,
     ) -> None:
@@ -59,6 +59,10 @@ class Search:
 
     def is_over(self) -> bool:
         return self.seconds_left == 0 or (self._should_stop is not None and self._should_stop())
+
+    def check(self) -> None:
+        if self.is_over():
+            raise TimeoutError
 
     def run_on_thread(self, solve: Callable[[], dict[str, Any]], stop: Callable[[], None]) -> MipResult:
         """An engine that is slow to stop is left to wind down behind the caller's back."""

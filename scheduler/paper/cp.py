@@ -1,0 +1,48 @@
+"""`cp`: the constraint model (19)-(30), on CP Optimizer where that takes it, and otherwise on CP-SAT."""
+
+from importlib.util import find_spec
+
+from scheduler.errors import EngineError
+from scheduler.paper import cp_optimizer
+from scheduler.paper.attempt import Attempt
+from scheduler.paper.cp_frame import CpFrame
+from scheduler.result import Request, Result
+
+CP_OPTIMIZER, CP_SAT = "cp-optimizer", "cp-sat"
+CP_ENGINES = (CP_OPTIMIZER, CP_SAT)
+
+_GET_CP_SAT = "`pip install 'hmrs-twin[cp]'` for CP-SAT, which has no size limit"
+_GET_CP_OPTIMIZER = "`pip install 'hmrs-twin[cplex]'` for the free edition of CP Optimizer"
+
+
+def run(request: Request) -> Result:
+    engines = usable_engines(request.engine)
+
+    def search(attempt: Attempt) -> None:
+        frame = CpFrame(attempt)
+        if CP_OPTIMIZER in engines and cp_optimizer.solve(frame):
+            return
+        if CP_SAT not in engines:
+            remedy = f"use --engine {CP_SAT}" if find_spec("ortools") else f"run {_GET_CP_SAT}"
+            raise EngineError(
+                f"this plant is past the size limit of CP Optimizer's free edition. Install a licensed one, or {remedy}"
+            )
+        from scheduler.paper import cp_sat
+
+        attempt.engine = CP_SAT
+        cp_sat.solve(frame)
+
+    return Attempt(request, "cp", engines[0]).run(search)
+
+
+def usable_engines(asked: str | None) -> list[str]:
+    """The engines to try, in order."""
+    if asked not in (None, *CP_ENGINES):
+        raise EngineError(f"engine: cp runs on {' or '.join(CP_ENGINES)}, not on {asked!r}")
+    installed = {CP_OPTIMIZER: cp_optimizer.executable() is not None, CP_SAT: find_spec("ortools") is not None}
+    if engines := [engine for engine in CP_ENGINES if installed[engine] and asked in (None, engine)]:
+        return engines
+    remedies = {CP_SAT: _GET_CP_SAT, CP_OPTIMIZER: _GET_CP_OPTIMIZER}
+    if asked:
+        raise EngineError(f"{asked} is not installed. Run {remedies[asked]}")
+    raise EngineError(f"cp needs a constraint solver, and none is installed. Run {', or '.join(remedies.values())}")

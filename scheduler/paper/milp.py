@@ -1,0 +1,135 @@
+"""`milp`: the whole problem as one mixed-integer model, (4)-(18)."""
+
+from typing import Any
+
+from scheduler.engines import new_model, require_mip_engine
+from scheduler.engines.search import Values
+from scheduler.paper.attempt import Attempt
+from scheduler.paper.families import Sequencing
+from scheduler.paper.notation import Packing
+from scheduler.plan import Lane, Plan
+from scheduler.result import Request, Result
+
+
+def run(request: Request) -> Result:
+    return Attempt(request, "milp", require_mip_engine(request.engine)).run(solve_milp)
+
+
+def solve_milp(attempt: Attempt, *, start_has_sequence: bool = True) -> None:
+    """Start from the attempt's best plan, if it has one."""
+    milp = Milp(attempt)
+    attempt.solve(
+        milp.model,
+        attempt.meter.remaining,
+        None if attempt.plan is None else milp.start_from(attempt.plan, start_has_sequence),
+        on_incumbent=lambda values, _: attempt.offer(milp.plan(values), "milp"),
+        on_bound=lambda bound: attempt.prove(attempt.proven_ticks(bound), "milp"),
+    )
+
+
+class Milp:
+    def __init__(self, attempt: Attempt) -> None:
+        self.data = data = attempt.data
+        self.horizon = attempt.horizon()
+        self.slots = {m: data.batch_slots(m, self.horizon) for m in data.machines}
+        attempt.check_size(sum(len(data.eligible[c]) * len(self.slots[data.machine_of[c]]) for c in data.eligible))
+        self.model = model = new_model("milp")
+        # (18). x[o, c] and y[c] are lists over the batch slots.
+        self.x: dict[tuple[int, int], list[Any]] = {}
+        self.y: dict[int, list[Any]] = {}
+        self.w = model.binary_var_dict(list(data.eligible))
+        self.cd = model.continuous_var_dict(list(data.eligible))
+        self.makespan = model.continuous_var()
+        self.sequencing: dict[int, Sequencing] = {}
+
+        model.minimize(self.makespan)  # (4)
+        for m in data.machines:
+            for c in data.configurations[m]:
+                attempt.check_budget()
+                self.add_variables(m, c)
+                self.limit_single_order_batches(m, c)
+                self.form_batches(m, c)
+                self.sum_duration(m, c)
+                self.use_configuration(m, c)
+            self.one_configuration_a_batch(m)
+            self.limit_area(m)
+            self.sequence_configurations(m)
+        for o in data.orders:
+            attempt.check_budget()
+            self.assign_order(o)
+
+    def add_variables(self, m: int, c: int) -> None:
+        self.y[c] = self.model.binary_var_list(len(self.slots[m]))
+        for o in self.data.eligible[c]:
+            self.x[o, c] = self.model.binary_var_list(len(self.slots[m]))
+
+    def assign_order(self, o: int) -> None:
+        """(5)"""
+        self.model.add(self.model.sum_vars([x for c in self.data.options(o) for x in self.x[o, c]]) == 1)
+
+    def limit_single_order_batches(self, m: int, c: int) -> None:
+        """(6)"""
+        if self.data.single_order[c]:
+            self.model.add([self._orders_in(b, c) <= 1 for b in self.slots[m]])
+
+    def one_configuration_a_batch(self, m: int) -> None:
+        """(7)"""
+        for b in self.slots[m]:
+            self.model.add(self.model.sum_vars(self.y[c][b] for c in self.data.configurations[m]) <= 1)
+
+    def form_batches(self, m: int, c: int) -> None:
+        """(8)"""
+        self.model.add([self._orders_in(b, c) <= len(self.data.orders) * self.y[c][b] for b in self.slots[m]])
+
+    def limit_area(self, m: int) -> None:
+        """(10). The height limit (9) is met in `Notation.eligible`."""
+        pairs = [(o, c) for c in self.data.configurations[m] for o in self.data.eligible[c]]
+        shares = [self.data.area_share(o, m) for o, _ in pairs]
+        for b in self.slots[m] if any(shares) else ():
+            self.model.add(self.model.scal_prod([self.x[pair][b] for pair in pairs], shares) <= 1)
+
+    def sum_duration(self, m: int, c: int) -> None:
+        """(11)"""
+        data, orders = self.data, self.data.eligible[c]
+        variables = [x for o in orders for x in self.x[o, c]] + self.y[c]
+        times = [data.processing(o, c) for o in orders] + [data.setup[c]]
+        self.model.add(self.model.scal_prod(variables, [t / data.unit for t in times for _ in self.slots[m]]) == self.cd[c])
+
+    def use_configuration(self, m: int, c: int) -> None:
+        """(12)"""
+        self.model.add(self.model.sum_vars(self.y[c]) <= len(self.slots[m]) * self.w[c])
+
+    def sequence_configurations(self, m: int) -> None:
+        """(13)-(17)"""
+        cd = {c: self.cd[c] for c in self.data.configurations[m]}
+        self.sequencing[m] = sequencing = Sequencing(self.model, self.data, cd, lambda c: 1 - self.w[c], self.horizon)
+        sequencing.change_from_initial()
+        sequencing.change_between()
+        sequencing.order_each_pair()
+        sequencing.bound_makespan(self.makespan)
+
+    def _orders_in(self, b: int, c: int) -> Any:
+        return self.model.sum_vars([self.x[o, c][b] for o in self.data.eligible[c]])
+
+    def start_from(self, plan: Plan, with_sequence: bool) -> dict[Any, float]:
+        start = dict.fromkeys([v for row in (*self.x.values(), *self.y.values(), self.w.values()) for v in row], 0.0)
+        for m in self.data.machines:
+            packings = self.data.packings(plan[m], m)
+            for b, (c, batch) in enumerate((c, batch) for c in packings for batch in packings[c]):
+                start.update(dict.fromkeys([self.w[c], self.y[c][b], *(self.x[o, c][b] for o in batch)], 1.0))
+            if with_sequence:
+                start.update(self.sequencing[m].start(list(packings)))
+        return start
+
+    def plan(self, values: Values) -> Plan:
+        lanes = [self._lane(m, values) if m in self.slots else () for m in range(len(self.data.problem.machines))]
+        return tuple(lanes)
+
+    def _lane(self, m: int, values: Values) -> Lane:
+        packings: dict[int, Packing] = {}
+        for c in self.data.configurations[m]:
+            formed = [b for b in self.slots[m] if values[self.y[c][b].index] > 0.5]
+            batches = [[o for o in self.data.eligible[c] if values[self.x[o, c][b].index] > 0.5] for b in formed]
+            if any(batches):
+                packings[c] = batches
+        return self.data.lane(self.sequencing[m].sequence(values, list(packings)), packings)

@@ -1,0 +1,138 @@
+"""The paper's sets and parameters (section 4.2), read from a problem.
+
+`o` is an order, `m` a machine and `b` a batch slot. `c` is a configuration, numbered across the whole shop, so that
+it names its machine too. Methods give times in ticks; a MILP divides them by `unit`.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+
+from scheduler.plan import Batch, Lane
+from scheduler.problem import Problem
+from scheduler.units import NEVER, TICKS_PER_UNIT
+
+Packing = list[list[int]]
+"""The orders of each batch."""
+Assignment = dict[int, list[int]]
+"""The orders of each configuration in use."""
+
+_LARGEST_MODEL_TIME = 100_000
+
+
+class Notation:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, shop = problem, problem.shop
+        self.orders = range(len(problem.jobs))
+        self.machine_of: list[int] = shop.machine_of.tolist()
+        self.area: list[int] = problem.areas.tolist()
+        self.capacity: list[int] = shop.capacity.tolist()
+        self.setup: list[int] = shop.setup.tolist()
+        self.single_order: list[bool] = shop.single_order.tolist()
+        self.eligible = self._eligible_orders_that_fit()
+        self.configurations: dict[int, list[int]] = {}
+        for c in self.eligible:
+            self.configurations.setdefault(self.machine_of[c], []).append(c)
+        self.machines = list(self.configurations)
+
+    def _eligible_orders_that_fit(self) -> dict[int, list[int]]:
+        """Height limits (9), (24), (34) and the area limit (35): an order that does not fit gets no variable."""
+        fits = self.problem.times >= 0
+        return {int(c): np.flatnonzero(fits[:, c]).tolist() for c in np.flatnonzero(fits.any(axis=0))}
+
+    def options(self, o: int) -> list[int]:
+        return np.flatnonzero(self.problem.times[o] >= 0).tolist()
+
+    def processing(self, o: int, c: int) -> int:
+        return self.problem.times.item(o, c)
+
+    def has_area_limit(self, m: int) -> bool:
+        return self.capacity[m] < NEVER
+
+    def area_share(self, o: int, m: int) -> float:
+        return self.area[o] / self.capacity[m] if self.has_area_limit(m) else 0.0
+
+    def ready(self, m: int) -> int:
+        return self.problem.machines[m].ready
+
+    def change(self, source: int | None, target: int) -> int:
+        """T, by the quickest chain of changes. A source of None is the paper's configuration 0: what is mounted."""
+        m, shop = self.machine_of[target], self.problem.shop
+        first = shop.first_slot.item(m)
+        row = shop.position(m, self.problem.machines[m].mounted) if source is None else source - first
+        return self.problem.routes(m).times.item(row, target - first)
+
+    def first_start(self, c: int) -> int:
+        """When `c` can begin if it comes first on its machine."""
+        return self.ready(self.machine_of[c]) + self.change(None, c)
+
+    def least_change(self, c: int, among: Iterable[int]) -> int:
+        """MRT: the quickest way into `c` from configuration 0 or from another of `among`."""
+        return min(self.change(source, c) for source in (None, *among) if source != c)
+
+    def longest_change(self, among: Sequence[int]) -> int:
+        return max((self.change(*pair) for pair in permutations(among, 2)), default=0)
+
+    def batch_slots(self, m: int, horizon: int) -> range:
+        """B: the most batches that fit on `m` by `horizon`, each with one of the quickest orders.
+
+        With the makespan of any plan as the horizon, no plan that is as good needs more.
+        """
+        configurations = self.configurations[m]
+        times = self.problem.times[:, configurations]
+        alone = np.where(times >= 0, times + self.problem.shop.setup[configurations], NEVER).min(axis=1)
+        ends = min(map(self.first_start, configurations)) + np.cumsum(np.sort(alone[alone < NEVER]))
+        return range(int(np.searchsorted(ends, horizon, side="right")))
+
+    @cached_property
+    def grid(self) -> int:
+        """Every time in the problem, and so every makespan, is a multiple of this many ticks."""
+        return int(np.gcd.reduce([np.gcd.reduce(times, axis=None) for times in self._times()], initial=0)) or 1
+
+    @cached_property
+    def unit(self) -> int:
+        """The ticks in a MILP's unit of time: the plant's own, unless that makes numbers too large for an engine."""
+        total = self.problem.times.max(axis=1, initial=0).sum() // max(1, len(self.machines))
+        largest, unit = max([total, *(times.max() for times in self._times())]), TICKS_PER_UNIT
+        while largest > unit * _LARGEST_MODEL_TIME:
+            unit *= 10
+        return unit
+
+    def _times(self) -> Iterator[np.ndarray]:
+        for m, configurations in self.configurations.items():
+            positions = np.array(configurations) - self.problem.shop.first_slot[m]
+            yield np.maximum(self.problem.times[:, configurations], 0)
+            yield self.problem.routes(m).times[np.ix_(positions, positions)]
+            yield np.array([(self.first_start(c), self.setup[c]) for c in configurations])
+
+    def lane(self, sequence: Iterable[int], packings: dict[int, Packing]) -> Lane:
+        """Properties I and II: each configuration's batches run together, in any order."""
+        jobs, names = self.problem.jobs, self.problem.shop.configuration_ids
+        return tuple(
+            Batch(names[c], tuple(jobs[o].id for o in batch))
+            for c in sequence
+            for packed in packings.get(c, ())
+            for batch in self._within_area(packed, self.machine_of[c])
+        )
+
+    def _within_area(self, orders: list[int], m: int) -> Iterator[list[int]]:
+        """An engine's tolerance can overfill a batch by a hair; such a batch is split."""
+        batch: list[int] = []
+        room = self.capacity[m]
+        for o in orders:
+            if self.area[o] > room:
+                yield batch
+                batch, room = [], self.capacity[m]
+            batch.append(o)
+            room -= self.area[o]
+        if batch:
+            yield batch
+
+    def packings(self, lane: Lane, m: int) -> dict[int, Packing]:
+        """The reverse of `lane`, with the configurations in the order of their first use."""
+        packings: dict[int, Packing] = {}
+        for head, orders in lane:
+            packings.setdefault(self.problem.shop.slot(m, head), []).append([self.problem.job_index[o] for o in orders])
+        return packings

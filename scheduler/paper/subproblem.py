@@ -1,0 +1,71 @@
+"""The subproblem (40)-(51): batch and sequence the orders that the master gave to one machine."""
+
+from typing import NamedTuple
+
+from scheduler.engines import new_model
+from scheduler.paper.attempt import Attempt
+from scheduler.paper.families import Batching, Sequencing
+from scheduler.paper.notation import Assignment, Notation
+from scheduler.paper.packing import fewest_batches, first_fit_decreasing, nearest_first
+from scheduler.plan import Lane
+from scheduler.timetable import lay_out_lane
+
+MAX_VARIABLES = 100_000
+"""A larger subproblem keeps its first answer: it would spend its allowance on being written down."""
+
+
+class MachinePlan(NamedTuple):
+    lane: Lane
+    makespan: int
+    bound: float
+    """Proven, in ticks. It meets the makespan once the subproblem is solved."""
+
+
+def first_answer(data: Notation, m: int, assignment: Assignment) -> MachinePlan:
+    packings = {c: first_fit_decreasing(data, c, orders) for c, orders in assignment.items()}
+    lane = data.lane(nearest_first(data, list(assignment)), packings)
+    setups = sum(data.setup[c] * fewest_batches(data, c, orders) for c, orders in assignment.items())
+    bound = _least_changes(data, list(assignment)) + setups + sum(_work(data, c, assignment) for c in assignment)
+    return MachinePlan(lane, _end(data, m, lane), bound)
+
+
+def solve_subproblem(attempt: Attempt, m: int, assignment: Assignment, first: MachinePlan, allowance: float) -> MachinePlan:
+    data, used = attempt.data, list(assignment)
+    size = len(used) ** 2 + sum(len(batches) * len(assignment[c]) for c, batches in data.packings(first.lane, m).items())
+    if first.bound >= first.makespan or size > MAX_VARIABLES or attempt.meter.expired():
+        return first
+    model = new_model("subproblem")
+    batching = Batching(model, data, m, assignment)
+    # (46): the duration of each configuration.
+    cd = {c: (_work(data, c, assignment) + data.setup[c] * batching.batches(c)) / data.unit for c in used}
+    sequencing = Sequencing(model, data, cd, lambda _: 0, first.makespan)
+    makespan = model.continuous_var()
+    model.minimize(makespan)  # (40)
+    sequencing.change_from_initial()
+    sequencing.change_between()
+    sequencing.order_each_pair()
+    sequencing.bound_makespan(makespan)
+    # Not in the paper: the big M of (48) hides from the relaxation that durations add up.
+    model.add(makespan >= model.sum(cd.values()) + _least_changes(data, used) / data.unit)
+
+    attempt.counters["subproblems"] += 1
+    result = attempt.solve(model, allowance, batching.start() | sequencing.start(nearest_first(data, used)))
+    best = first._replace(bound=max(first.bound, attempt.proven_ticks(result.bound)))
+    if result.values is None:
+        return first
+    lane = data.lane(sequencing.sequence(result.values, used), batching.packings(result.values))
+    return best._replace(lane=lane, makespan=end) if (end := _end(data, m, lane)) < best.makespan else best
+
+
+def _work(data: Notation, c: int, assignment: Assignment) -> int:
+    return sum(data.processing(o, c) for o in assignment[c])
+
+
+def _least_changes(data: Notation, used: list[int]) -> int:
+    """The wait for the machine and its changes: one configuration comes first, and each other follows another."""
+    following = {c: min((data.change(d, c) for d in used if d != c), default=0) for c in used}
+    return sum(following.values()) + min(data.first_start(c) - following[c] for c in used)
+
+
+def _end(data: Notation, m: int, lane: Lane) -> int:
+    return lay_out_lane(data.problem, m, lane)[-1].end
