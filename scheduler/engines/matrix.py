@@ -47,7 +47,9 @@ def matrix_of(model: Any, check: Callable[[], None] = lambda: None) -> Matrix:
     )
 
 
-def _rows(model: Any, check: Callable[[], None]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
+def _rows(
+    model: Any, check: Callable[[], None]
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
     lower, upper, starts = [], [], []
     columns: list[int] = []
     coefficients: list[float] = []

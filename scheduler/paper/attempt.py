@@ -101,7 +101,9 @@ class Attempt:
             self._obstacle = f"its model would have {variables:,} variables, past the limit of {MAX_VARIABLES:,}"
             raise OutOfBudgetError
 
-    def solve(self, model: Any, allowance: float, start: Mapping[Any, float] | None = None, **options: Any) -> MipResult:
+    def solve(
+        self, model: Any, allowance: float, start: Mapping[Any, float] | None = None, **options: Any
+    ) -> MipResult:
         """Solve a MILP within `allowance`, which is seconds or work as the budget is."""
         allowance = min(allowance, self.meter.remaining)
         size = model.number_of_variables + model.number_of_constraints

@@ -43,9 +43,7 @@ class CpFrame:
     def start(self) -> Iterator[tuple[int, int, list[int]]]:
         """The slot, configuration and orders of each batch of the warm start."""
         for m, lane in enumerate(self.attempt.plan or ()):
-            packings = self.data.packings(lane, m)
-            for b, (c, orders) in enumerate((c, orders) for c in packings for orders in packings[c]):
-                yield b, c, orders
+            yield from self.data.slotted(lane, m)
 
     def plan(self, placed: list[tuple[int, int, int]], sequences: dict[int, list[int]]) -> Plan:
         """From the (o, b, c) that are present, and each machine's order of configurations."""

@@ -9,8 +9,7 @@ from threading import Event
 from typing import Any
 
 from docplex.cp import config, modeler
-from docplex.cp.model import CpoModel, binary_var_list, interval_var, sequence_var
-from docplex.cp.solution import CpoModelSolution
+from docplex.cp.model import CpoModel, binary_var_list
 from docplex.cp.solver.solver import CpoSolver
 from docplex.cp.utils import CpoException
 
@@ -31,7 +30,9 @@ class _TooLargeError(Exception):
 def executable() -> str | None:
     """A licensed installation is on the path; the `cplex` wheel puts its copy beside the interpreter."""
     beside = os.pathsep.join([sysconfig.get_path("scripts"), os.path.dirname(sys.executable)])
-    return shutil.which(config.context.solver.local.execfile or "cpoptimizer") or shutil.which("cpoptimizer", path=beside)
+    return shutil.which(config.context.solver.local.execfile or "cpoptimizer") or shutil.which(
+        "cpoptimizer", path=beside
+    )
 
 
 def solve(frame: CpFrame) -> bool:
@@ -100,5 +101,3 @@ def _is_licensed() -> bool:
     finally:
         solver.end()
     return True
-
-

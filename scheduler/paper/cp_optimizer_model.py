@@ -1,5 +1,6 @@
 """The constraint model (19)-(30) in docplex.cp."""
 
+from itertools import pairwise
 from typing import Any
 
 from docplex.cp import modeler
@@ -32,6 +33,7 @@ class CpOptimizerModel:
             self.one_configuration_a_batch(m)
             self.limit_area(m)
             self.sequence_configurations(m)
+            self.fill_slots_in_order(m)
         self.assign_each_order()
         self.minimise_makespan()
         self.start_warm()
@@ -61,7 +63,9 @@ class CpOptimizerModel:
     def one_configuration_a_batch(self, m: int) -> None:
         """(22)"""
         for b in self.frame.slots[m]:
-            self.model.add(modeler.sum([modeler.presence_of(self.batch[b, c]) for c in self.data.configurations[m]]) <= 1)
+            self.model.add(
+                modeler.sum([modeler.presence_of(self.batch[b, c]) for c in self.data.configurations[m]]) <= 1
+            )
 
     def form_batch(self, b: int, c: int) -> None:
         """(23)"""
@@ -99,6 +103,16 @@ class CpOptimizerModel:
         self.sequence[m] = sequence_var([self.configuration[c] for c in used], types=list(range(len(used))))
         changes = [[self.frame.steps(self.data.change(c, d)) for d in used] for c in used]
         self.model.add(modeler.no_overlap(self.sequence[m], changes))
+
+    def fill_slots_in_order(self, m: int) -> None:
+        """Not in the paper: slots are alike, and by Property II their order in time is free, so one order is kept."""
+        configurations, slots = self.data.configurations[m], self.frame.slots[m]
+        formed = [modeler.sum([modeler.presence_of(self.batch[b, c]) for c in configurations]) for b in slots]
+        self.model.add([earlier >= later for earlier, later in pairwise(formed)])
+        for c in configurations:
+            sizes = modeler.sum([modeler.size_of(self.batch[b, c]) for b in slots])
+            self.model.add(modeler.size_of(self.configuration[c]) == sizes)
+            self.model.add([modeler.end_before_start(self.batch[a, c], self.batch[b, c]) for a, b in pairwise(slots)])
 
     def _present(self, o: int, b: int, c: int) -> Any:
         return modeler.presence_of(self.assigned[o, b, c])

@@ -16,7 +16,11 @@ Sum = cp_model.LinearExpr
 def solve(frame: CpFrame) -> None:
     model, attempt, solver = CpSatModel(frame), frame.attempt, cp_model.CpSolver()
     search, parameters = frame.search(), solver.parameters
-    setattr(parameters, "max_deterministic_time" if attempt.meter.counted else "max_time_in_seconds", attempt.meter.remaining)
+    setattr(
+        parameters,
+        "max_deterministic_time" if attempt.meter.counted else "max_time_in_seconds",
+        attempt.meter.remaining,
+    )
     parameters.num_workers = frame.threads
     parameters.random_seed = attempt.request.seed % 2**31
     parameters.catch_sigint_signal = False
@@ -138,7 +142,9 @@ class CpSatModel:
         """(30), as a circuit through configuration 0 and those in use."""
         nodes: list[int | None] = [None, *self.data.configurations[m]]
         number = {c: position for position, c in enumerate(nodes)}
-        follows = self.follows[m] = {pair: self.model.new_bool_var("") for pair in [(None, None), *permutations(nodes, 2)]}
+        follows = self.follows[m] = {
+            pair: self.model.new_bool_var("") for pair in [(None, None), *permutations(nodes, 2)]
+        }
         arcs = [(number[c], number[d], chosen) for (c, d), chosen in follows.items()]
         self.model.add_circuit(arcs + [(number[c], number[c], ~self.used[c]) for c in self.data.configurations[m]])
         for c, d in permutations(self.data.configurations[m], 2):

@@ -93,7 +93,9 @@ class Milp:
         data, orders = self.data, self.data.eligible[c]
         variables = [x for o in orders for x in self.x[o, c]] + self.y[c]
         times = [data.processing(o, c) for o in orders] + [data.setup[c]]
-        self.model.add(self.model.scal_prod(variables, [t / data.unit for t in times for _ in self.slots[m]]) == self.cd[c])
+        self.model.add(
+            self.model.scal_prod(variables, [t / data.unit for t in times for _ in self.slots[m]]) == self.cd[c]
+        )
 
     def use_configuration(self, m: int, c: int) -> None:
         """(12)"""
@@ -114,11 +116,10 @@ class Milp:
     def start_from(self, plan: Plan, with_sequence: bool) -> dict[Any, float]:
         start = dict.fromkeys([v for row in (*self.x.values(), *self.y.values(), self.w.values()) for v in row], 0.0)
         for m in self.data.machines:
-            packings = self.data.packings(plan[m], m)
-            for b, (c, batch) in enumerate((c, batch) for c in packings for batch in packings[c]):
+            for b, c, batch in self.data.slotted(plan[m], m):
                 start.update(dict.fromkeys([self.w[c], self.y[c][b], *(self.x[o, c][b] for o in batch)], 1.0))
             if with_sequence:
-                start.update(self.sequencing[m].start(list(packings)))
+                start.update(self.sequencing[m].start(list(self.data.packings(plan[m], m))))
         return start
 
     def plan(self, values: Values) -> Plan:

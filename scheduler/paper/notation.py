@@ -130,6 +130,11 @@ class Notation:
         if batch:
             yield batch
 
+    def slotted(self, lane: Lane, m: int) -> Iterator[tuple[int, int, list[int]]]:
+        """The batch slot, configuration and orders of each batch."""
+        batches = [(c, orders) for c, packing in self.packings(lane, m).items() for orders in packing]
+        return ((b, c, orders) for b, (c, orders) in enumerate(batches))
+
     def packings(self, lane: Lane, m: int) -> dict[int, Packing]:
         """The reverse of `lane`, with the configurations in the order of their first use."""
         packings: dict[int, Packing] = {}

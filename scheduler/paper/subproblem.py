@@ -29,9 +29,13 @@ def first_answer(data: Notation, m: int, assignment: Assignment) -> MachinePlan:
     return MachinePlan(lane, _end(data, m, lane), bound)
 
 
-def solve_subproblem(attempt: Attempt, m: int, assignment: Assignment, first: MachinePlan, allowance: float) -> MachinePlan:
+def solve_subproblem(
+    attempt: Attempt, m: int, assignment: Assignment, first: MachinePlan, allowance: float
+) -> MachinePlan:
     data, used = attempt.data, list(assignment)
-    size = len(used) ** 2 + sum(len(batches) * len(assignment[c]) for c, batches in data.packings(first.lane, m).items())
+    size = len(used) ** 2 + sum(
+        len(batches) * len(assignment[c]) for c, batches in data.packings(first.lane, m).items()
+    )
     if first.bound >= first.makespan or size > MAX_VARIABLES or attempt.meter.expired():
         return first
     model = new_model("subproblem")

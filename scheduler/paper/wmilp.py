@@ -26,7 +26,9 @@ def _warm_start_and_solve(attempt: Attempt) -> None:
     if assignments := _assign(attempt):
         allowance = BATCHING_SHARE * attempt.meter.remaining / len(assignments)
         lanes = {m: _batch(attempt, m, assignment, allowance) for m, assignment in assignments.items()}
-        attempt.offer(tuple(lanes.get(m, ()) for m in range(len(attempt.data.problem.machines))), "assignment and batching")
+        attempt.offer(
+            tuple(lanes.get(m, ()) for m in range(len(attempt.data.problem.machines))), "assignment and batching"
+        )
     if not attempt.optimal:
         solve_milp(attempt, start_has_sequence=False)
 
