@@ -1,1 +1,10 @@
-"""The shop as it runs: events, the SimPy floor and the rescheduling loop."""
+"""The digital twin and its rescheduling loop. The names in `__all__` are the public interface."""
+
+from twin.events import Event, EventError, parse_event
+from twin.loop import Twin
+from twin.noise import Noise
+from twin.policies import Policy
+from twin.revisions import Revision
+from twin.settings import Settings
+
+__all__ = ["Event", "EventError", "Noise", "Policy", "Revision", "Settings", "Twin", "parse_event"]

@@ -164,6 +164,7 @@ class BatchStarted(BaseEvent):
     type: Literal["batch_started"] = "batch_started"
     machine: Id
     batch_id: Id
+    started: PlantTime | None = Field(default=None, description="When it began, if before the event's own date.")
 
 
 class BatchCompleted(BaseEvent):

@@ -1,0 +1,52 @@
+"""A noise model's random breakdowns, told to the twin as events."""
+
+from collections.abc import Iterator, Sequence
+
+from twin import Event, Twin
+from twin.events import MachineDown, MachineUp
+
+# A batch that restarts, and is much longer than the time between failures, would never end.
+MAX_FAILURES = 2000
+
+
+class RandomFailures:
+    """Each machine's failures depend only on the seed. One that falls in a scripted outage is lost in it."""
+
+    def __init__(self, twin: Twin) -> None:
+        self._twin, self._count, self._events_seen = twin, 0, 0
+        self._streams: dict[str, Iterator[tuple[int, int]]] = {}
+        if twin.noise is not None and twin.noise.has_failures:
+            self._streams = {name: twin.noise.outages(twin.settings.seed, name) for name in twin.shop.machine_ids}
+        self._next = {name: next(stream) for name, stream in self._streams.items()}
+        self._repairs: dict[str, int] = {}
+
+    def next_time(self, *, busy: bool) -> int | None:
+        """Machines go on failing only while there is something else left to happen."""
+        state = self._twin.state
+        busy = busy or bool(self._repairs and (state.waiting or state.running))
+        failures = [down for down, _ in self._next.values()] if busy and self._count < MAX_FAILURES else []
+        return min([*failures, *self._repairs.values()], default=None)
+
+    def strike(self, applied: Sequence[Event]) -> None:
+        """Submit the failures and repairs that are due."""
+        twin = self._twin
+        if twin.noise is None:
+            return
+        # A scripted event about a machine takes over its outage.
+        for event in applied[self._events_seen :]:
+            if isinstance(event, MachineDown | MachineUp):
+                self._repairs.pop(event.machine, None)
+        for name in [name for name, time in self._repairs.items() if time <= twin.clock]:
+            del self._repairs[name]
+            twin.submit(MachineUp(id=f"random-repair-{len(applied) + 1}", machine=name))
+        for name, stream in self._streams.items():
+            while self._next[name][0] <= twin.clock and self._count < MAX_FAILURES:
+                (down, up), self._next[name] = self._next[name], next(stream)
+                is_up = twin.state.machines[twin.shop.machine_index[name]].down is None
+                self._count += 1
+                if is_up and down == twin.clock:
+                    self._repairs[name] = up
+                    hint, batch = twin.noise.mean_time_to_repair, twin.noise.batch
+                    event_id = f"random-failure-{len(applied) + 1}"
+                    twin.submit(MachineDown(id=event_id, machine=name, expected_duration=hint, batch=batch))
+        self._events_seen = len(applied)

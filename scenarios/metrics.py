@@ -1,0 +1,125 @@
+"""The figures of a finished run, in plant time."""
+
+import math
+from collections.abc import Iterable, Sequence
+from statistics import fmean
+from typing import Any, Literal, NamedTuple
+
+from scheduler.plant import Plant
+from scheduler.schedule import BatchRun, MachineSchedule, Schedule
+from scheduler.units import from_ticks
+from twin import Event, Twin
+from twin.events import ConfigurationDown, ConfigurationUp, MachineDown, MachineUp, MaintenancePlanned
+
+SUMMARY_FORMAT = "hmrs-summary/1"
+USES = ("processing", "setup", "head_change", "service", "aborted")
+
+
+class Solve(NamedTuple):
+    time: float
+    seconds: float
+    work: float
+    gap: float | None
+    outcome: str
+
+
+class Outage(NamedTuple):
+    machine: str
+    configuration: str | None
+    kind: Literal["breakdown", "head", "maintenance"]
+    start: float
+    end: float | None
+    """None if it never ended."""
+
+
+def outages_of(plant: Plant, applied: Iterable[Event]) -> list[Outage]:
+    outages: list[Outage] = []
+    open_since: dict[tuple[str, str | None], int] = {}
+    for event in applied:
+        if isinstance(event, MaintenancePlanned):
+            start, end = plant.plant_time(event.start), plant.plant_time(event.end)
+            outages.append(Outage(event.machine, None, "maintenance", start, end))
+        elif isinstance(event, MachineDown | MachineUp | ConfigurationDown | ConfigurationUp):
+            head = getattr(event, "configuration", None)
+            key, goes_down = (event.machine, head), isinstance(event, MachineDown | ConfigurationDown)
+            if goes_down and key not in open_since:
+                open_since[key] = len(outages)
+                outages.append(Outage(event.machine, head, "head" if head else "breakdown", event.time or 0, None))
+            elif not goes_down and key in open_since:
+                position = open_since.pop(key)
+                outages[position] = outages[position]._replace(end=event.time)
+    return outages
+
+
+def summarise(
+    twin: Twin, trace: Schedule, first_plan: Schedule, outages: Sequence[Outage], solves: Sequence[Solve]
+) -> dict[str, Any]:
+    completions, tally = twin.state.past.completions, twin.state.tally
+    lateness = [from_ticks(c.end - c.due) for c in completions if c.due is not None and c.end > c.due]
+    flow = sorted(from_ticks(c.end - c.available) for c in completions)
+    machines = [_machine_figures(machine, trace.makespan, outages) for machine in trace.machines]
+    return {
+        "format": SUMMARY_FORMAT,
+        "policy": twin.policy.name,
+        "seed": twin.settings.seed,
+        "time_unit": twin.shop.plant.time_unit,
+        "makespan": trace.makespan,
+        "first_plan_makespan": first_plan.makespan,
+        "orders": {
+            "completed": tally.completed,
+            "cancelled": tally.cancelled,
+            "unfinished": len(trace.unscheduled),
+            "late": len(lateness),
+            "remade": sum(c.attempt > 0 for c in completions),
+        },
+        "weighted_tardiness": trace.weighted_tardiness,
+        "tardiness": {"total": round(sum(lateness), 3), "max": max(lateness, default=0.0)},
+        "flow_time": {
+            "mean": round(fmean(flow or [0]), 3),
+            "p90": flow[math.ceil(0.9 * len(flow)) - 1] if flow else 0.0,
+            "max": max(flow, default=0.0),
+        },
+        "utilisation": round(fmean(machine["utilisation"] for machine in machines), 4),
+        "time": {use: round(sum(machine[use] for machine in machines), 3) for use in USES},
+        "head_changes": sum(a.type == "reconfigure" for machine in trace.machines for a in machine.activities),
+        "machines": machines,
+        "orders_moved": sum(revision.orders_moved for revision in twin.revisions),
+        "revisions": twin.revision,
+        "solves": _solve_figures(solves),
+    }
+
+
+def _machine_figures(machine: MachineSchedule, makespan: float, outages: Sequence[Outage]) -> dict[str, Any]:
+    """Utilisation is the share of the makespan spent processing orders in batches that were completed."""
+    time = dict.fromkeys(USES, 0.0)
+    for activity in machine.activities:
+        pauses = activity.pauses or [] if isinstance(activity, BatchRun) else []
+        worked = activity.end - activity.start - sum(until - since for since, until in pauses)
+        if activity.outcome == "aborted":
+            time["aborted"] += worked
+        elif isinstance(activity, BatchRun):
+            setup = min(worked, activity.setup_time or 0)
+            time["setup"] += setup
+            time["processing"] += worked - setup
+        else:
+            time["head_change" if activity.type == "reconfigure" else "service"] += worked
+    breakdowns = [outage for outage in outages if outage.machine == machine.id and outage.kind == "breakdown"]
+    down = sum(max(0, min(makespan, math.inf if o.end is None else o.end) - o.start) for o in breakdowns)
+    return {
+        "id": machine.id,
+        "utilisation": round(time["processing"] / makespan, 4) if makespan else 0.0,
+        **{use: round(value, 3) for use, value in time.items()},
+        "down": round(down, 3),
+    }
+
+
+def _solve_figures(solves: Sequence[Solve]) -> dict[str, Any]:
+    seconds = [solve.seconds for solve in solves] or [0.0]
+    gaps = [solve.gap for solve in solves if solve.gap is not None]
+    return {
+        "count": len(solves),
+        "adopted": sum(solve.outcome == "adopted" for solve in solves),
+        "work": round(sum(solve.work for solve in solves), 3),
+        "seconds": {"mean": round(fmean(seconds), 3), "max": round(max(seconds), 3), "total": round(sum(seconds), 3)},
+        "gap": {"mean": round(fmean(gaps), 6) if gaps else None, "max": round(max(gaps), 6) if gaps else None},
+    }

@@ -1,0 +1,247 @@
+"""Running a scenario to its end on a simulated clock. One seed gives one trace."""
+
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from scenarios.failures import RandomFailures
+from scenarios.metrics import Outage, Solve, outages_of, summarise
+from scheduler.budget import Budget
+from scheduler.errors import InputError, NoScheduleError
+from scheduler.fields import Record
+from scheduler.plant import Plant
+from scheduler.result import Result
+from scheduler.schedule import Schedule
+from scheduler.units import SECONDS_PER_UNIT, from_ticks, to_ticks
+from twin import Event, EventError, Noise, Policy, Revision, Settings, Twin
+from twin.events import BatchCompleted, BatchStarted
+from twin.intake import effective_time
+from twin.planner import Ticket
+from twin.policies import load_policy
+from twin.recording import read_record
+from twin.records import Completion
+
+Amount = Annotated[float, Field(ge=0, le=1e6, allow_inf_nan=False)]
+
+
+class ReplayOptions(Record):
+    first_work: Amount = 3.0
+    """Counted work for the first plan. One unit is about a second of one core."""
+    work: Amount = 0.35
+    """Counted work for each re-solve."""
+    delay_per_work: Amount = 0.0
+    """Seconds that the floor runs on for each unit of work. The plan made before time 0 is not charged."""
+    keep_records: bool = False
+
+
+@dataclass(frozen=True)
+class Replay:
+    plant: Plant
+    policy: str
+    trace: Schedule
+    first_plan: Schedule
+    events: list[Event]
+    """As applied: in order, and dated when they took effect."""
+    rejected: list[EventError]
+    duplicates: list[str]
+    revisions: list[Revision]
+    solves: list[Solve]
+    records: list[dict[str, Any]]
+    completions: list[Completion]
+    outages: list[Outage]
+    summary: dict[str, Any]
+
+
+def replay(
+    plant: Plant,
+    events: Sequence[Event],
+    policy: str | Policy = "lbbd",
+    *,
+    options: ReplayOptions | None = None,
+    settings: Settings | None = None,
+    noise: Noise | None = None,
+    recorded: Sequence[Mapping[str, Any]] | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+    observer: Callable[[Twin, Revision], None] | None = None,
+) -> Replay:
+    """Events are taken in their order. With `recorded` revisions, those are installed and nothing is solved."""
+    if plant.start is None:
+        plant = plant.model_copy(update={"start": next((e.timestamp for e in events if e.timestamp), None)})
+    settings = (settings or Settings()).model_copy(update={"history": None})
+    twin = Twin(plant, settings, load_policy(policy) if isinstance(policy, str) else policy, noise)
+    run = _Run(twin, events, options or ReplayOptions(), on_progress, observer)
+    if recorded is None:
+        run.to_the_end(RandomFailures(twin), solving=True)
+    else:
+        run.follow(recorded)
+        run.to_the_end(None, solving=False)
+    return run.result(plant)
+
+
+class _Run:
+    def __init__(
+        self,
+        twin: Twin,
+        events: Sequence[Event],
+        options: ReplayOptions,
+        on_progress: Callable[[int, int], None] | None,
+        observer: Callable[[Twin, Revision], None] | None,
+    ) -> None:
+        self.twin, self.options, self.on_progress, self.observer = twin, options, on_progress, observer
+        self.pending, self.total = deque(events), len(events)
+        self.seen: dict[str, Event] = {}
+        self.applied: list[Event] = []
+        self.rejected: list[EventError] = []
+        self.duplicates: list[str] = []
+        self.solves: list[Solve] = []
+        self.records: list[dict[str, Any]] = []
+        self.first_plan: dict[str, Any] | None = None
+        self.first_plan_time: int | None = None
+        self.in_flight: tuple[int, Ticket, Result] | None = None
+        self.vetted: tuple[Event, int] | None = None
+        twin.on_applied = self.applied.append
+
+    def follow(self, recorded: Sequence[Mapping[str, Any]]) -> None:
+        for document in recorded:
+            record = read_record(document)
+            while len(self.applied) < record.after_events:
+                time = self._next_event_time()
+                if time is None or time > record.ticks:
+                    raise InputError(f"recorded plan {record.explanation.number}: the events before it are missing")
+                self.twin.advance(time)
+                self._submit_next()
+            self._note(revision := self.twin.restore_revision(document))
+            if revision.solve_seconds is not None:
+                outcome = "adopted" if revision.kind == "solve" else "no_gain"
+                self.solves.append(Solve(revision.time, revision.solve_seconds, revision.solve_work or 0, revision.gap, outcome))
+
+    def to_the_end(self, failures: RandomFailures | None, *, solving: bool) -> None:
+        twin = self.twin
+        while True:
+            while (event_time := self._next_event_time()) is not None and event_time <= twin.clock:
+                self._submit_next()
+            if failures:
+                failures.strike(self.applied)
+            self._note(twin.repair())
+            if solving:
+                self._solve()
+            # A floor that waits for reports has nothing more to do once they end.
+            wake = twin.next_wake() if self.pending or twin.settings.execution == "simulated" else None
+            times = [time for time in (event_time, wake, self.in_flight and self.in_flight[0]) if time is not None]
+            if failures and (strike := failures.next_time(busy=bool(times))) is not None:
+                times.append(strike)
+            if times:
+                twin.advance(min(times))
+            elif not self._write_off():
+                return
+
+    def result(self, plant: Plant) -> Replay:
+        twin, trace = self.twin, self.twin.trace()
+        first_plan = Schedule.model_validate(self.first_plan or twin.schedule())
+        outcome = Replay(
+            plant=plant,
+            policy=twin.policy.name,
+            trace=trace,
+            first_plan=first_plan,
+            events=self.applied,
+            rejected=self.rejected,
+            duplicates=self.duplicates,
+            revisions=list(twin.revisions),
+            solves=self.solves,
+            records=self.records,
+            completions=list(twin.state.past.completions),
+            outages=outages_of(plant, self.applied),
+            summary={},
+        )
+        outcome.summary.update(summarise(twin, trace, first_plan, outcome.outages, self.solves))
+        counts = {"applied": len(self.applied), "rejected": len(self.rejected), "duplicate": len(self.duplicates)}
+        outcome.summary["events"] = counts
+        return outcome
+
+    def _next_event_time(self) -> int | None:
+        """Duplicates and events that do not fit are set aside here, so that they never move the clock."""
+        while self.pending:
+            event = self.pending[0]
+            if self.vetted is not None and self.vetted[0] is event:
+                return self.vetted[1]
+            try:
+                if self._is_new(event):
+                    # A report may name a batch that is only planned on the way to its time.
+                    is_report = isinstance(event, BatchStarted | BatchCompleted)
+                    self.vetted = (event, effective_time(self.twin.state, event) if is_report else self.twin.check(event))
+                    continue
+                self.duplicates.append(event.id)
+            except EventError as error:
+                self.rejected.append(error)
+            self._pop()
+        return None
+
+    def _is_new(self, event: Event) -> bool:
+        earlier = self.seen.get(event.id)
+        if earlier is not None and earlier.canonical_json() != event.canonical_json():
+            raise EventError(event.id, "id: an earlier event has this id and other content")
+        return earlier is None
+
+    def _submit_next(self) -> None:
+        event = self._pop()
+        try:
+            self.twin.submit(event)
+            self.seen[event.id] = event
+        except EventError as error:
+            self.rejected.append(error)
+
+    def _pop(self) -> Event:
+        event, self.vetted = self.pending.popleft(), None
+        if self.on_progress:
+            self.on_progress(self.total - len(self.pending), self.total)
+        return event
+
+    def _solve(self) -> None:
+        twin = self.twin
+        while True:
+            if self.in_flight and self.in_flight[0] <= twin.clock:
+                (_, ticket, result), self.in_flight = self.in_flight, None
+                verdict = twin.offer(ticket, result)
+                makespan = result.timetable.makespan
+                gap = (makespan - result.lower_bound) / makespan if makespan else 0.0
+                self.solves.append(Solve(from_ticks(ticket.time), result.seconds, result.work, gap, verdict.outcome))
+                self._note(verdict.revision)
+            if self.in_flight or not twin.wants_solve:
+                return
+            self._start_solve()
+
+    def _start_solve(self) -> None:
+        twin, options = self.twin, self.options
+        work = options.work if self.solves else options.first_work
+        seconds_per_work = options.delay_per_work if self.solves or twin.clock else 0
+        units_per_work = seconds_per_work / SECONDS_PER_UNIT[twin.shop.plant.time_unit]
+        ticket = twin.solve_ticket(Budget(work=work), lead=to_ticks(work * units_per_work))
+        try:
+            result = twin.policy.solve(ticket.request)
+        except NoScheduleError:
+            self.solves.append(Solve(from_ticks(twin.clock), 0.0, work, None, "failed"))
+        else:
+            self.in_flight = (twin.clock + to_ticks(result.work * units_per_work), ticket, result)
+
+    def _note(self, revision: Revision | None) -> None:
+        if revision is None:
+            return
+        # The first plan is the one that the floor sets out on: the last made at the first instant with any work.
+        if self.first_plan_time in (None, self.twin.clock) and revision.makespan:
+            self.first_plan, self.first_plan_time = self.twin.schedule(), self.twin.clock
+        if self.options.keep_records:
+            self.records.append(self.twin.record())
+        if self.observer:
+            self.observer(self.twin, revision)
+
+    def _write_off(self) -> bool:
+        """With no event left, a paused batch would wait for ever."""
+        if self.twin.settings.execution == "simulated":
+            for name, machine in zip(self.twin.shop.machine_ids, self.twin.state.machines, strict=True):
+                if machine.work is not None:
+                    self._note(self.twin.write_off(name))
+                    return True
+        return False

@@ -1,0 +1,207 @@
+"""The rescheduling loop. A driver brings the clock and the events, and runs the solves where it likes."""
+
+import heapq
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from scheduler.budget import Budget
+from scheduler.errors import InputError
+from scheduler.plant import Plant
+from scheduler.result import Result
+from scheduler.schedule import Schedule
+from scheduler.shop import Shop
+from twin import drift, effects, intake, pool, recording, snapshots, views, work
+from twin.events import Event
+from twin.floor import Floor
+from twin.noise import Noise
+from twin.planner import Planner, Ticket, Verdict
+from twin.policies import Policy
+from twin.records import OrderRecord
+from twin.revisions import Revision
+from twin.settings import Settings
+from twin.state import ShopState
+
+
+class Twin:
+    """A shop and its plan. The clock counts ticks, thousandths of the plant's time unit. Not thread-safe."""
+
+    def __init__(
+        self, plant: Plant, settings: Settings | None = None, policy: Policy | None = None, noise: Noise | None = None
+    ) -> None:
+        settings = settings or Settings()
+        state = ShopState.empty(Shop(plant), settings.history)
+        for order in plant.orders:
+            try:
+                pool.admit(state, OrderRecord.compile(state.shop, order, 0))
+            except InputError as error:
+                raise InputError(f"orders[{order.id}].{error}") from None
+        self._assemble(state, settings, policy, noise)
+
+    def _assemble(self, state: ShopState, settings: Settings, policy: Policy | None, noise: Noise | None) -> None:
+        self.state, self.shop, self.settings, self.noise = state, state.shop, settings, noise
+        self.policy = policy or Policy()
+        self.on_applied: Callable[[Event], None] | None = None
+        self._floor = Floor(state, reported=settings.execution == "reported", noise=noise, seed=settings.seed)
+        self._planner = Planner(state, settings, self.policy)
+
+    @property
+    def clock(self) -> int:
+        return self.state.clock
+
+    @property
+    def revision(self) -> int:
+        return self.state.planning.revision
+
+    @property
+    def revisions(self) -> deque[Revision]:
+        return self._planner.revisions
+
+    def event_time(self, event: Event) -> int | None:
+        return intake.event_time(self.shop.plant, event)
+
+    def check(self, event: Event) -> int:
+        """When the event would take effect. Raises EventError if it does not fit the shop."""
+        return intake.vet(self.state, event)[0]
+
+    def submit(self, event: Event) -> int:
+        """Apply the event now, or park it until its time, which is returned. A refused event changes nothing."""
+        state = self.state
+        time, order = intake.vet(state, event)
+        if order:
+            state.expected[order.job.id] = order
+        if time > state.clock:
+            state.tally.parked += 1
+            heapq.heappush(state.parked, (time, state.tally.parked, event))
+        else:
+            self._apply(event)
+        return time
+
+    def advance(self, until: int) -> None:
+        """Run the floor and apply parked events. Work that starts at `until` waits for the clock to pass it."""
+        parked = self.state.parked
+        while parked and parked[0][0] <= until:
+            time, _, event = heapq.heappop(parked)
+            self._floor.advance(time)
+            self._apply(event)
+        self._floor.advance(until)
+
+    def next_wake(self) -> int | None:
+        """The next time at which something happens unprompted."""
+        state, solve = self.state, self._planner.next_solve()
+        times = [
+            self._floor.next_change(),
+            state.parked[0][0] if state.parked else None,
+            drift.next_alarm(state, self._planner.thresholds.drift),
+            solve if solve is not None and solve > state.clock else None,
+        ]
+        return min((time for time in times if time is not None), default=None)
+
+    def run_until(self, until: int) -> Iterator[Revision]:
+        """Advance, repairing on the way whenever a parked event or drift calls for it."""
+        while self.clock < until:
+            # A floor that waits for reports does nothing meanwhile, so one repair covers a long silence.
+            parked = self.state.parked
+            wake = (parked[0][0] if parked else None) if self._floor.reported else self.next_wake()
+            self.advance(until if wake is None else min(wake, until))
+            if revision := self.repair():
+                yield revision
+
+    @property
+    def needs_repair(self) -> bool:
+        return self._planner.needs_repair
+
+    def repair(self) -> Revision | None:
+        """One revision for all that has happened since the last. None if nothing has."""
+        if not self.needs_repair:
+            return None
+        self._floor.queues_changed()
+        return self._planner.repair()
+
+    def write_off(self, machine: str) -> Revision:
+        """Give up the paused batch of a machine that will not come back, so that its orders are made elsewhere."""
+        index = self.shop.machine_index[machine]
+        paused = self.state.machines[index].work
+        if paused is None or paused.paused_at is None:
+            raise InputError(f"machine: {machine!r} has no paused batch")
+        work.give_up(self.state, index, paused)
+        self._floor.queues_changed()
+        return self._planner.repair(f"{paused.batch_id} on {machine} was written off")
+
+    @property
+    def wants_solve(self) -> bool:
+        due = self._planner.next_solve()
+        return due is not None and due <= self.clock
+
+    def solve_ticket(self, budget: Budget, lead: int = 0) -> Ticket:
+        """The remaining problem. `lead` is the ticks that the solve will take: work that starts by then is spared."""
+        self._require_repaired()
+        return self._planner.ticket(budget, lead)
+
+    def offer(self, ticket: Ticket, result: Result) -> Verdict:
+        """Rebase a result on the floor as it now stands, execute it in a fork, and adopt it if valid and better."""
+        self._require_repaired()
+        self._floor.queues_changed()
+        return self._planner.judge(ticket, result)
+
+    def record(self) -> dict[str, Any]:
+        """The revision just made, as JSON data for `restore_revision`."""
+        return recording.record_of(self.state, self.revisions[-1])
+
+    def restore_revision(self, record: Mapping[str, Any]) -> Revision:
+        """Advance to a recorded revision and install it as it was made."""
+        revision = recording.read_record(record)
+        self.advance(revision.ticks)
+        self._planner.install(revision.explanation, recording.restore_planning(self.state, revision))
+        self._floor.queues_changed()
+        return revision.explanation
+
+    def snapshot(self) -> dict[str, Any]:
+        return snapshots.snapshot_of(self.state, self.revisions)
+
+    @classmethod
+    def restore(
+        cls,
+        plant: Plant,
+        snapshot: Mapping[str, Any],
+        settings: Settings | None = None,
+        policy: Policy | None = None,
+        noise: Noise | None = None,
+    ) -> "Twin":
+        """Raises InputError if the plant no longer fits. It may have gained machines, heads and products."""
+        settings, twin = settings or Settings(), cls.__new__(cls)
+        state, revisions = snapshots.restore(plant, snapshot, settings.history)
+        twin._assemble(state, settings, policy, noise)
+        twin.revisions.extend(revisions)
+        return twin
+
+    def fork(self, settings: Settings | None = None) -> "Twin":
+        """An independent twin that can be pickled. It starts with no past."""
+        twin = type(self).__new__(type(self))
+        twin._assemble(self.state.fork(), settings or self.settings, self.policy, self.noise)
+        twin.revisions.extend([self.revisions[-1]] if self.revisions else [])
+        return twin
+
+    def schedule(self, *, history: bool = False) -> dict[str, Any]:
+        """The running and planned work as a schedule document. `history` adds what is over."""
+        latest = self.revisions[-1] if self.revisions else None
+        return views.schedule(self.state, self._planner.thresholds, latest, self.policy.name, history=history)
+
+    def dispatch(self) -> dict[str, dict[str, Any]]:
+        return views.dispatch(self.state, self._planner.thresholds)
+
+    def status(self) -> dict[str, Any]:
+        return views.status(self.state, self.settings)
+
+    def trace(self) -> Schedule:
+        return views.trace(self.state, self.policy.name)
+
+    def _apply(self, event: Event) -> None:
+        applied = intake.as_applied(self.shop.plant, event, self.clock)
+        effects.apply(self._floor, applied)
+        if self.on_applied:
+            self.on_applied(applied)
+
+    def _require_repaired(self) -> None:
+        if self.state.planning.causes or not self.revision:
+            raise RuntimeError("events have come since the last revision: call repair() first")

@@ -1,0 +1,77 @@
+"""A plan is checked, then executed in a fork, before the floor sees it."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from scheduler.plan import Plan
+from scheduler.problem import Problem
+from scheduler.units import NEVER, from_ticks
+from twin.floor import Floor
+from twin.outlook import expected_end
+from twin.records import Queues
+from twin.state import ShopState
+
+
+def plan_fault(problem: Problem, plan: Plan) -> str | None:
+    """The first rule that a plan breaks. Only a plan that breaks none can be timed."""
+    return next(_plan_faults(problem, plan), None)
+
+
+def rehearsal_fault(state: ShopState, queues: Queues) -> str | None:
+    """Execute timed queues in a fork, on nominal durations. Returns the first batch that does not run as planned."""
+    fork = state.fork()
+    for machine, queue in zip(fork.machines, queues, strict=True):
+        machine.queue = queue
+    play_out(fork)
+    ran = {activity.batch_id: activity for _, activity in fork.past.activities}
+    for batch in (batch for queue in queues for batch in queue):
+        run = ran.get(batch.id)
+        if run is None or run.orders != batch.orders:
+            return f"batch {batch.id} could not be run"
+        if (run.start, run.end) != (batch.start, batch.end):
+            return f"batch {batch.id} ended at {from_ticks(run.end)}, not {from_ticks(batch.end)}"
+    return None
+
+
+def play_out(fork: ShopState) -> None:
+    """Run a forked state to its end as a planner expects it to go: no noise, and repairs that come when promised."""
+    now, floor, repairs = fork.clock, Floor(fork), []
+    for index, machine in enumerate(fork.machines):
+        if work := machine.work:
+            work.phases, work.marks = ((work.kind, 0),), ()
+            work.phase_end = work.expected_end if machine.down else expected_end(machine, now)
+        if machine.down and (back := machine.down.expected_end(now)) is not None:
+            repairs.append((back, index))
+    for back, index in sorted(repairs):
+        floor.advance(back)
+        floor.mend_machine(index)
+    floor.advance(NEVER)
+
+
+def _plan_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+    shop = problem.shop
+    if len(plan) != len(shop.machine_ids):
+        yield f"it has {len(plan)} lanes for {len(shop.machine_ids)} machines"
+    counts = Counter(order for lane in plan for _, orders in lane for order in orders)
+    yield from (f"order {order!r} is not there to be planned" for order in counts if order not in problem.job_index)
+    yield from (f"order {job.id!r} is planned {counts[job.id]} times" for job in problem.jobs if counts[job.id] != 1)
+    for index, (machine, lane) in enumerate(zip(shop.machine_ids, plan, strict=True)):
+        for head, orders in lane:
+            if fault := _batch_fault(problem, index, head, orders):
+                yield f"a batch in {head!r} on {machine} {fault}"
+
+
+def _batch_fault(problem: Problem, index: int, head: str, orders: tuple[str, ...]) -> str | None:
+    shop = problem.shop
+    slot = shop.slots[shop.machine_ids[index]].get(head)
+    if slot is None or not problem.usable[slot]:
+        return "has no usable configuration"
+    if not orders or (len(orders) > 1 and shop.single_order[slot]):
+        return f"holds {len(orders)} orders"
+    jobs = [problem.jobs[problem.job_index[order]] for order in orders]
+    times = [job.times.item(slot) for job in jobs]
+    if min(times) < 0:
+        return f"holds {orders[times.index(min(times))]!r}, which is not eligible"
+    if sum(job.area for job in jobs) > shop.capacity.item(index):
+        return "exceeds the area"
+    return "outlasts a shift or the head's service life" if sum(times) > shop.max_batch_work.item(slot) else None
