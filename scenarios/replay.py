@@ -116,7 +116,9 @@ class _Run:
             self._note(revision := self.twin.restore_revision(document))
             if revision.solve_seconds is not None:
                 outcome = "adopted" if revision.kind == "solve" else "no_gain"
-                self.solves.append(Solve(revision.time, revision.solve_seconds, revision.solve_work or 0, revision.gap, outcome))
+                self.solves.append(
+                    Solve(revision.time, revision.solve_seconds, revision.solve_work or 0, revision.gap, outcome)
+                )
 
     def to_the_end(self, failures: RandomFailures | None, *, solving: bool) -> None:
         twin = self.twin
@@ -171,7 +173,10 @@ class _Run:
                 if self._is_new(event):
                     # A report may name a batch that is only planned on the way to its time.
                     is_report = isinstance(event, BatchStarted | BatchCompleted)
-                    self.vetted = (event, effective_time(self.twin.state, event) if is_report else self.twin.check(event))
+                    self.vetted = (
+                        event,
+                        effective_time(self.twin.state, event) if is_report else self.twin.check(event),
+                    )
                     continue
                 self.duplicates.append(event.id)
             except EventError as error:

@@ -14,14 +14,13 @@ def deviation(machine: MachineState, now: int) -> int:
 
 def drift_causes(state: ShopState, threshold: int) -> list[str]:
     """What calls for a repair although no event came."""
-    causes = []
+    causes, then = [], state.planning.revised_at
     for name, machine in zip(state.shop.machine_ids, state.machines, strict=True):
-        drift = machine.slip + deviation(machine, state.clock)
+        drift, down = machine.slip + deviation(machine, state.clock), machine.down
         if abs(drift) > threshold:
             causes.append(f"{name} is {'behind' if drift > 0 else 'ahead of'} the plan")
-        elif (down := machine.down) and down.since <= state.planning.revised_at:
-            if down.expected_end(state.clock) != down.expected_end(state.planning.revised_at):
-                causes.append(f"{name} is down for longer than expected")
+        elif down and down.since <= then and down.expected_end(state.clock) != down.expected_end(then):
+            causes.append(f"{name} is down for longer than expected")
     return causes
 
 

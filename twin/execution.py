@@ -108,4 +108,8 @@ class _Script:
             self._started.add(order)
         if sum(state.waiting[order].job.area for order in batch.orders) > state.shop.capacity[index]:
             return "exceeds the area"
-        return "outlasts the head's service life" if needs_service(state, index, batch) else batch_task(state, index, batch)
+        return (
+            "outlasts the head's service life"
+            if needs_service(state, index, batch)
+            else batch_task(state, index, batch)
+        )

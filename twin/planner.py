@@ -114,7 +114,9 @@ class Planner:
             cause = "a re-solve found a better plan"
             return Verdict("adopted", cause, self._revise("solve", outlook, adopted, cause, events, result))
         cause = "a re-solve found no plan worth the change"
-        return Verdict("no_gain", cause, self._revise("bound", outlook, adopted, cause, events, result) if proved else None)
+        return Verdict(
+            "no_gain", cause, self._revise("bound", outlook, adopted, cause, events, result) if proved else None
+        )
 
     def _rebased(self, ticket: Ticket, plan: Plan, outlook: Outlook) -> Plan:
         """Drop what has started or left since the ticket, and place what has come."""

@@ -103,7 +103,10 @@ def restore(plant: Plant, document: Mapping[str, Any], history: int | None) -> t
 
 
 def _stored(records: Iterable[OrderRecord]) -> list[_StoredOrder]:
-    return [_StoredOrder(r.source, r.arrived, r.attempt, r.cancelled, r.job.release, r.job.due, r.job.weight) for r in records]
+    return [
+        _StoredOrder(r.source, r.arrived, r.attempt, r.cancelled, r.job.release, r.job.due, r.job.weight)
+        for r in records
+    ]
 
 
 def _compiled(shop: Shop, orders: Iterable[_StoredOrder]) -> dict[str, OrderRecord]:
