@@ -71,7 +71,7 @@ def _assess(
     if not 1 <= runs <= MAX_RUNS:
         raise InputError(f"runs: must be from 1 to {MAX_RUNS:,}, not {runs}")
     seeds = range(seed, seed + (1 if noise.is_silent else runs))
-    planned, orders = problem.committed_until, {}
+    planned, orders = problem.committed_until, dict[str, OrderRisk]()
     makespans = np.full(len(seeds), planned)
     for machine, steps in enumerate(lanes):
         executions = _Executions(problem, machine, noise, seeds, remanufactured)

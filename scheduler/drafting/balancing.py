@@ -67,7 +67,7 @@ class _Loads:
         area = self.problem.jobs[job].area
         lot = next((o for o in self.open_lots[slot] if o.area + area <= lane.capacity and lane.takes(o, job)), None)
         if lot is None:
-            added += self.shop.setup.item(slot) + self.detour.item(slot)
+            added += self.shop.setup.item(slot) + int(self.detour[slot])
             lot = self._open_lot(lane, slot)
         lane.add(lot, job)
         self.load[lane.slots] += added

@@ -43,7 +43,7 @@ class _Queue:
         self.suited = np.ascontiguousarray(((self.times >= 0) & (self.times <= limit[:, None])).T)
         self.waiting = np.ones(len(self.jobs), dtype=bool)
         self.backlog = int(self.shortest.sum())
-        wanted = (self.times >= 0).any(axis=0)
+        wanted = self.times.max(axis=0) >= 0
         self.busy_until = {lane.machine: lane.end for lane in draft.lanes if wanted[lane.slots].any()}
         self.level = 0.0
         """When the machines that can help are free, on average."""

@@ -1,0 +1,1 @@
+"""The search for problems in which the order of batches matters: tardiness first, then makespan."""

@@ -1,0 +1,83 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+
+from scheduler.budget import Budget, Meter
+from scheduler.problem import Problem
+from scheduler.repair import repair
+from scheduler.rules import earliest_due_date, right_shift
+from scheduler.timed.annealing import anneal
+from scheduler.timed.search import improve
+from scheduler.timed.tables import best_plan, tables_of
+from scheduler.timetable import lay_out
+from tests.support.brute_force import optimal_score
+from tests.support.tiny import ALL_SWITCHES, some, tiny_problem
+from tests.support.validity import assert_valid
+
+
+def improved(problem, work, seed=0, lower_bound=0, start=None, **options):
+    meter = Meter(Budget(work=work))
+    plan = improve(problem, start or right_shift(problem, None), meter, seed, lower_bound=lower_bound, **options)
+    assert_valid(problem, plan)
+    return plan, meter.work
+
+
+@pytest.mark.parametrize("first_seed", range(0, 90, 30))
+def test_tiny_cases_reach_the_optimum_of_brute_force(first_seed):
+    for seed in range(first_seed, first_seed + 30):
+        problem = tiny_problem(seed, *some(seed, ALL_SWITCHES), orders=3 + seed % 3, machines=1 + seed // 3 % 3)
+        assert lay_out(problem, improved(problem, 3)[0]).score == optimal_score(problem), seed
+
+
+def test_the_kernel_times_every_plan_it_visits_like_the_timetable():
+    for seed in range(100):
+        problem = tiny_problem(seed, *some(seed, ALL_SWITCHES), orders=25, machines=1 + seed % 4)
+        if not problem.jobs:
+            continue
+        tables = tables_of(problem, repair(problem, None), seed)
+        state = tables.state[0]
+        for visit in range(5):
+            # With every weight at zero each move is accepted; forgetting the best saves the next plan.
+            state["best_tardiness"] = float("inf")
+            anneal(tables, 3000, visit == 0)
+            assert_valid(problem, plan := best_plan(problem, tables))
+            if state["best_tardiness"] < float("inf"):
+                assert lay_out(problem, plan).score == (state["best_tardiness"], state["best_cost"]), seed
+            ends = tables.cells["clock"][tables.cells["batch_end"][tables.cells["batch"][tables.jobs["cell"]]]]
+            assert ends.max() == state["makespan"]
+
+
+def test_it_beats_the_due_date_rule_and_reports_only_gains():
+    problem = tiny_problem(1, "dues", "priorities", "releases", orders=120, machines=4)
+    start, seen = earliest_due_date(problem), []
+    plan, work = improved(problem, 0.3, start=start, on_better=seen.append)
+    scores = [lay_out(problem, better).score for better in (start, *seen)]
+    assert seen[-1] == plan
+    assert scores == sorted(set(scores), reverse=True)
+    assert scores[-1].tardiness < 0.8 * scores[0].tardiness
+    assert work == pytest.approx(0.3, abs=0.01)
+
+
+def test_one_seed_gives_one_result_even_beside_another_thread():
+    problem = tiny_problem(2, *ALL_SWITCHES, orders=80, machines=4)
+    with ThreadPoolExecutor(2) as pool:
+        first, again, other = pool.map(lambda seed: improved(problem, 0.05, seed), [1, 1, 2])
+    assert first == again != other
+
+
+def test_it_stops_at_the_bound_when_cancelled_and_on_a_small_problem():
+    problem = tiny_problem(3, "releases", orders=100)
+    start = repair(problem, None)
+    assert improved(problem, 100, lower_bound=lay_out(problem, start).makespan - 1000, start=start)[1] < 1
+    meter = Meter(Budget(work=100, cancelled=lambda: meter.work > 0.01))
+    improve(problem, start, meter, 0, lower_bound=0)
+    assert meter.work < 0.02
+    assert improved(tiny_problem(3, "dues"), 0.35)[1] < 0.02
+
+
+def test_a_problem_late_in_plant_time_is_solved_as_well():
+    problem, late = tiny_problem(4, "dues", "priorities"), 10**12
+    jobs = [replace(job, due=job.due and job.due + late) for job in problem.jobs]
+    problem = Problem.build(problem.shop, jobs, [replace(start, ready=late) for start in problem.machines])
+    assert lay_out(problem, improved(problem, 3)[0]).score == optimal_score(problem)
