@@ -73,12 +73,13 @@ class OrderRows:
 
     def __init__(self, table: Table, plant: Plant | None, id_field: str) -> None:
         self._table, self._id_field = table, id_field
-        self.names = PlantNames(plant) if plant else None
+        self._names = PlantNames(plant) if plant else None
+        self._products = self._names.products if self._names else None
         self._slots = {m.id: {c.id: 0 for c in m.configurations} for m in plant.machines} if plant else None
 
     def order(self, rows: list[Row]) -> Order | None:
         first = rows[0]
-        self.resolve(first, "product", self.names and self.names.products)
+        self._resolve(first, "product", self._products)
         document = self._fields(rows)
         times, places = self._times(rows)
         if times:
@@ -92,7 +93,7 @@ class OrderRows:
                 self._list(fault, first, places)
             return None
 
-    def resolve(self, row: Row, field: str, names: Names | None) -> None:
+    def _resolve(self, row: Row, field: str, names: Names | None) -> None:
         """Replace a cell's text with the plant's own spelling of that id."""
         if names and field in row.values:
             try:
@@ -103,9 +104,9 @@ class OrderRows:
                 row.unread.add(field)
 
     def resolve_pair(self, row: Row) -> None:
-        if self.names:
-            self.resolve(row, "machine", self.names.machines)
-            self.resolve(row, "configuration", self.names.configurations.get(row.values.get("machine", "")))
+        if self._names:
+            self._resolve(row, "machine", self._names.machines)
+            self._resolve(row, "configuration", self._names.configurations.get(row.values.get("machine", "")))
 
     def _fields(self, rows: list[Row]) -> dict[str, Any]:
         first = rows[0]
@@ -114,7 +115,7 @@ class OrderRows:
             if "processing_time" not in row.values.keys() | row.unread:
                 self._table.fault(row, "id", f"{row.values.get('id')!r} is in row {first.number} too")
                 continue
-            self.resolve(row, "product", self.names and self.names.products)
+            self._resolve(row, "product", self._products)
             for name in row.values.keys() & names:
                 if first.values.setdefault(name, row.values[name]) != row.values[name]:
                     self._table.fault(row, name, f"differs from row {first.number}, which is the same order")

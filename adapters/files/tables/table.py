@@ -155,6 +155,5 @@ class Table:
 def _names(plant: Plant | None) -> set[str]:
     if plant is None:
         return set()
-    return {part.id for machine in plant.machines for part in (machine, *machine.configurations)} | {
-        product.id for product in plant.products
-    }
+    configurations = {c.id for machine in plant.machines for c in machine.configurations}
+    return configurations | {machine.id for machine in plant.machines} | {product.id for product in plant.products}

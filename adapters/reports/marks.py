@@ -1,0 +1,25 @@
+"""Events in words, as marks on a Gantt chart."""
+
+from typing import Any
+
+from twin.events import Event
+
+_WORDING = {
+    "order_arrived": ("arrival", "{0.order.id} arrived"),
+    "order_cancelled": ("cancel", "{0.order_id} was cancelled"),
+    "order_changed": ("other", "{0.order_id} was changed"),
+    "machine_down": ("down", "{0.machine} went down"),
+    "machine_up": ("up", "{0.machine} came back"),
+    "configuration_down": ("down", "{0.configuration} on {0.machine} failed"),
+    "configuration_up": ("up", "{0.configuration} on {0.machine} came back"),
+    "maintenance_planned": ("other", "maintenance was planned for {0.machine}"),
+    "batch_delayed": ("other", "{0.machine} was delayed by {0.delay:g}"),
+    "batch_started": ("other", "{0.batch_id} started on {0.machine}"),
+    "batch_completed": ("other", "{0.batch_id} was completed on {0.machine}"),
+}
+
+
+def event_mark(event: Event) -> dict[str, Any]:
+    """`event` is as applied, so its `time` is when it took effect."""
+    kind, wording = _WORDING[event.type]
+    return {"time": event.time or 0, "kind": kind, "label": wording.format(event)}

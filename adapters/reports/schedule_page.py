@@ -1,0 +1,33 @@
+"""One schedule as a self-contained page."""
+
+from adapters.reports import parts
+from adapters.reports.gantt import gantt_data
+from adapters.reports.markup import page, tag
+from adapters.reports.parts import figure, number, percent
+from adapters.text import counted
+from scheduler.plant import Plant
+from scheduler.schedule import BatchRun, Reconfiguration, Schedule
+
+
+def schedule_page(plant: Plant, schedule: Schedule) -> str:
+    unit = parts.UNIT_SIGNS[plant.time_unit]
+    activities = [activity for machine in schedule.machines for activity in machine.activities]
+    batches = [run for run in activities if isinstance(run, BatchRun)]
+    changes = [change.end - change.start for change in activities if isinstance(change, Reconfiguration)]
+    late = len(parts.lateness(plant, plant.orders, schedule))
+    figures = [
+        figure("Makespan", number(schedule.makespan), unit, schedule.status),
+        figure("Proven gap", percent(schedule.gap), "", f"lower bound {number(schedule.lower_bound)}"),
+        figure("Weighted tardiness", number(schedule.weighted_tardiness), unit, counted(late, "late order"), alarm=late > 0),
+        figure("Batches", f"{len(batches):,}", "", counted(sum(len(run.orders) for run in batches), "order")),
+        figure("Changes", number(sum(changes)), unit, counted(len(changes), "change")),
+    ]
+    facts = [f"method {schedule.method}", f"engine {schedule.engine}", f"solved in {number(schedule.solve_seconds)} s"]
+    body = [
+        parts.heading("Schedule", plant, facts),
+        tag("dl", *figures, class_="figures"),
+        parts.section("Plan", parts.CHART_HINT, parts.chart("plan", "")),
+        parts.late_orders(plant, plant.orders, schedule),
+        parts.unscheduled_orders("Orders that no machine can take", schedule),
+    ]
+    return page(f"{plant.name}: schedule", body, {"plan": gantt_data(plant, schedule)})

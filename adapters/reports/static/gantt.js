@@ -1,0 +1,194 @@
+// A Gantt chart of a schedule or trace. `adapters/reports/gantt.py` makes its data and joins these files.
+
+const AXIS_PIXELS = 22;
+const MARK_PIXELS = 20;
+const POINTER_SLACK_PIXELS = 3;
+const SHORTEST_VIEW = 0.02;
+
+class HmrsGantt {
+  // Options: title, clock (label the axis in clock time), rowHeight (pixels), legend (false hides it).
+  constructor(root, options = {}) {
+    this.options = options;
+    this.model = new Model({ machines: [] });
+    this.onClock = Boolean(options.clock);
+    this.zoomed = this.now = this.picked = this.pointer = null;
+    this.highlighted = new Set();
+    this.group = [this];
+    this.tools = toolbar(this, options.title ?? "");
+    this.names = element("div", "gantt-names");
+    this.canvas = Object.assign(element("canvas"), { tabIndex: 0 });
+    this.canvas.setAttribute("role", "img");
+    this.nowLine = Object.assign(element("div", "gantt-now"), { hidden: true });
+    this.tip = Object.assign(element("div", "gantt-tip"), { hidden: true });
+    this.tip.setAttribute("role", "tooltip");
+    this.legend = Object.assign(element("ul", "gantt-legend"), { hidden: options.legend === false });
+    this.plot = element("div", "gantt-plot");
+    this.plot.append(this.canvas, this.nowLine);
+    const body = element("div", "gantt-body");
+    body.append(this.names, this.plot);
+    root.classList.add("gantt");
+    root.replaceChildren(this.tools.bar, body, this.legend, this.tip);
+    this.painter = new Painter(this.canvas);
+    bindGestures(this, this.canvas);
+    new ResizeObserver(() => this.paint()).observe(this.plot);
+  }
+
+  // Charts that are linked share one time axis and one search.
+  static link(...charts) {
+    for (const chart of charts) chart.group = charts;
+    charts[0].redraw();
+  }
+
+  // Replaces what is shown. The zoom, the search and the highlight stay.
+  setData(data) {
+    this.model = new Model(data);
+    const lanes = this.model.lanes;
+    this.row = this.options.rowHeight ?? clamp(Math.round(520 / lanes.length), lanes.length > 100 ? 15 : 24, 42);
+    this.top = AXIS_PIXELS + (this.model.marks.length ? MARK_PIXELS : 0);
+    this.plot.style.height = `${this.top + lanes.length * this.row}px`;
+    this.names.style.gridTemplateRows = `${this.top}px repeat(${lanes.length}, ${this.row}px)`;
+    const name = (lane) => Object.assign(element("div", "gantt-name", lane.id), { title: lane.description ?? lane.id });
+    this.corner = element("div", "gantt-unit");
+    this.names.replaceChildren(this.corner, ...lanes.map(name));
+    this.legend.replaceChildren(...legendEntries(this.model).map(legendItem));
+    const count = this.model.activities.filter((activity) => activity.orders).length;
+    this.canvas.setAttribute("aria-label", `Gantt chart of ${count} batches on ${lanes.length} machines`);
+    this.tools.clock.hidden = !this.model.clock;
+    this.pick();
+    this.showClock(this.onClock);
+    this.point(this.pointer);
+  }
+
+  // Moves the now line without drawing the chart again, so it may be called on every frame.
+  setNow(time) {
+    this.now = time;
+    if (!this.zoomed && this.painted && time > this.painted.to) this.redraw();
+    const share = this.painted && time !== null ? (time - this.painted.from) / (this.painted.to - this.painted.from) : -1;
+    this.nowLine.hidden = share < 0 || share > 1;
+    if (!this.nowLine.hidden) this.nowLine.style.transform = `translateX(${share * this.painted.width}px)`;
+  }
+
+  get whole() {
+    const from = Math.min(...this.group.map((chart) => chart.model.start));
+    const end = Math.max(from + 1, ...this.group.map((chart) => Math.max(chart.model.end, chart.now ?? 0)));
+    return { from, to: end + (end - from) * 0.025 };
+  }
+
+  get view() {
+    return this.zoomed ?? this.whole;
+  }
+
+  setView(from, to) {
+    const whole = this.whole;
+    const span = Math.max(to - from, SHORTEST_VIEW);
+    const start = clamp(from, whole.from, whole.to - span);
+    for (const chart of this.group) chart.zoomed = span < whole.to - whole.from ? { from: start, to: start + span } : null;
+    this.redraw();
+  }
+
+  fit() {
+    this.setView(-Infinity, Infinity);
+  }
+
+  // `anchor` is the share of the width that stays in place.
+  zoom(factor, anchor = 0.5) {
+    const { from, to } = this.view;
+    const span = Math.max((to - from) / factor, SHORTEST_VIEW);
+    const start = from + (to - from - span) * anchor;
+    this.setView(start, start + span);
+  }
+
+  pan(share) {
+    const { from, to } = this.view;
+    if (this.zoomed) this.setView(from + (to - from) * share, to + (to - from) * share);
+  }
+
+  showClock(onClock) {
+    for (const chart of this.group) {
+      chart.onClock = onClock;
+      chart.tools.clock.setAttribute("aria-pressed", onClock);
+      if (chart.corner) chart.corner.textContent = (onClock && chart.model.clock?.zone) || `${chart.model.unit}s`;
+    }
+    this.redraw();
+  }
+
+  // Picks out the batches of the orders that match, and returns how many this chart has.
+  search(text) {
+    for (const chart of this.group) {
+      chart.tools.search.value = text;
+      chart.pick();
+    }
+    const { from, to } = this.view;
+    if (this.picked?.size && ![...this.picked].some((batch) => batch.end > from && batch.start < to)) this.showPicked();
+    this.redraw();
+    return this.picked?.size ?? 0;
+  }
+
+  // Picks out these orders while nothing is searched for. An empty list clears it.
+  highlight(orderIds) {
+    for (const chart of this.group) {
+      chart.highlighted = new Set(orderIds);
+      chart.pick();
+    }
+    this.redraw();
+  }
+
+  pick() {
+    const found = this.model.find(this.tools.search.value);
+    const lit = this.model.activities.filter((activity) => activity.orders?.some((id) => this.highlighted.has(id)));
+    this.picked = found || this.highlighted.size ? new Set(found ?? lit) : null;
+    this.tools.found.textContent = found ? `${found.length || "no"} ${found.length === 1 ? "batch" : "batches"}` : "";
+  }
+
+  showPicked() {
+    const batches = this.group.flatMap((chart) => [...(chart.picked ?? [])]);
+    if (!batches.length) return;
+    const from = batches.reduce((least, batch) => Math.min(least, batch.start), Infinity);
+    const to = batches.reduce((most, batch) => Math.max(most, batch.end), from);
+    this.setView(from - (to - from), to + (to - from));
+  }
+
+  // Shows the details of whatever is under the pointer; null hides them.
+  point(pointer) {
+    this.pointer = pointer;
+    const box = this.canvas.getBoundingClientRect();
+    const details = pointer && this.detailsAt(pointer.clientX - box.left, pointer.clientY - box.top);
+    if (details) showDetails(this.tip, details, pointer);
+    else this.tip.hidden = true;
+  }
+
+  detailsAt(x, y) {
+    const { from, to } = this.view;
+    const perPixel = (to - from) / this.plot.clientWidth;
+    const time = from + x * perPixel;
+    const marks = y < this.top ? this.model.marks.filter((mark) => Math.abs(mark.time - time) < 8 * perPixel) : [];
+    if (marks.length) return markDetails(this.model, marks);
+    const lane = this.model.lanes[Math.floor((y - this.top) / this.row)];
+    if (!lane) return null;
+    const within = (slack) => (item) => item.start - slack <= time && time <= (item.end ?? Infinity) + slack;
+    const near = within(POINTER_SLACK_PIXELS * perPixel);
+    const activity = lane.activities.find(within(0)) ?? lane.activities.find(near);
+    const outage = lane.outages.find(near);
+    const onStrip = outage && (y - this.top) % this.row > this.row - 6;
+    if (activity && !onStrip) return activityDetails(this.model, lane, activity);
+    return outage ? outageDetails(this.model, lane, outage) : null;
+  }
+
+  // However many changes come between two frames, each chart is painted once.
+  redraw() {
+    for (const chart of this.group) chart.frame ??= requestAnimationFrame(() => chart.paint());
+  }
+
+  paint() {
+    cancelAnimationFrame(this.frame);
+    this.frame = null;
+    const { clientWidth: width, clientHeight: height } = this.plot;
+    if (!width || !height) return;
+    const { model, top, row, picked, onClock } = this;
+    this.painted = { ...this.view, width };
+    this.painter.paint({ ...this.painted, height, model, top, row, picked, onClock });
+    this.setNow(this.now);
+  }
+}
+
+window.HmrsGantt = HmrsGantt;

@@ -1,0 +1,103 @@
+// What the chart says in words: the details under the pointer, and the legend.
+
+const MOST_LISTED = 12;
+const MOST_COLOURS_LISTED = 24;
+const STATE_WORDS = { done: "done", running: "running", frozen: "frozen", revisable: "may still be replanned" };
+
+// Details are {title, lines}, and each line is [name, value, is it an alarm].
+function activityDetails(model, lane, activity) {
+  const lines = [
+    ["machine", lane.id],
+    ["start", model.moment(activity.start)],
+    ["end", model.moment(activity.end)],
+  ];
+  if (activity.state) lines.push(["state", STATE_WORDS[activity.state] ?? activity.state]);
+  if (activity.outcome === "aborted") lines.push(["outcome", "aborted", true]);
+  for (const [from, to] of activity.pauses ?? []) lines.push(["paused", `${decimal(from)} to ${model.duration(to)}`, true]);
+  if (activity.type === "service") return { title: `Service of ${activity.configuration}`, lines };
+  if (activity.type === "reconfigure") {
+    for (const step of activity.steps ?? []) lines.push([step.name, model.duration(step.end - step.start)]);
+    return { title: `Change from ${activity.from ?? "nothing mounted"} to ${activity.to}`, lines };
+  }
+  if (activity.setup_time) lines.push(["setup", model.duration(activity.setup_time)]);
+  lines.push(...atMost(activity.orders, (id) => orderLine(model, activity, id)));
+  return { title: `Batch ${activity.id ?? ""} \u00b7 ${activity.configuration}`, lines };
+}
+
+function orderLine(model, activity, id) {
+  const order = model.orders.get(id) ?? {};
+  const [late, failed] = [activity.late.includes(id), activity.failed_orders?.includes(id)];
+  const facts = [
+    order.product,
+    order.kind === "remanufacturing" && "remanufacturing",
+    order.due != null && `due ${decimal(order.due)}`,
+    (order.priority ?? 1) !== 1 && `priority ${order.priority}`,
+    late && `${model.duration(model.lateBy(id, activity))} late`,
+    failed && "failed, to be made again",
+  ];
+  return [id, facts.filter(Boolean).join(" \u00b7 "), late || failed];
+}
+
+function outageDetails(model, lane, outage) {
+  const what = outage.configuration ? `${outage.configuration} on ${lane.id}` : lane.id;
+  const until = outage.end == null ? "further notice" : model.moment(outage.end);
+  const title = `${what} ${outage.kind === "maintenance" ? "in maintenance" : "is down"}`;
+  return { title, lines: [["from", model.moment(outage.start)], ["until", until]] };
+}
+
+function markDetails(model, marks) {
+  const lines = atMost(marks, (mark) => [model.duration(mark.time), mark.label, mark.kind === "down"]);
+  return { title: marks.length > 1 ? `${marks.length} events` : "Event", lines };
+}
+
+function atMost(items, toLine) {
+  const more = items.length > MOST_LISTED ? [["", `and ${items.length - MOST_LISTED} more`]] : [];
+  return [...items.slice(0, MOST_LISTED).map(toLine), ...more];
+}
+
+function showDetails(tip, { title, lines }, pointer) {
+  const list = element("dl");
+  for (const [name, value, alarm] of lines) {
+    list.append(element("dt", "", name), element("dd", alarm ? "gantt-alarm" : "", value));
+  }
+  tip.replaceChildren(element("strong", "", title), list);
+  tip.hidden = false;
+  const beside = (at, size, room) => Math.max(at + 14 + size < room ? at + 14 : at - 14 - size, 4);
+  tip.style.left = `${beside(pointer.clientX, tip.offsetWidth, document.documentElement.clientWidth)}px`;
+  tip.style.top = `${beside(pointer.clientY, tip.offsetHeight, window.innerHeight)}px`;
+}
+
+// Each entry is [class name, text, colour]. Only what the chart shows is listed.
+function legendEntries(model) {
+  const some = (test) => model.activities.some(test);
+  const outage = (test) => model.lanes.some((lane) => lane.outages.some(test));
+  const used = new Set(model.activities.filter((activity) => activity.orders).map((batch) => batch.configuration));
+  const colours = [...model.colours].filter(([name]) => used.has(name)).slice(0, MOST_COLOURS_LISTED);
+  const signs = [
+    ["setup", "setup", some((activity) => activity.setup_time)],
+    ["change", "change", some((activity) => activity.type === "reconfigure")],
+    ["service", "service", some((activity) => activity.type === "service")],
+    ["done", "done", some((activity) => activity.state)],
+    ["frozen", "running or frozen", some((activity) => activity.state)],
+    ["revisable", "revisable", some((activity) => activity.state)],
+    ["aborted", "aborted", some((activity) => activity.outcome === "aborted")],
+    ["paused", "paused", some((activity) => activity.pauses?.length)],
+    ["down", "machine down", outage((entry) => entry.kind !== "maintenance" && !entry.configuration)],
+    ["head-down", "head down", outage((entry) => entry.configuration)],
+    ["maintenance", "maintenance", outage((entry) => entry.kind === "maintenance")],
+    ["off-shift", "off shift", model.lanes.some((lane) => lane.shifts)],
+    ["late", "late order", some((activity) => activity.late.length)],
+  ];
+  return [
+    ...colours.map(([name, colour]) => ["colour", name, colour]),
+    ...signs.filter(([, , shown]) => shown).map(([kind, text]) => [kind, text]),
+  ];
+}
+
+function legendItem([kind, text, colour]) {
+  const swatch = element("i", `gantt-key-${kind}`);
+  if (colour) swatch.style.background = colour;
+  const item = element("li");
+  item.append(swatch, text);
+  return item;
+}

@@ -1,0 +1,215 @@
+// Draws the lanes on a canvas. Only what is in view is drawn, so the cost does not grow with the zoom.
+
+const INK = {
+  text: "#16202e",
+  faint: "#66717f",
+  grid: "#e6e9ee",
+  band: "#f8f9fb",
+  setup: "#c2c8d0",
+  change: "#222a36",
+  service: "#ffffff",
+  alarm: "#d0262f",
+  maintenance: "#4f6b8f",
+  offShift: "#e3e6eb",
+  found: "#1457d6",
+};
+const STEP_INK = { travel: "#222a36", release: "#4a5566", pick: "#2f3947", calibrate: "#5d6a7d" };
+const STATE_ALPHA = { done: 0.3, revisable: 0.68 };
+const MARK_STYLES = {
+  arrival: ["#1457d6", "+"],
+  down: [INK.alarm, "!"],
+  up: ["#18864b", "\u2713"],
+  cancel: [INK.faint, "\u00d7"],
+  other: ["#a3610a", "\u2022"],
+};
+const MOST_MARK_LINES = 30;
+const FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, sans-serif';
+
+class Painter {
+  constructor(canvas) {
+    this.canvas = canvas;
+    this.pen = canvas.getContext("2d");
+    this.hatches = new Map();
+  }
+
+  // The frame holds the model, the view (from, to), the layout in pixels, and the batches to pick out.
+  paint(frame) {
+    Object.assign(this, frame);
+    const ratio = window.devicePixelRatio || 1;
+    const [width, height] = [this.width, this.height].map((size) => Math.round(size * ratio));
+    if (this.canvas.width !== width || this.canvas.height !== height) Object.assign(this.canvas, { width, height });
+    this.pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+    this.pen.clearRect(0, 0, this.width, this.height);
+    this.pen.textBaseline = "middle";
+    this.model.lanes.forEach((lane, index) => this.background(lane, index));
+    this.axis();
+    this.marks();
+    this.model.lanes.forEach((lane, index) => this.lane(lane, this.top + index * this.row));
+    this.finishLine();
+  }
+
+  x(time) {
+    return clamp(((time - this.from) / (this.to - this.from)) * this.width, -20, this.width + 20);
+  }
+
+  fill(style, start, end, y, height, least = 0) {
+    this.pen.fillStyle = style;
+    this.pen.fillRect(this.x(start), y, Math.max(this.x(end) - this.x(start), least), height);
+  }
+
+  outline(style, thickness, start, end, y, height, dashes = []) {
+    const width = Math.max(this.x(end) - this.x(start) - thickness, 1);
+    Object.assign(this.pen, { strokeStyle: style, lineWidth: thickness });
+    this.pen.setLineDash(dashes);
+    this.pen.strokeRect(this.x(start) + thickness / 2, y + thickness / 2, width, height - thickness);
+  }
+
+  line(style, x0, y0, x1, y1, dashes = []) {
+    Object.assign(this.pen, { strokeStyle: style, lineWidth: 1 });
+    this.pen.setLineDash(dashes);
+    this.pen.beginPath();
+    this.pen.moveTo(Math.round(x0) + 0.5, Math.round(y0) + 0.5);
+    this.pen.lineTo(Math.round(x1) + 0.5, Math.round(y1) + 0.5);
+    this.pen.stroke();
+  }
+
+  // Writes the first of the texts that fits the visible part of the span.
+  label(texts, style, start, end, y) {
+    const [left, right] = [Math.max(this.x(start), 0), Math.min(this.x(end), this.width)];
+    if (right - left < 12) return;
+    Object.assign(this.pen, { fillStyle: style, textAlign: "center", font: `${this.row < 30 ? 10 : 11}px ${FONT}` });
+    const text = texts.find((option) => this.pen.measureText(option).width <= right - left - 5);
+    if (text) this.pen.fillText(text, (left + right) / 2, y + 0.5);
+  }
+
+  hatch(colour) {
+    if (!this.hatches.has(colour)) {
+      const pen = Object.assign(element("canvas"), { width: 7, height: 7 }).getContext("2d");
+      pen.strokeStyle = colour;
+      pen.stroke(new Path2D("M-1 8L8 -1M-1 1L1 -1M6 8L8 6"));
+      this.hatches.set(colour, this.pen.createPattern(pen.canvas, "repeat"));
+    }
+    return this.hatches.get(colour);
+  }
+
+  background(lane, index) {
+    const y = this.top + index * this.row;
+    if (index % 2 === 0) this.fill(INK.band, this.from, this.to, y, this.row);
+    for (const [start, end] of offShiftSpans(lane, this.from, this.to)) this.fill(INK.offShift, start, end, y, this.row);
+  }
+
+  axis() {
+    const spacing = ((this.to - this.from) / this.width) * (this.onClock ? 78 : 60);
+    Object.assign(this.pen, { font: `11px ${FONT}`, textAlign: "left", fillStyle: INK.faint });
+    for (const [time, text] of this.model.ticks(this.from, this.to, spacing, this.onClock)) {
+      const x = this.x(time);
+      this.line(INK.grid, x, 4, x, this.height);
+      if (x + 4 + this.pen.measureText(text).width < this.width) this.pen.fillText(text, x + 4, 11);
+    }
+  }
+
+  marks() {
+    const visible = this.model.marks.filter((mark) => mark.time >= this.from && mark.time <= this.to);
+    const few = visible.length <= MOST_MARK_LINES;
+    Object.assign(this.pen, { font: `bold 10px ${FONT}`, textAlign: "center" });
+    for (const mark of visible) {
+      const [colour, sign] = MARK_STYLES[mark.kind] ?? MARK_STYLES.other;
+      const [x, y] = [Math.round(this.x(mark.time)), this.top - 11];
+      if (few) this.line(`${colour}70`, x, y, x, this.height, [2, 3]);
+      this.pen.fillStyle = colour;
+      this.pen.beginPath();
+      this.pen.arc(x + 0.5, y, few ? 7 : 3.5, 0, 2 * Math.PI);
+      this.pen.fill();
+      this.pen.fillStyle = "#fff";
+      if (few) this.pen.fillText(sign, x + 0.5, y + 0.5);
+    }
+  }
+
+  lane(lane, y) {
+    const margin = this.row < 30 ? 3 : 6;
+    for (const outage of lane.outages) this.outage(outage, y, margin);
+    for (const activity of lane.activities) {
+      if (activity.end < this.from || activity.start > this.to) continue;
+      const dimmed = this.picked && !this.picked.has(activity);
+      this.activity(activity, y + margin, this.row - 2 * margin, dimmed ? 0.2 : 1);
+    }
+    this.pen.globalAlpha = 1;
+  }
+
+  outage(outage, y, margin) {
+    const [start, end] = [outage.start, outage.end ?? Math.max(this.to, outage.start)];
+    const colour = outage.kind === "maintenance" ? INK.maintenance : INK.alarm;
+    if (outage.configuration) return this.fill(colour, start, end, y + this.row - margin + 1, Math.min(margin - 1, 3), 1);
+    this.fill(`${colour}1c`, start, end, y + 1, this.row - 2, 1);
+    this.fill(this.hatch(`${colour}55`), start, end, y + 1, this.row - 2);
+    this.label([outage.kind === "maintenance" ? "maintenance" : "down"], colour, start, end, y + this.row / 2);
+  }
+
+  activity(activity, y, height, alpha) {
+    const { start, end, state } = activity;
+    const spans = workingSpans(activity);
+    const aborted = activity.outcome === "aborted";
+    this.pen.globalAlpha = alpha * (aborted ? 0.35 : (STATE_ALPHA[state] ?? 1));
+    if (activity.type === "batch") this.batch(activity, spans, y, height);
+    else if (activity.type === "service") this.service(activity, y, height);
+    else this.change(activity, y, height);
+    this.pen.globalAlpha = alpha;
+    for (const [from, to] of activity.pauses ?? []) this.fill(INK.text, from, to, y + height - 3, 2);
+    for (const [from, to] of spans) {
+      if (aborted) this.fill(this.hatch(INK.alarm), from, to, y, height);
+      if (aborted) this.outline(INK.alarm, 1, from, to, y, height);
+      else if (state === "frozen" || state === "running") this.outline(INK.text, 2, from, to, y, height);
+      else if (state === "revisable" && activity.orders) this.outline(INK.faint, 1, from, to, y, height, [3, 2]);
+    }
+    if (activity.orders && !aborted) this.orderLabel(activity, spans, y + height / 2);
+    if (activity.late.length) this.lateSign(end, y, height);
+    if (this.picked?.has(activity)) this.outline(INK.found, 2, start, end, y - 2, height + 4);
+  }
+
+  batch(activity, spans, y, height) {
+    let setup = activity.setup_time ?? 0;
+    for (const [start, end] of spans) {
+      const working = Math.min(start + setup, end);
+      setup -= working - start;
+      this.fill(INK.setup, start, working, y, height);
+      this.fill(this.model.colour(activity.configuration), working, end, y, height, working < end ? 1 : 0);
+    }
+    if (this.x(activity.end) - this.x(activity.start) < 4) return;
+    this.pen.fillStyle = "#fff";
+    this.pen.fillRect(this.x(activity.end) - 1, y, 1, height);
+  }
+
+  orderLabel({ orders, start, setup_time: setup, state }, spans, y) {
+    const [from, to] = spans.reduce((a, b) => (b[1] - b[0] > a[1] - a[0] ? b : a));
+    const shorter = orders.length > 1 ? [`${orders[0]} +${orders.length - 1}`, `\u00d7${orders.length}`] : [];
+    const texts = [...(orders.length <= 30 ? [orders.join(", ")] : []), ...shorter];
+    this.label(texts, state === "done" ? INK.faint : INK.text, Math.max(from, start + (setup ?? 0)), to, y);
+  }
+
+  change(activity, y, height) {
+    const steps = this.x(activity.end) - this.x(activity.start) > 14 ? (activity.steps ?? []) : [];
+    if (!steps.length) this.fill(INK.change, activity.start, activity.end, y, height, 1);
+    if (!steps.length) this.label([`\u2192 ${activity.to}`], "#fff", activity.start, activity.end, y + height / 2);
+    for (const step of steps) {
+      this.fill(STEP_INK[step.name] ?? INK.change, step.start, step.end, y, height);
+      this.label([step.name], "#fff", step.start, step.end, y + height / 2);
+    }
+  }
+
+  service({ start, end }, y, height) {
+    this.fill(INK.service, start, end, y, height);
+    this.fill(this.hatch(INK.change), start, end, y, height);
+    this.outline(INK.change, 1, start, end, y, height);
+  }
+
+  lateSign(end, y, height) {
+    const [x, size] = [this.x(end), Math.min(height / 2 + 1, 11)];
+    this.pen.fillStyle = INK.alarm;
+    this.pen.fill(new Path2D(`M${x - size} ${y}H${x}V${y + size}Z`));
+  }
+
+  finishLine() {
+    const makespan = this.model.makespan;
+    if (makespan) this.line(INK.text, this.x(makespan), this.top - 4, this.x(makespan), this.height, [5, 3]);
+  }
+}

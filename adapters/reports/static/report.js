@@ -1,0 +1,24 @@
+// Draws a report's charts, and picks out the orders of the revision that is chosen.
+
+(() => {
+  "use strict";
+  const charts = Object.entries(JSON.parse(document.getElementById("charts").textContent)).map(([id, data], index, all) => {
+    const root = document.getElementById(id);
+    const chart = new HmrsGantt(root, { title: root.dataset.title, legend: index === all.length - 1 });
+    chart.setData(data);
+    root.chart = chart;
+    return chart;
+  });
+  HmrsGantt.link(...charts);
+
+  const buttons = [...document.querySelectorAll("button[data-orders]")];
+  for (const button of buttons) {
+    button.addEventListener("click", () => {
+      const chosen = button.getAttribute("aria-pressed") !== "true";
+      for (const other of buttons) other.setAttribute("aria-pressed", other === button && chosen);
+      charts[0].search("");
+      charts[0].highlight(chosen ? JSON.parse(button.dataset.orders) : []);
+      if (chosen) charts.at(-1).canvas.scrollIntoView({ behavior: "smooth", block: "center" });
+    });
+  }
+})();
