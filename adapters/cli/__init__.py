@@ -6,7 +6,10 @@ from typing import Annotated
 import typer
 
 COMMANDS = {
+    "init": "adapters.cli.init",
     "solve": "adapters.cli.solve",
+    "validate": "adapters.cli.validate",
+    "replay": "adapters.cli.replay",
 }
 
 

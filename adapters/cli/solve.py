@@ -1,31 +1,92 @@
 """`hmrs solve`: one schedule."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from adapters.cli.options import PlantArgument, SeedOption
 from adapters.cli.table_options import OrdersOption, with_table_options
 from adapters.files.options import TableOptions
+
+if TYPE_CHECKING:
+    from scheduler.plant import Plant
+    from scheduler.schedule import Schedule
+
+DEFAULT_SECONDS = 10.0
 
 
 @with_table_options
 def command(
-    plant: Annotated[Path, typer.Argument(help="The plant file.")],
+    plant_file: PlantArgument,
     tables: TableOptions,
     orders: OrdersOption = None,
-    method: str = "lbbd",
-    time_limit: float = 10,
-    seed: int = 0,
-    engine: str | None = None,
-    out: Path | None = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="lbbd, lbbd-paper, milp, wmilp or cp.")] = "lbbd",
+    engine: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The method's engine, such as cplex. Default: a free one.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help=f"Stop by then. Default: {DEFAULT_SECONDS:g}.")
+    ] = None,
+    work: Annotated[
+        float | None,
+        typer.Option(
+            metavar="UNITS", help="Stop on counted work instead, about a second a unit: one seed, one result."
+        ),
+    ] = None,
+    threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Use at most this many.")] = 2,
+    seed: SeedOption = 0,
+    warm_start: Annotated[
+        Path | None, typer.Option(metavar="SCHEDULE", help="An earlier schedule to start from.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The schedule as JSON; a .csv or .xlsx gets the dispatch list.")
+    ] = None,
+    gantt: Annotated[Path | None, typer.Option(metavar="FILE", help="Also a Gantt chart: .html, .png or .svg.")] = None,
+    dispatch: Annotated[Path | None, typer.Option(metavar="FILE", help="Also a dispatch list: .csv or .xlsx.")] = None,
 ) -> None:
-    """Schedule a plant's orders."""
-    from adapters.files.plants import read_plant
-    from adapters.files.writing import emit, json_text
-    from adapters.progress import load_kernels
-    from scheduler import solve
+    """Schedule a plant's orders.
 
-    shop = read_plant(plant, orders, tables)
-    load_kernels()
-    emit(json_text(solve(shop, method=method, time_limit=time_limit, seed=seed, engine=engine).to_document()), out)
+    Ctrl-C stops the search and writes the best schedule so far.
+    """
+    from adapters.files.plants import problem_of, read_plant, read_schedule
+    from adapters.files.schedule_outputs import ScheduleOutputs
+    from adapters.interruptible import solve_interruptibly
+    from scheduler.budget import Budget
+    from scheduler.errors import InputError
+    from scheduler.plan import plan_of
+    from scheduler.result import Request
+
+    if time_limit is not None and work is not None:
+        raise InputError("give --time-limit or --work, not both")
+    seconds = DEFAULT_SECONDS if time_limit is None and work is None else time_limit
+    budget = Budget(seconds=seconds, work=work, threads=threads)
+    outputs = ScheduleOutputs(out, gantt, dispatch, decimal_comma=tables.decimal == "comma")
+    outputs.require_writable(plant_file, orders)
+    plant = read_plant(plant_file, orders, tables)
+    problem = problem_of(plant, plant_file)
+    previous = plan_of(problem.shop, read_schedule(warm_start, tables.encoding)) if warm_start else None
+    schedule = solve_interruptibly(Request(problem, budget, seed, previous, engine=engine), method).to_schedule(problem)
+    _require_valid(plant, schedule)
+    outputs.write(plant, schedule)
+    _log_outcome(schedule)
+
+
+def _require_valid(plant: "Plant", schedule: "Schedule") -> None:
+    from scheduler.checker import check_schedule
+    from scheduler.errors import NoScheduleError
+
+    if faults := check_schedule(plant, schedule):
+        raise NoScheduleError("\n  ".join([f"{schedule.method} gave a schedule that fails its check:", *faults[:20]]))
+
+
+def _log_outcome(schedule: "Schedule") -> None:
+    import structlog
+
+    log = structlog.get_logger()
+    for entry in schedule.unscheduled[:20]:
+        log.warning("order not scheduled", order=entry.order, reason=entry.reason)
+    figures = schedule.model_dump(include={"status", "makespan", "lower_bound", "weighted_tardiness", "solve_seconds"})
+    log.info(
+        "solved", **figures, gap_percent=round(100 * (schedule.gap or 0), 2), unscheduled=len(schedule.unscheduled)
+    )

@@ -26,7 +26,7 @@ _CODE_PAGES_OF_OLD = ("cp850", "cp852", "cp866", "mac_roman")
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f\xa0]{4}|[A-Za-z][\xa1-\xa9\xab\xac\xaf\xb1-\xb3\xb6\xb8\xb9\xbb-\xbf\u0192\u2020-\u2030][a-z]"
 )
-_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
+_UTF8_LETTER = re.compile(rb"[A-Za-z]\xc3[\x80-\xbf][a-z]")
 _SAMPLE_BYTES = 2**18
 
 log = structlog.get_logger()
@@ -54,7 +54,7 @@ def decode(data: bytes, source: str, encoding: str | None = None, known_names: C
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        if marked or (not encoding and _UTF8_LETTER.search(data) and not known_names):
+        if marked or (not encoding and _is_partly_utf8(data)):
             raise _undecodable(data, source, error) from None
         text = _from_code_page(data, source, encoding, known_names)
     # Files that were joined or padded carry stray marks, NULs and DOS end-of-file signs.
@@ -67,6 +67,13 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if max(even, odd) <= len(head) / 5 or min(even, odd) > len(head) / 20:
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _is_partly_utf8(data: bytes) -> bool:
+    """Such a file was damaged or joined from two, and no code page reads all of it."""
+    text = data.decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * broken or bool(_UTF8_LETTER.search(data))
 
 
 def _from_code_page(data: bytes, source: str, encoding: str | None, known_names: Collection[str]) -> str:

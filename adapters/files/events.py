@@ -7,7 +7,7 @@ from typing import Any
 
 import structlog
 
-from adapters.files.decoding import decode, read_bytes
+from adapters.files.decoding import decode, read_bytes, read_text
 from adapters.files.documents import parse_json, parse_json_lines
 from adapters.files.faults import closest, did_you_mean, refusal
 from adapters.files.options import TableOptions
@@ -54,6 +54,16 @@ def read_event_documents(path: Path, plant: Plant | None = None, tables: TableOp
     if faults:
         raise refusal(str(path), faults)
     return documents
+
+
+def read_records(path: Path) -> list[dict[str, Any]]:
+    """A file of JSON objects, one a line."""
+    faults: list[str] = []
+    entries = list(_documents(read_text(path), str(path), faults))
+    faults += [f"{place}: must be an object" for place, entry in entries if not isinstance(entry, dict)]
+    if faults:
+        raise refusal(str(path), faults)
+    return [entry for _, entry in entries]
 
 
 def _content(path: Path, plant: Plant | None, options: TableOptions) -> str | list[Event]:

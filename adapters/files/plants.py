@@ -11,6 +11,7 @@ from adapters.files.options import TableOptions
 from adapters.files.tables.orders import read_orders
 from scheduler.errors import InputError
 from scheduler.plant import MAX_ORDER_SLOTS, Plant
+from scheduler.problem import Problem
 from scheduler.schedule import Schedule
 
 
@@ -25,6 +26,14 @@ def read_plant(path: Path, orders: Path | None = None, tables: TableOptions | No
     if len(everything) * sum(len(machine.configurations) for machine in plant.machines) > MAX_ORDER_SLOTS:
         raise InputError(f"{orders}: orders times machine configurations is past the limit of {MAX_ORDER_SLOTS:,}")
     return plant.model_copy(update={"orders": everything})
+
+
+def problem_of(plant: Plant, path: Path) -> Problem:
+    """Some faults show only once the orders are resolved against the plant."""
+    try:
+        return Problem.from_plant(plant)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def read_schedule(path: Path, encoding: str | None = None) -> Schedule:

@@ -77,7 +77,12 @@ def due_time(plant: Plant, order: Order) -> float | None:
 
 
 def _lane(plant: Plant, machine: Machine, activities: list[Any]) -> dict[str, Any]:
-    lane: dict[str, Any] = {"id": machine.id, "description": machine.description, "activities": activities, "outages": []}
+    lane: dict[str, Any] = {
+        "id": machine.id,
+        "description": machine.description,
+        "activities": activities,
+        "outages": [],
+    }
     calendar = machine.calendar or plant.calendar
     if calendar and (rota := calendar.rota()):
         windows = [[from_ticks(start), from_ticks(end)] for start, end in rota.windows]

@@ -18,7 +18,9 @@ def tag(name: str, *children: object, **attributes: object) -> Markup:
     """An element. `class_` and `data_x` stand for `class` and `data-x`; a child or attribute of None is left out."""
     given = {key.rstrip("_").replace("_", "-"): value for key, value in attributes.items() if value is not None}
     opening = "".join(f' {key}="{escape(str(value))}"' for key, value in given.items())
-    content = "".join(child if isinstance(child, Markup) else escape(str(child)) for child in children if child is not None)
+    content = "".join(
+        child if isinstance(child, Markup) else escape(str(child)) for child in children if child is not None
+    )
     return Markup(f"<{name}{opening}>{content}</{name}>")
 
 

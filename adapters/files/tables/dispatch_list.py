@@ -9,7 +9,6 @@ from pathlib import Path
 
 from adapters.files.writing import write_file
 from adapters.text import printable
-from scheduler.errors import InputError
 from scheduler.orders import Order
 from scheduler.plant import Plant
 from scheduler.schedule import Activity, BatchRun, Reconfiguration, Schedule
@@ -28,8 +27,6 @@ Line = dict[str, Value]
 
 
 def write_dispatch_list(path: Path, plant: Plant, schedule: Schedule, *, decimal_comma: bool = False) -> None:
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: a dispatch list is written as {' or '.join(SUFFIXES)}")
     rows = [[line.get(column) for column in COLUMNS] for line in _lines(plant, schedule)]
     write_file(path, _workbook(rows) if path.suffix.lower() == ".xlsx" else _csv(rows, decimal_comma))
 

@@ -1,10 +1,11 @@
 """Numbers written with a decimal point or a decimal comma."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Self
 
-_SPACING = re.compile("(?<=\\d)[ '\u2019\xa0\u202f\u2009](?=\\d{3}(?!\\d))")
+_SPACING = re.compile("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))")
 _PATTERNS = {
     "point": re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"),
     "comma": re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][+-]?\d+)?"),
@@ -15,7 +16,7 @@ _SAFE_MARK = {",": (".", "point"), ";": (",", "comma")}
 
 def readings(text: str) -> dict[str, float]:
     """The value of the text under each decimal mark that it fits."""
-    text = _SPACING.sub("", text).replace("\u2212", "-")
+    text = _SPACING.sub("", unicodedata.normalize("NFKC", text)).replace("\u2212", "-")
     plain = {"point": text.replace(",", ""), "comma": text.replace(".", "").replace(",", ".")}
     return {mark: float(plain[mark]) for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)}
 

@@ -1,0 +1,59 @@
+"""Arguments and flags that several commands share."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from twin.noise import Noise
+
+Model = TypeVar("Model", bound="BaseModel")
+
+PlantArgument = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")]
+SeedOption = Annotated[int, typer.Option(min=0, max=2**31 - 1, metavar="N", help="Seeds every random draw.")]
+
+NoiseOption = Annotated[
+    float | None, typer.Option(metavar="SHARE", help="Standard deviation of processing times: 0.1 is 10% of nominal.")
+]
+RemanufacturingNoiseOption = Annotated[
+    float | None, typer.Option(metavar="SHARE", help="The same for remanufacturing. Default: 2.5 times --noise.")
+]
+MtbfOption = Annotated[float | None, typer.Option(metavar="TIME", help="Each machine's mean time between failures.")]
+MttrOption = Annotated[float | None, typer.Option(metavar="TIME", help="The mean time to repair.")]
+OnFailureOption = Annotated[
+    str | None, typer.Option(metavar="restart|resume", help="What becomes of the batch at a random failure.")
+]
+
+
+def from_flags(model: type[Model], **fields: tuple[str, Any]) -> Model:
+    """Build a model from `field=(flag, value)`, leaving out None. A fault names the flag."""
+    from pydantic import ValidationError
+
+    from adapters.files.faults import faults_of
+    from scheduler.errors import InputError
+
+    document = {name: value for name, (_, value) in fields.items() if value is not None}
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        text = "\n".join(map(str, faults_of(error, document, model)))
+        raise InputError(re.sub(r"\w+", lambda word: fields.get(word[0], (word[0],))[0], text)) from None
+
+
+def noise_of(
+    noise: float | None, remanufacturing: float | None, mtbf: float | None, mttr: float | None, on_failure: str | None
+) -> "Noise":
+    from twin.noise import Noise
+
+    return from_flags(
+        Noise,
+        spread=("--noise", noise),
+        remanufacturing_spread=("--remanufacturing-noise", remanufacturing),
+        mean_time_between_failures=("--mtbf", mtbf),
+        mean_time_to_repair=("--mttr", mttr),
+        batch=("--on-failure", on_failure),
+    )

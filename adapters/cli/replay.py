@@ -1,0 +1,84 @@
+"""`hmrs replay`: run a scenario to its end."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adapters.cli import options
+from adapters.cli.table_options import OrdersOption, with_table_options
+from adapters.files.options import TableOptions
+
+
+@with_table_options
+def command(
+    plant_file: options.PlantArgument,
+    events_file: Annotated[Path, typer.Argument(metavar="EVENTS", help="JSON lines, a JSON array, CSV or xlsx.")],
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For trace.json, summary.json and report.html.")],
+    tables: TableOptions,
+    orders: OrdersOption = None,
+    policy: Annotated[
+        str, typer.Option(metavar="NAME", help="lbbd, cold-lbbd, periodic, edd, right-shift, or your module:Class.")
+    ] = "lbbd",
+    seed: options.SeedOption = 0,
+    work: Annotated[
+        float | None, typer.Option(metavar="UNITS", help="Counted work for each re-solve, about a second a unit.")
+    ] = None,
+    first_work: Annotated[float | None, typer.Option(metavar="UNITS", help="The same for the first plan.")] = None,
+    solver_delay: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Simulated time that each unit of work costs. Default: 0.")
+    ] = None,
+    move_cost: Annotated[
+        float | None, typer.Option(metavar="TIME", help="The makespan that moving one order must save.")
+    ] = None,
+    frozen_horizon: Annotated[
+        float | None, typer.Option(metavar="TIME", help="Work that starts this soon is not replanned.")
+    ] = None,
+    least_gain: Annotated[
+        float | None, typer.Option(metavar="TIME", help="What a re-plan must gain to be adopted.")
+    ] = None,
+    noise: options.NoiseOption = None,
+    remanufacturing_noise: options.RemanufacturingNoiseOption = None,
+    mtbf: options.MtbfOption = None,
+    mttr: options.MttrOption = None,
+    on_failure: options.OnFailureOption = None,
+    execution: Annotated[
+        str | None, typer.Option(metavar="simulated|reported", help="reported follows the floor's batch reports.")
+    ] = None,
+    plans: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Follow the plans of `hmrs journal export` instead of solving.")
+    ] = None,
+) -> None:
+    """Run a scenario to its end, and report on it.
+
+    One seed gives one trace, whatever the machine's load.
+    """
+    from adapters.files.events import read_events, read_records
+    from adapters.files.plants import read_plant
+    from adapters.files.writing import emit, make_folder
+    from adapters.reports.replay_files import replay_text, write_replay
+    from adapters.watched_replay import watched_replay
+    from scenarios.replay import ReplayOptions
+    from twin.settings import Settings
+
+    settings = options.from_flags(
+        Settings,
+        seed=("--seed", seed),
+        execution=("--execution", execution),
+        move_cost=("--move-cost", move_cost),
+        frozen_horizon=("--frozen-horizon", frozen_horizon),
+        least_gain=("--least-gain", least_gain),
+    )
+    budget = options.from_flags(
+        ReplayOptions,
+        first_work=("--first-work", first_work),
+        work=("--work", work),
+        delay_per_work=("--solver-delay", solver_delay),
+    )
+    model = options.noise_of(noise, remanufacturing_noise, mtbf, mttr, on_failure)
+    plant = read_plant(plant_file, orders, tables)
+    events = read_events(events_file, plant, tables)
+    recorded = read_records(plans) if plans else None
+    make_folder(out)
+    run = watched_replay(plant, events, policy, budget, settings, None if model.is_silent else model, recorded)
+    emit(replay_text(run, write_replay(out, run)), None)

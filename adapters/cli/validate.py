@@ -1,0 +1,74 @@
+"""`hmrs validate`: check a schedule, execute it in the twin, and weigh its risk."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adapters.cli import options
+from adapters.cli.exits import FAILED_VALIDATION
+from adapters.cli.table_options import OrdersOption, with_table_options
+from adapters.files.options import TableOptions
+
+DEFAULT_RUNS = 200
+DEFAULT_NOISE = 0.1
+
+
+@with_table_options
+def command(
+    plant_file: options.PlantArgument,
+    schedule_file: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A schedule or a trace.")],
+    tables: TableOptions,
+    orders: OrdersOption = None,
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The events under which a trace was executed.")
+    ] = None,
+    runs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help=f"Execute it N times under noise: {DEFAULT_NOISE} unless you set any."),
+    ] = None,
+    noise: options.NoiseOption = None,
+    remanufacturing_noise: options.RemanufacturingNoiseOption = None,
+    mtbf: options.MtbfOption = None,
+    mttr: options.MttrOption = None,
+    on_failure: options.OnFailureOption = None,
+    seed: options.SeedOption = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result there as JSON.")] = None,
+    gantt: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a valid one: .html, .png or .svg.")] = None,
+    dispatch: Annotated[Path | None, typer.Option(metavar="FILE", help="Export a valid one: .csv or .xlsx.")] = None,
+) -> None:
+    """Check a schedule and execute it in the twin.
+
+    Exits with 1 if it is not valid.
+    """
+    from adapters.files.events import read_events
+    from adapters.files.plants import problem_of, read_plant, read_schedule
+    from adapters.files.schedule_outputs import ScheduleOutputs
+    from adapters.files.writing import emit, json_text, require_writable
+    from adapters.reports.verdict import verdict_document, verdict_text
+    from scenarios.validation import validate_schedule, validate_trace
+    from scheduler.errors import InputError
+
+    noise_is_set = any(value is not None for value in (noise, remanufacturing_noise, mtbf, mttr))
+    runs = runs or (DEFAULT_RUNS if noise_is_set else 0)
+    model = options.noise_of(noise if noise_is_set else DEFAULT_NOISE, remanufacturing_noise, mtbf, mttr, on_failure)
+    exports = ScheduleOutputs(None, gantt, dispatch, decimal_comma=tables.decimal == "comma")
+    inputs = (plant_file, schedule_file, orders, events)
+    exports.require_writable(*inputs)
+    require_writable(out, *inputs)
+    plant, schedule = read_plant(plant_file, orders, tables), read_schedule(schedule_file, tables.encoding)
+    if events or schedule.format == "hmrs-trace/1":
+        if runs:
+            raise InputError("--runs: only a schedule can be run under noise, not a trace or one with --events")
+        verdict = validate_trace(plant, schedule, read_events(events, plant, tables) if events else [])
+    else:
+        problem_of(plant, plant_file)
+        verdict = validate_schedule(plant, schedule, model, runs, seed)
+    if as_json or out:
+        emit(json_text(verdict_document(verdict)), out)
+    if not as_json and str(out) != "-":
+        emit(verdict_text(verdict), None)
+    if verdict.faults:
+        raise typer.Exit(FAILED_VALIDATION)
+    exports.write_extras(verdict.plant, schedule)

@@ -1,0 +1,135 @@
+"""report.html: a run's figures, its first plan against its execution, and every revision."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from adapters.reports import parts
+from adapters.reports.drawings import machine_time, makespan_course
+from adapters.reports.gantt import gantt_data
+from adapters.reports.marks import event_mark
+from adapters.reports.markup import Markup, page, tag
+from adapters.reports.parts import figure, number, percent, row, section, table
+from adapters.text import counted
+from scenarios.history import orders_after
+from scenarios.replay import Replay
+from twin import Revision
+
+_KINDS = {"repair": "repair", "solve": "re-solve", "bound": "kept"}
+_REVISION_HEADINGS = (
+    *("No.", "Time", "Kind", "Cause", "Makespan", "Tardiness", "Gap", "Moved", "Solve (s)", "Validation"),
+)
+
+
+def replay_page(run: Replay) -> str:
+    plant, summary = run.plant, run.summary
+    orders, marks = orders_after(plant, run.events), [event_mark(event) for event in run.events]
+    planned = orders_after(plant, [e for e in run.events if (e.time or 0) <= _first_time(run)])
+    charts = {
+        "first-plan": gantt_data(plant, run.first_plan, orders=planned, marks=marks),
+        "executed": gantt_data(plant, run.trace, orders=orders, outages=run.outages, marks=marks),
+    }
+    facts = [f"policy {run.policy}", f"seed {summary['seed']}", counted(len(plant.machines), "machine")]
+    facts += [counted(summary["orders"]["completed"], "order") + " completed", counted(len(run.events), "event")]
+    body = [
+        parts.heading("Run report", plant, facts),
+        tag("dl", *_figures(summary, parts.UNIT_SIGNS[plant.time_unit]), class_="figures"),
+        section(
+            "First plan against execution",
+            f"The dots are events, and the dashed line is the makespan. {parts.CHART_HINT}",
+            parts.chart("first-plan", f"First plan \u00b7 makespan {number(run.first_plan.makespan)}"),
+            parts.chart("executed", f"As executed \u00b7 makespan {number(run.trace.makespan)}"),
+        ),
+        tag("div", machine_time(summary), makespan_course(run.revisions), class_="pair"),
+        parts.unscheduled_orders("Orders left unfinished", run.trace),
+        parts.late_orders(plant, orders, run.trace),
+        section(
+            "Revisions",
+            "Each event gets a repair at once; a re-solve may then improve on it, or prove a bound and keep the plan.",
+            table("revisions", _REVISION_HEADINGS, [_revision_row(revision) for revision in run.revisions]),
+        ),
+        _rejections(run),
+        _events(run, marks),
+    ]
+    return page(f"{plant.name}: run report", body, charts)
+
+
+def _first_time(run: Replay) -> float:
+    return next((revision.time for revision in run.revisions if revision.makespan), 0)
+
+
+def _figures(summary: Mapping[str, Any], unit: str) -> list[Markup]:
+    late, flow, time, solves = summary["orders"]["late"], summary["flow_time"], summary["time"], summary["solves"]
+    seconds, gap = solves["seconds"], solves["gap"]
+    solved = solves["count"] > 0
+    return [
+        figure("Makespan", number(summary["makespan"]), unit, f"first plan {number(summary['first_plan_makespan'])}"),
+        figure(
+            "Weighted tardiness",
+            number(summary["weighted_tardiness"]),
+            unit,
+            counted(late, "late order"),
+            alarm=late > 0,
+        ),
+        figure("Mean flow time", number(flow["mean"]), unit, f"P90 {number(flow['p90'])}"),
+        figure("Utilisation", percent(summary["utilisation"]), "", "of machine time"),
+        figure("In setups", number(time["setup"]), unit, "on all machines"),
+        figure("In head changes", number(time["head_change"]), unit, counted(summary["head_changes"], "change")),
+        figure("Orders moved", f"{summary['orders_moved']:,}", "", "in " + counted(summary["revisions"], "revision")),
+        figure(
+            "Mean solve time",
+            number(seconds["mean"] if solved else None),
+            "s" if solved else "",
+            f"{counted(solves['count'], 'solve')}, longest {number(seconds['max'])}" if solved else "no solves",
+        ),
+        figure("Mean proven gap", percent(gap["mean"]), "", f"worst {percent(gap['max'])}" if solved else "no solves"),
+    ]
+
+
+def _revision_row(revision: Revision) -> Markup:
+    late = ", ".join(revision.newly_late[:10]) + (" and more" if len(revision.newly_late) > 10 else "")
+    cause = tag(
+        "div",
+        revision.cause,
+        tag("div", f"newly late: {late}", class_="alarm") if late else None,
+        tag("div", counted(revision.held, "order") + " held", class_="note") if revision.held else None,
+        _moves(revision),
+    )
+    orders = json.dumps([move.order for move in revision.moves])
+    moved = tag("button", revision.orders_moved, type="button", data_orders=orders, title="Show them in the charts")
+    return row(
+        revision.number,
+        number(revision.time),
+        tag("span", _KINDS[revision.kind], class_=f"badge {revision.kind}"),
+        cause,
+        _change(revision.makespan_before, revision.makespan),
+        _change(revision.tardiness_before, revision.tardiness),
+        percent(revision.gap),
+        moved if revision.orders_moved else 0,
+        number(revision.solve_seconds),
+        revision.validation,
+    )
+
+
+def _moves(revision: Revision) -> Markup | None:
+    moves = [
+        tag("li", f"{m.order}: {m.from_machine} {m.from_configuration} \u2192 {m.to_machine} {m.to_configuration}")
+        for m in revision.moves
+    ]
+    return tag("details", tag("summary", "what moved"), tag("ul", *moves)) if moves else None
+
+
+def _change(before: float, after: float) -> Markup:
+    if number(before) == number(after):
+        return tag("span", number(after))
+    return tag("span", f"{number(before)} \u2192 ", tag("b", number(after), class_="good" if after < before else None))
+
+
+def _rejections(run: Replay) -> Markup | None:
+    rows = [row(error.event_id, error.reason) for error in run.rejected]
+    return section("Rejected events", "", table("reasons", ("Event", "Why"), rows)) if rows else None
+
+
+def _events(run: Replay, marks: list[dict[str, Any]]) -> Markup | None:
+    rows = [row(number(mark["time"]), event.id, mark["label"]) for event, mark in zip(run.events, marks, strict=True)]
+    return section("Events", "", table("events", ("Time", "Event", "What happened"), rows)) if rows else None
