@@ -102,7 +102,12 @@ class Attempt:
             raise OutOfBudgetError
 
     def solve(
-        self, model: Any, allowance: float, start: Mapping[Any, float] | None = None, **options: Any
+        self,
+        model: Any,
+        allowance: float,
+        start: Mapping[Any, float] | None = None,
+        presolve: bool = True,
+        **options: Any,
     ) -> MipResult:
         """Solve a MILP within `allowance`, which is seconds or work as the budget is."""
         allowance = min(allowance, self.meter.remaining)
@@ -122,7 +127,7 @@ class Attempt:
             absolute_gap=0.5 / self.data.unit,
             should_stop=self.request.budget.cancelled,
             # A big M multiplies the tolerance on a binary variable.
-            highs_options={"mip_feasibility_tolerance": 1e-7},
+            highs_options={"mip_feasibility_tolerance": 1e-7, "presolve": "on" if presolve else "off"},
             **options,
         )
         self.meter.charge(root_work + result.iterations * _WORK_PER_ITERATION)

@@ -1,10 +1,10 @@
 """The constraint model (19)-(30) in docplex.cp."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 from docplex.cp import modeler
-from docplex.cp.model import CpoModel, interval_var, sequence_var
+from docplex.cp.model import CpoModel, binary_var_list, interval_var, sequence_var
 from docplex.cp.solution import CpoModelSolution
 
 from scheduler.paper.cp_frame import CpFrame
@@ -34,8 +34,10 @@ class CpOptimizerModel:
             self.limit_area(m)
             self.sequence_configurations(m)
             self.fill_slots_in_order(m)
+            self.number_slots(m)
         self.assign_each_order()
         self.minimise_makespan()
+        self.decide_presences_first()
         self.start_warm()
 
     def add_intervals(self, m: int, c: int, latest: int) -> None:
@@ -105,14 +107,31 @@ class CpOptimizerModel:
         self.model.add(modeler.no_overlap(self.sequence[m], changes))
 
     def fill_slots_in_order(self, m: int) -> None:
-        """Not in the paper: slots are alike, and by Property II their order in time is free, so one order is kept."""
+        """Not in the paper: slots are alike, and by Property II their order in time is free, so one order is kept.
+
+        Nor is a batch formed empty, or a configuration left idle between its batches.
+        """
         configurations, slots = self.data.configurations[m], self.frame.slots[m]
         formed = [modeler.sum([modeler.presence_of(self.batch[b, c]) for c in configurations]) for b in slots]
         self.model.add([earlier >= later for earlier, later in pairwise(formed)])
+        for b, c in product(slots, configurations):
+            self.model.add(modeler.presence_of(self.batch[b, c]) <= self._orders_in(b, c))
         for c in configurations:
             sizes = modeler.sum([modeler.size_of(self.batch[b, c]) for b in slots])
             self.model.add(modeler.size_of(self.configuration[c]) == sizes)
             self.model.add([modeler.end_before_start(self.batch[a, c], self.batch[b, c]) for a, b in pairwise(slots)])
+
+    def number_slots(self, m: int) -> None:
+        for later, earlier in self.data.slot_precedence(m, self.frame.slots[m]):
+            self.model.add(
+                modeler.sum([self._present(*p) for p in later]) <= modeler.sum([self._present(*p) for p in earlier])
+            )
+
+    def decide_presences_first(self) -> None:
+        """Once the orders are placed, little is left to search: this keeps proofs short."""
+        literals = binary_var_list(len(self.assigned))
+        self.model.add([x == self._present(*key) for x, key in zip(literals, self.assigned, strict=True)])
+        self.model.set_search_phases([modeler.search_phase(literals)])
 
     def _present(self, o: int, b: int, c: int) -> Any:
         return modeler.presence_of(self.assigned[o, b, c])

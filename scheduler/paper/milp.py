@@ -10,28 +10,41 @@ from scheduler.paper.notation import Packing
 from scheduler.plan import Lane, Plan
 from scheduler.result import Request, Result
 
+MAX_VARIABLES_PRESOLVED = 2000
+
 
 def run(request: Request) -> Result:
     return Attempt(request, "milp", require_mip_engine(request.engine)).run(solve_milp)
 
 
 def solve_milp(attempt: Attempt, *, start_has_sequence: bool = True) -> None:
-    """Start from the attempt's best plan, if it has one."""
+    """Start from the attempt's best plan or, with none, from any solution of the batching rows."""
     milp = Milp(attempt)
-    attempt.solve(
-        milp.model,
-        attempt.meter.remaining,
-        None if attempt.plan is None else milp.start_from(attempt.plan, start_has_sequence),
-        on_incumbent=lambda values, _: attempt.offer(milp.plan(values), "milp"),
-        on_bound=lambda bound: attempt.prove(attempt.proven_ticks(bound), "milp"),
-    )
+
+    def offer(values: Values, _: float) -> None:
+        attempt.offer(milp.plan(values), "milp")
+
+    def prove(bound: float) -> None:
+        attempt.prove(attempt.proven_ticks(bound), "milp")
+
+    # HiGHS's presolve takes seconds over the alike batch slots, and removes nothing.
+    presolve = milp.model.number_of_variables <= MAX_VARIABLES_PRESOLVED
+    if attempt.plan is None:
+        # Among the big-M rows, HiGHS can search for minutes before it finds any solution.
+        attempt.solve(milp.model, attempt.meter.remaining, presolve=presolve, on_incumbent=offer)
+    if attempt.plan is not None:
+        milp.add_timing(attempt.horizon())
+        start = milp.start_from(attempt.plan, start_has_sequence)
+        attempt.solve(milp.model, attempt.meter.remaining, start, presolve=presolve, on_incumbent=offer, on_bound=prove)
 
 
 class Milp:
+    """The batching rows (5)-(10) at first; `add_timing` completes the model."""
+
     def __init__(self, attempt: Attempt) -> None:
-        self.data = data = attempt.data
-        self.horizon = attempt.horizon()
-        self.slots = {m: data.batch_slots(m, self.horizon) for m in data.machines}
+        self.attempt, self.data = attempt, attempt.data
+        data, horizon = attempt.data, attempt.horizon()
+        self.slots = {m: data.batch_slots(m, horizon) for m in data.machines}
         attempt.check_size(sum(len(data.eligible[c]) * len(self.slots[data.machine_of[c]]) for c in data.eligible))
         self.model = model = new_model("milp")
         # (18). x[o, c] and y[c] are lists over the batch slots.
@@ -42,21 +55,27 @@ class Milp:
         self.makespan = model.continuous_var()
         self.sequencing: dict[int, Sequencing] = {}
 
-        model.minimize(self.makespan)  # (4)
         for m in data.machines:
             for c in data.configurations[m]:
                 attempt.check_budget()
                 self.add_variables(m, c)
                 self.limit_single_order_batches(m, c)
                 self.form_batches(m, c)
-                self.sum_duration(m, c)
-                self.use_configuration(m, c)
             self.one_configuration_a_batch(m)
             self.limit_area(m)
-            self.sequence_configurations(m)
+            self.number_slots(m)
         for o in data.orders:
             attempt.check_budget()
             self.assign_order(o)
+
+    def add_timing(self, horizon: int) -> None:
+        self.model.minimize(self.makespan)  # (4)
+        for m in self.data.machines:
+            for c in self.data.configurations[m]:
+                self.attempt.check_budget()
+                self.sum_duration(m, c)
+                self.use_configuration(m, c)
+            self.sequence_configurations(m, horizon)
 
     def add_variables(self, m: int, c: int) -> None:
         self.y[c] = self.model.binary_var_list(len(self.slots[m]))
@@ -101,14 +120,19 @@ class Milp:
         """(12)"""
         self.model.add(self.model.sum_vars(self.y[c]) <= len(self.slots[m]) * self.w[c])
 
-    def sequence_configurations(self, m: int) -> None:
+    def sequence_configurations(self, m: int, horizon: int) -> None:
         """(13)-(17)"""
         cd = {c: self.cd[c] for c in self.data.configurations[m]}
-        self.sequencing[m] = sequencing = Sequencing(self.model, self.data, cd, lambda c: 1 - self.w[c], self.horizon)
+        self.sequencing[m] = sequencing = Sequencing(self.model, self.data, cd, lambda c: 1 - self.w[c], horizon)
         sequencing.change_from_initial()
         sequencing.change_between()
         sequencing.order_each_pair()
         sequencing.bound_makespan(self.makespan)
+
+    def number_slots(self, m: int) -> None:
+        for sides in self.data.slot_precedence(m, self.slots[m]):
+            later, earlier = (self.model.sum_vars([self.x[o, c][b] for o, b, c in places]) for places in sides)
+            self.model.add(later <= earlier)
 
     def _orders_in(self, b: int, c: int) -> Any:
         return self.model.sum_vars([self.x[o, c][b] for o in self.data.eligible[c]])
@@ -133,4 +157,5 @@ class Milp:
             batches = [[o for o in self.data.eligible[c] if values[self.x[o, c][b].index] > 0.5] for b in formed]
             if any(batches):
                 packings[c] = batches
-        return self.data.lane(self.sequencing[m].sequence(values, list(packings)), packings)
+        used = list(packings)
+        return self.data.lane(self.sequencing[m].sequence(values, used) if self.sequencing else used, packings)

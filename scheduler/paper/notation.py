@@ -6,7 +6,7 @@ it names its machine too. Methods give times in ticks; a MILP divides them by `u
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 
@@ -18,7 +18,10 @@ Packing = list[list[int]]
 """The orders of each batch."""
 Assignment = dict[int, list[int]]
 """The orders of each configuration in use."""
+Place = tuple[int, int, int]
+"""An order, a batch slot and a configuration."""
 
+MAX_ORDERS_WITH_NUMBERED_SLOTS = 15
 _LARGEST_MODEL_TIME = 100_000
 
 
@@ -86,6 +89,17 @@ class Notation:
         ends = min(map(self.first_start, configurations)) + np.cumsum(np.sort(alone[alone < NEVER]))
         return range(int(np.searchsorted(ends, horizon, side="right")))
 
+    def slot_precedence(self, m: int, slots: range) -> Iterator[tuple[list[Place], list[Place]]]:
+        """Not in the paper: slots are alike, so number them by their first order. It shortens proofs on small plants.
+
+        Each pair holds one order's places in a slot, and those of the orders before it in the slot before. No more
+        of the first may be taken than of the second.
+        """
+        pairs = [(o, c) for c in self.configurations[m] for o in self.eligible[c]]
+        if len(self.orders) <= MAX_ORDERS_WITH_NUMBERED_SLOTS:
+            for b, order in product(slots[1:], sorted({o for o, _ in pairs})):
+                yield [(o, b, c) for o, c in pairs if o == order], [(o, b - 1, c) for o, c in pairs if o < order]
+
     @cached_property
     def grid(self) -> int:
         """Every time in the problem, and so every makespan, is a multiple of this many ticks."""
@@ -131,9 +145,10 @@ class Notation:
             yield batch
 
     def slotted(self, lane: Lane, m: int) -> Iterator[tuple[int, int, list[int]]]:
-        """The batch slot, configuration and orders of each batch."""
+        """The slot, configuration and orders of each batch. Slots are numbered by their first order."""
         batches = [(c, orders) for c, packing in self.packings(lane, m).items() for orders in packing]
-        return ((b, c, orders) for b, (c, orders) in enumerate(batches))
+        slots = {first: b for b, first in enumerate(sorted(min(orders) for _, orders in batches))}
+        return ((slots[min(orders)], c, orders) for c, orders in batches)
 
     def packings(self, lane: Lane, m: int) -> dict[int, Packing]:
         """The reverse of `lane`, with the configurations in the order of their first use."""
