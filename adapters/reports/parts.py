@@ -31,6 +31,10 @@ def figure(name: str, value: str, unit: str = "", note: str = "", *, alarm: bool
     return tag("div", tag("dt", name), amount, tag("dd", note, class_="note"))
 
 
+def tardiness_figure(weighted: float | None, unit: str, late_orders: int) -> Markup:
+    return figure("Tardiness", number(weighted), unit, f"weighted; {late_orders:,} late", alarm=late_orders > 0)
+
+
 def section(title: str, note: str, *content: Markup | None) -> Markup:
     return tag("section", tag("h2", title), tag("p", note, class_="note") if note else None, *content)
 

@@ -73,7 +73,8 @@ def _draw_lane(axes: "Axes", y: int, activities: list[Activity], colours: dict[s
         elif isinstance(activity, HeadService):
             services.append((activity.start, activity.end - activity.start))
         else:
-            bars += [(step.start, step.end, _CHANGE) for step in activity.steps or [activity]]
+            steps = [(step.start, step.end, _CHANGE) for step in activity.steps or ()]
+            bars += steps or [(activity.start, activity.end, _CHANGE)]
     band = (y - _BAR / 2, _BAR)
     spans = [(start, end - start) for start, end, _ in bars]
     axes.broken_barh(spans, band, facecolors=[colour for *_, colour in bars], edgecolor="white", linewidth=0.3)

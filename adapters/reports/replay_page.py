@@ -31,6 +31,7 @@ def replay_page(run: Replay) -> str:
     }
     facts = [f"policy {run.policy}", f"seed {summary['seed']}", counted(len(plant.machines), "machine")]
     facts += [counted(summary["orders"]["completed"], "order") + " completed", counted(len(run.events), "event")]
+    facts += [counted(summary["solves"]["count"], "solve")]
     body = [
         parts.heading("Run report", plant, facts),
         tag("dl", *_figures(summary, parts.UNIT_SIGNS[plant.time_unit]), class_="figures"),
@@ -64,13 +65,7 @@ def _figures(summary: Mapping[str, Any], unit: str) -> list[Markup]:
     solved = solves["count"] > 0
     return [
         figure("Makespan", number(summary["makespan"]), unit, f"first plan {number(summary['first_plan_makespan'])}"),
-        figure(
-            "Weighted tardiness",
-            number(summary["weighted_tardiness"]),
-            unit,
-            counted(late, "late order"),
-            alarm=late > 0,
-        ),
+        parts.tardiness_figure(summary["weighted_tardiness"], unit, late),
         figure("Mean flow time", number(flow["mean"]), unit, f"P90 {number(flow['p90'])}"),
         figure("Utilisation", percent(summary["utilisation"]), "", "of machine time"),
         figure("In setups", number(time["setup"]), unit, "on all machines"),
@@ -80,7 +75,7 @@ def _figures(summary: Mapping[str, Any], unit: str) -> list[Markup]:
             "Mean solve time",
             number(seconds["mean"] if solved else None),
             "s" if solved else "",
-            f"{counted(solves['count'], 'solve')}, longest {number(seconds['max'])}" if solved else "no solves",
+            f"longest {number(seconds['max'])}" if solved else "no solves",
         ),
         figure("Mean proven gap", percent(gap["mean"]), "", f"worst {percent(gap['max'])}" if solved else "no solves"),
     ]

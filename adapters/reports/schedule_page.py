@@ -18,9 +18,7 @@ def schedule_page(plant: Plant, schedule: Schedule) -> str:
     figures = [
         figure("Makespan", number(schedule.makespan), unit, schedule.status),
         figure("Proven gap", percent(schedule.gap), "", f"lower bound {number(schedule.lower_bound)}"),
-        figure(
-            "Weighted tardiness", number(schedule.weighted_tardiness), unit, counted(late, "late order"), alarm=late > 0
-        ),
+        parts.tardiness_figure(schedule.weighted_tardiness, unit, late),
         figure("Batches", f"{len(batches):,}", "", counted(sum(len(run.orders) for run in batches), "order")),
         figure("Changes", number(sum(changes)), unit, counted(len(changes), "change")),
     ]

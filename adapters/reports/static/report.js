@@ -2,9 +2,9 @@
 
 (() => {
   "use strict";
-  const charts = Object.entries(JSON.parse(document.getElementById("charts").textContent)).map(([id, data], index, all) => {
+  const charts = Object.entries(JSON.parse(document.getElementById("charts").textContent)).map(([id, data]) => {
     const root = document.getElementById(id);
-    const chart = new HmrsGantt(root, { title: root.dataset.title, legend: index === all.length - 1 });
+    const chart = new HmrsGantt(root, { title: root.dataset.title });
     chart.setData(data);
     root.chart = chart;
     return chart;
