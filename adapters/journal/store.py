@@ -19,7 +19,8 @@ _SCHEMA = f"""
 BEGIN;
 CREATE TABLE facts (name TEXT PRIMARY KEY, value NOT NULL);
 CREATE TABLE entries (
-    number INTEGER PRIMARY KEY, clock INTEGER NOT NULL, kind TEXT NOT NULL, event_id TEXT UNIQUE, body TEXT NOT NULL
+    number INTEGER PRIMARY KEY, clock INTEGER NOT NULL, takes_effect INTEGER NOT NULL, kind TEXT NOT NULL,
+    event_id TEXT UNIQUE, body TEXT NOT NULL
 );
 CREATE TABLE snapshots (after_entry INTEGER PRIMARY KEY, body TEXT NOT NULL);
 CREATE TABLE rejections (
@@ -30,13 +31,15 @@ INSERT INTO facts VALUES ('format', '{FORMAT}');
 COMMIT;
 """
 
-EntryKind = Literal["event", "plan", "plant"]
+EntryKind = Literal["event", "plan"]
 
 
 class Entry(NamedTuple):
     number: int
     clock: int
     """The twin's clock, in ticks."""
+    takes_effect: int
+    """Later than `clock` for an event that had to wait for its time."""
     kind: EntryKind
     body: str
 
@@ -71,7 +74,7 @@ class Journal:
         return unwritten or self._value("SELECT body FROM entries WHERE event_id = ?", event_id)
 
     def entries(self, after: int = 0) -> Iterator[Entry]:
-        query = "SELECT number, clock, kind, body FROM entries WHERE number > ? ORDER BY number"
+        query = f"SELECT {', '.join(Entry._fields)} FROM entries WHERE number > ? ORDER BY number"
         return map(Entry._make, self._database.execute(query, (after,)))
 
     def snapshot(self) -> str | None:
@@ -83,14 +86,13 @@ class Journal:
         query = f"SELECT {', '.join(Rejection._fields)} FROM rejections ORDER BY number DESC LIMIT ?"
         return [Rejection(*row) for row in self._database.execute(query, (limit,))][::-1]
 
-    def set_fact(self, name: str, value: str | int) -> None:
+    def set_fact(self, name: str, value: str | float) -> None:
         self._writes.append(("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value)))
 
-    def append(self, clock: int, kind: EntryKind, body: str, event_id: str | None = None) -> None:
+    def append(self, clock: int, takes_effect: int, kind: EntryKind, body: str, event_id: str | None = None) -> None:
         self.last_entry += 1
-        self._writes.append(
-            ("INSERT INTO entries VALUES (?, ?, ?, ?, ?)", (self.last_entry, clock, kind, event_id, body))
-        )
+        row = (self.last_entry, clock, takes_effect, kind, event_id, body)
+        self._writes.append(("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?)", row))
         if event_id is not None:
             self._unwritten_events[event_id] = body
 

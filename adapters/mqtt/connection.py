@@ -25,7 +25,7 @@ SESSION_NEVER_EXPIRES = 0xFFFFFFFF
 # Under MQTT 5 the broker may send this many events ahead, which spares its own, often small, queue.
 RECEIVE_MAXIMUM = 20_000
 SEND_MAXIMUM = 100
-HANDSHAKE_SECONDS = 10
+HANDSHAKE_SECONDS = 5
 
 _UNSUPPORTED_VERSION, _SESSION_TAKEN_OVER = 0x84, 0x8E
 _LOGIN_REFUSALS = {0x85, 0x86, 0x87, 0x8A, 0x8C}
@@ -92,7 +92,8 @@ class Connection:
         if self.ready:
             self._send()
         elif time.monotonic() - self._opened_at > HANDSHAKE_SECONDS:
-            self._end("unreachable", f"no answer in {HANDSHAKE_SECONDS} s")
+            # A broker of 3.1.1 may misread a CONNECT of MQTT 5, and wait for more.
+            self._end("lost" if self.accepted else "version", f"no answer in {HANDSHAKE_SECONDS} s")
         stream: Any = self._client.socket()
         if self.ending or stream is None:
             return self._end("lost", "the connection closed")

@@ -25,7 +25,7 @@ DROPS_THAT_MEAN_A_CLASH = 3
 _REPORTS = {
     "unreachable": "cannot reach the broker",
     "tls": "TLS with the broker failed",
-    "version": "the broker refused the connection",
+    "version": "the broker did not accept the connection",
     "login": "the broker refused the login; check the user name and password",
     "subscription": "the broker refused the subscription; check its ACL",
     "clash": "client id clash: another client is using this client id; stop it, or set another client_id",
@@ -74,6 +74,10 @@ class Link:
     @property
     def backlog(self) -> int:
         return len(self._outbox)
+
+    def is_waiting(self, retained_topic: str) -> bool:
+        """Whether the topic's newest value has yet to be sent."""
+        return self._outbox.is_waiting(retained_topic)
 
     def send(self, *items: Message | Receipt) -> None:
         """Retained messages are sent again after every reconnection."""

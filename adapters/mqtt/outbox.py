@@ -38,6 +38,9 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._queue) + len(self._unsent)
 
+    def is_waiting(self, retained_topic: str) -> bool:
+        return retained_topic in self._unsent
+
     def add(self, *items: Message | Receipt) -> None:
         with self._lock:
             for item in items:

@@ -20,7 +20,7 @@ LAST_RESTART_SECONDS = 30.0
 
 
 class SolverProcess:
-    """Restarts its child whenever that dies. A death is told as a failed solve."""
+    """Restarts its child whenever that dies. A death is reported too."""
 
     def __init__(self, on_report: Callable[[], None]) -> None:
         self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
@@ -68,7 +68,7 @@ class SolverProcess:
             if self._closing.is_set():
                 return
             self.deaths += 1
-            self._tell(Report("failed", error=cause))
+            self._tell(Report("died", error=cause))
             delay = FIRST_RESTART_SECONDS if solved else min(2 * delay, LAST_RESTART_SECONDS)
             if self._closing.wait(delay):
                 return

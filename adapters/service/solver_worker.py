@@ -19,7 +19,7 @@ NICENESS = 10
 
 
 class Report(NamedTuple):
-    kind: Literal["compiling", "ready", "solved", "failed"]
+    kind: Literal["compiling", "ready", "solved", "failed", "died"]
     result: Result | None = None
     error: str | None = None
 

@@ -13,7 +13,7 @@ from collections import defaultdict
 import pytest
 from paho.mqtt import client as paho
 
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = float(os.environ.get("HMRS_TEST_PATIENCE", "180"))
 
 
 def require(program):

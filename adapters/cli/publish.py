@@ -1,0 +1,86 @@
+"""`hmrs publish`: play a scenario into a broker."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from adapters.cli.service_options import BROKER_FLAGS, with_flags
+from adapters.cli.table_options import with_table_options
+from adapters.files.options import TableOptions
+
+if TYPE_CHECKING:
+    from adapters.mqtt.sender import Sender
+
+_SPEED_HELP = (
+    "Pace the events at this many times real time. Default: send all at once; each waits in the twin for its time."
+)
+STATE_WAIT_SECONDS = 2.0
+
+
+@with_table_options
+@with_flags(BROKER_FLAGS)
+def command(
+    events: Annotated[Path, typer.Argument(help="The events: JSON lines, a JSON array or a table.")],
+    tables: TableOptions,
+    flags: dict[str, str],
+    speed: Annotated[float | None, typer.Option(metavar="X", help=_SPEED_HELP)] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", min=0, help="Give up after this long with no acknowledgement.")
+    ] = None,
+) -> None:
+    """Send events to a service, resending each until the service acknowledges it.
+
+    It needs --broker and --prefix. It exits with 2 if an event was rejected, and with 1 if it gave up.
+    """
+    import json
+    import time
+
+    from adapters.cli.exits import BAD_INPUT, FAILED_VALIDATION
+    from adapters.mqtt.playback import play
+    from adapters.mqtt.sender import Sender
+    from adapters.mqtt.topics import Topics
+    from adapters.progress import progress
+    from adapters.service.settings import load_settings
+
+    settings = load_settings(flags if speed is None else flags | {"speed": speed})
+    broker, topics = settings.to_broker(), Topics(settings.required("prefix").rstrip("/"))
+    documents = _read(events, tables)
+    state: dict[str, Any] = {}
+    with Sender(broker, topics, {topics.state: state.update}) as sender, progress("sending", len(documents)) as report:
+
+        def give_up() -> bool:
+            report(sender.counts.total())
+            return timeout is not None and sender.outstanding > 0 and time.monotonic() - sender.answered_at > timeout
+
+        delays = _paced(documents, speed, sender, state) if speed else [0.0] * len(documents)
+        finished = play(sender, documents, delays, give_up)
+    counts = {status: sender.counts[status] for status in ("accepted", "duplicate", "rejected")}
+    print(json.dumps(counts | {"unacknowledged": len(documents) - sender.counts.total()}))
+    if counts["rejected"] or not finished:
+        raise typer.Exit(BAD_INPUT if finished else FAILED_VALIDATION)
+
+
+def _read(path: Path, tables: TableOptions) -> list[dict[str, Any]]:
+    from adapters.files.events import read_event_documents
+    from adapters.files.faults import refusal
+    from twin.events import event_id_of
+
+    documents = read_event_documents(path, None, tables)
+    if nameless := [number for number, document in enumerate(documents, 1) if event_id_of(document) is None]:
+        raise refusal(str(path), (f"event {number}: id: is missing or not valid" for number in nameless))
+    return documents
+
+
+def _paced(documents: list[dict[str, Any]], speed: float, sender: "Sender", state: dict[str, Any]) -> list[float]:
+    """Plant times are in the unit that the service's retained state names, or else in minutes."""
+    import time
+
+    from adapters.mqtt.playback import seconds_into_scenario
+    from scheduler.units import SECONDS_PER_UNIT
+
+    deadline = time.monotonic() + STATE_WAIT_SECONDS
+    while not state and time.monotonic() < deadline:
+        sender.listen(STATE_WAIT_SECONDS)
+    unit = SECONDS_PER_UNIT.get(str(state.get("time_unit")), SECONDS_PER_UNIT["minute"])
+    return [seconds / speed for seconds in seconds_into_scenario(documents, unit)]

@@ -1,0 +1,43 @@
+"""`hmrs serve`: the live service."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adapters.cli.service_options import BROKER_FLAGS, SERVICE_FLAGS, with_flags
+from adapters.cli.table_options import OrdersOption, with_table_options
+from adapters.files.options import TableOptions
+
+
+@with_table_options
+@with_flags(BROKER_FLAGS | SERVICE_FLAGS)
+def command(
+    plant: Annotated[Path, typer.Argument(help="The plant file.")],
+    tables: TableOptions,
+    flags: dict[str, str],
+    orders: OrdersOption = None,
+) -> None:
+    """Run the live service: events in and plans out, over MQTT.
+
+    It needs --broker and --state. Each setting is also an environment variable, such as HMRS_BROKER.
+    """
+    import structlog
+
+    from adapters.files.plants import read_plant
+    from adapters.service.process import short_pauses, stop_on_signals
+    from adapters.service.service import Service
+    from adapters.service.settings import load_settings
+
+    settings = load_settings(flags)
+    if settings.execution == "reported" and settings.speed != 1:
+        structlog.get_logger().warning("speed has no effect: under reported execution the clock is the wall clock")
+    service = Service(read_plant(plant, orders, tables), settings, settings.to_broker(), str(plant))
+    with stop_on_signals(service.stop), service:
+        # Imported only now, while the solver process loads its kernels.
+        from adapters.web.app import build_app
+        from adapters.web.server import serving
+
+        with serving(build_app(service), settings.http_host, settings.http_port), short_pauses():
+            service.run()
+    structlog.get_logger().info("stopped")

@@ -1,0 +1,99 @@
+"""The twin and its journal, kept in step: every change to the one is noted in the other."""
+
+import json
+import time
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any
+
+from adapters.files.faults import refusal
+from adapters.journal.plant_fit import misfits
+from adapters.journal.recovery import recorded_plant, recorded_settings, recover
+from adapters.journal.store import Journal
+from scheduler.errors import InputError
+from scheduler.plant import MAX_FAULTS_LISTED, Plant
+from twin.events import Event, EventError, parse_event
+from twin.loop import Twin
+from twin.settings import Settings
+
+# A restart replays what came after the last snapshot. A plan costs as much to replay as many events.
+WORK_BETWEEN_SNAPSHOTS = 4000
+WORK_OF_A_PLAN = 25
+
+
+class Ledger:
+    """Nothing that it has done may be told to anyone before `commit` returns."""
+
+    def __init__(self, journal: Journal, plant: Plant, twin: Twin) -> None:
+        self.journal, self.plant, self.twin = journal, plant, twin
+        self._work_since_snapshot = WORK_OF_A_PLAN * (journal.last_entry - journal.last_snapshot)
+
+    @classmethod
+    def begin(cls, journal: Journal, plant: Plant, settings: Settings) -> "Ledger":
+        plant = plant.model_copy(update={"start": plant.start or datetime.now(UTC)})
+        ledger = cls(journal, plant, Twin(plant, settings))
+        ledger._note_basis(settings)
+        return ledger
+
+    @classmethod
+    def resume(cls, journal: Journal, plant: Plant, settings: Settings, source: str) -> "Ledger | None":
+        """None on a new journal. `source` names the plant file in a refusal."""
+        if (recorded := recorded_plant(journal)) is None:
+            return None
+        folder, earlier = journal.path.parent, recorded_settings(journal)
+        if faults := list(islice(misfits(recorded, plant), MAX_FAULTS_LISTED)):
+            raise refusal(f"{source}: this plant no longer fits the state in {folder}", faults)
+        if settings.execution != earlier.execution:
+            raise InputError(f"execution: the state in {folder} is of {earlier.execution} execution; use a new folder")
+        plant = plant.model_copy(update={"start": recorded.start})
+        ledger = cls(journal, plant, recover(journal, recorded))
+        if plant != recorded or settings != earlier:
+            ledger.twin = Twin.restore(plant, ledger.twin.snapshot(), settings)
+            ledger._note_basis(settings)
+            ledger.take_snapshot()
+        if plant != recorded:
+            ledger.twin.reconsider("the plant file changed")
+            ledger.note_revision()
+        return ledger
+
+    def is_repeat(self, event: Event, body: str) -> bool:
+        earlier = self.journal.event_body(event.id)
+        # An earlier release may have spelled the same event in another way.
+        if earlier not in (None, body) and parse_event(json.loads(earlier or "")).canonical_json() != body:
+            raise EventError(event.id, f"id: {event.id!r} was already used for an event with different content")
+        return earlier is not None
+
+    def submit(self, event: Event, body: str) -> None:
+        takes_effect = self.twin.submit(event)
+        self.journal.append(self.twin.clock, takes_effect, "event", body, event.id)
+        self._work_since_snapshot += 1
+
+    def note_revision(self) -> None:
+        """Call it as soon as the twin has made one."""
+        self.journal.append(self.twin.clock, self.twin.clock, "plan", _compact(self.twin.record()))
+        self._work_since_snapshot += WORK_OF_A_PLAN
+
+    @property
+    def snapshot_is_due(self) -> bool:
+        return self._work_since_snapshot >= WORK_BETWEEN_SNAPSHOTS
+
+    def take_snapshot(self) -> None:
+        self.journal.keep_snapshot(_compact(self.twin.snapshot()))
+        self._work_since_snapshot = 0
+
+    def commit(self) -> None:
+        self.journal.set_fact("clock", self.twin.clock)
+        self.journal.set_fact("clock_noted_at", time.time())
+        self.journal.commit()
+
+    def reload(self) -> None:
+        """After a commit: drop whatever the twin did that the journal does not hold."""
+        self.twin = recover(self.journal, self.plant)
+
+    def _note_basis(self, settings: Settings) -> None:
+        self.journal.set_fact("plant", self.plant.model_dump_json(exclude_none=True))
+        self.journal.set_fact("settings", settings.model_dump_json(exclude_none=True))
+
+
+def _compact(document: Any) -> str:
+    return json.dumps(document, separators=(",", ":"))

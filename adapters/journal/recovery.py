@@ -1,0 +1,33 @@
+"""The twin again, from a journal: its last snapshot, then each later event and plan. Nothing is solved."""
+
+import json
+
+from adapters.journal.store import Journal
+from scheduler.plant import Plant
+from twin.events import parse_event
+from twin.loop import Twin
+from twin.settings import Settings
+
+
+def recorded_plant(journal: Journal) -> Plant | None:
+    """None until a service has started on this journal."""
+    text = journal.fact("plant")
+    return Plant.model_validate_json(text) if text else None
+
+
+def recorded_settings(journal: Journal) -> Settings:
+    return Settings.model_validate_json(journal.fact("settings"))
+
+
+def recover(journal: Journal, plant: Plant) -> Twin:
+    """`plant` is the recorded one."""
+    settings, snapshot = recorded_settings(journal), journal.snapshot()
+    twin = Twin.restore(plant, json.loads(snapshot), settings) if snapshot else Twin(plant, settings)
+    for entry in journal.entries(after=journal.last_snapshot):
+        twin.advance(entry.clock)
+        if entry.kind == "event":
+            twin.submit(parse_event(json.loads(entry.body)))
+        else:
+            twin.restore_revision(json.loads(entry.body))
+    twin.advance(journal.fact("clock"))
+    return twin

@@ -1,0 +1,124 @@
+"""JSON Schemas and an AsyncAPI 3 document, made from the models."""
+
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+
+from adapters.mqtt import messages
+from scheduler.plant import Plant
+from scheduler.schedule import Schedule
+from twin.events import Event
+
+DIALECT = "http://json-schema.org/draft-07/schema#"
+INTERFACE_VERSION = "1.0.0"
+
+Document = dict[str, Any]
+
+
+class Channel(NamedTuple):
+    address: str
+    payload: Any
+    summary: str
+    action: str = "send"
+    retained: bool = False
+
+
+CHANNELS = {
+    "event": Channel("events", Event, "An event, or an array of them. Topics below this one count too.", "receive"),
+    "ack": Channel("acks", messages.Acknowledgement, "One acknowledgement for each event."),
+    "revision": Channel("schedule", messages.ScheduleRevision, "The plan in force.", retained=True),
+    "dispatch": Channel("machines/{machine}/dispatch", messages.Dispatch, "One machine's work.", retained=True),
+    "state": Channel("state", messages.State, "The clock, the machines and the order counts.", retained=True),
+    "status": Channel("status", messages.Status, "Whether the service is ready to plan.", retained=True),
+}
+FILES = {"plant": Plant, "schedule": Schedule}
+
+_PARAMETERS = {
+    "prefix": {"description": "hmrs/v1/<plant name>, unless the service was given --prefix."},
+    "machine": {"description": "The machine's id, with / + # and % percent-encoded."},
+}
+
+
+class _Draft7(GenerateJsonSchema):
+    """AsyncAPI's schemas build on draft 7, and most validators read it too."""
+
+    def tuple_schema(self, schema: Any) -> Document:
+        described = super().tuple_schema(schema)
+        if "prefixItems" in described:
+            described["items"] = described.pop("prefixItems")
+        return described
+
+    def tagged_union_schema(self, schema: Any) -> Document:
+        described = super().tagged_union_schema(schema)
+        described.pop("discriminator", None)
+        return described
+
+    def model_schema(self, schema: Any) -> Document:
+        described = super().model_schema(schema)
+        if "const" in described.get("properties", {}).get("type", {}):
+            # The default of a tag serves Python code; a message must give it.
+            described["properties"]["type"].pop("default", None)
+            described["required"] = [*described.get("required", []), "type"]
+        return described
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def json_schemas() -> dict[str, Document]:
+    """One self-contained schema for each kind of message and file."""
+    schemas = {}
+    for name, model in ({name: channel.payload for name, channel in CHANNELS.items()} | FILES).items():
+        schema = _schema_of(model, "#/definitions/", closed=name == "plant")
+        schema["definitions"] = schema.pop("$defs", {})
+        schemas[name] = {"$schema": DIALECT, **schema}
+    return schemas
+
+
+def asyncapi_document() -> Document:
+    shared: Document = {}
+    payloads = {}
+    for name, channel in CHANNELS.items():
+        payload = _schema_of(channel.payload, "#/components/schemas/")
+        shared |= payload.pop("$defs", {})
+        payloads[name] = payload
+    shared["Event"], event = payloads["event"], {"$ref": "#/components/schemas/Event"}
+    payloads["event"] = {"anyOf": [event, {"type": "array", "items": event, "minItems": 1}]}
+    return {
+        "asyncapi": "3.0.0",
+        "info": {"title": "hmrs-twin", "version": INTERFACE_VERSION, "description": "Events in, plans out."},
+        "defaultContentType": "application/json",
+        "servers": {"broker": {"host": "localhost:1883", "protocol": "mqtt"}},
+        "channels": {name: _channel(name, channel) for name, channel in CHANNELS.items()},
+        "operations": {name: _operation(name, channel) for name, channel in CHANNELS.items()},
+        "components": {"messages": {name: {"payload": p} for name, p in payloads.items()}, "schemas": shared},
+    }
+
+
+def _schema_of(model: Any, home: str, *, closed: bool = False) -> Document:
+    schema = TypeAdapter(model).json_schema(ref_template=home + "{model}", schema_generator=_Draft7)
+    if not closed:
+        # Unknown fields of an event are passed over, and our own messages may gain some.
+        for part in (schema, *schema.get("$defs", {}).values()):
+            if part.get("additionalProperties") is False:
+                del part["additionalProperties"]
+    return schema
+
+
+def _channel(name: str, channel: Channel) -> Document:
+    address = f"{{prefix}}/{channel.address}"
+    return {
+        "address": address,
+        "description": channel.summary,
+        "parameters": {key: value for key, value in _PARAMETERS.items() if f"{{{key}}}" in address},
+        "messages": {name: {"$ref": f"#/components/messages/{name}"}},
+    }
+
+
+def _operation(name: str, channel: Channel) -> Document:
+    return {
+        "action": channel.action,
+        "channel": {"$ref": f"#/channels/{name}"},
+        "bindings": {"mqtt": {"qos": 1, "retain": channel.retained}},
+    }

@@ -1,0 +1,123 @@
+"""Sending events so that none is lost: each is sent again until the service itself acknowledges it."""
+
+import json
+import queue
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, Self
+
+import structlog
+
+from adapters.mqtt.broker import Broker
+from adapters.mqtt.connection import Delivery
+from adapters.mqtt.link import Link
+from adapters.mqtt.outbox import Message
+from adapters.mqtt.topics import Topics
+from twin.events import event_id_of
+
+log = structlog.get_logger()
+
+# Under Mosquitto's default queue of 1,000.
+WINDOW = 500
+FIRST_RESEND_SECONDS = 1.0
+LAST_RESEND_SECONDS = 8.0
+
+Document = dict[str, Any]
+
+
+class Sender:
+    """One thread calls `send` and `listen`. While the service is in doubt, no event overtakes an unanswered one."""
+
+    def __init__(
+        self, broker: Broker, topics: Topics, also: Mapping[str, Callable[[Document], None]] | None = None
+    ) -> None:
+        """`also` gives a handler for each further topic filter to listen to."""
+        self.counts: Counter[str] = Counter()
+        self.answered_at = time.monotonic()
+        self._topics = topics
+        self._handlers = {topics.acks: self._on_ack, topics.status: self._on_status, **(also or {})}
+        self._heard: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
+        self.link = Link.transient(broker, tuple(self._handlers), self._heard.put)
+        self._waiting: deque[tuple[str, bytes]] = deque()
+        self._unanswered: dict[str, bytes] = {}
+        self._trusted = False
+        self._connection = 0
+        self._patience, self._resend_at = FIRST_RESEND_SECONDS, 0.0
+
+    def __enter__(self) -> Self:
+        self.link.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.link.__exit__()
+
+    @property
+    def outstanding(self) -> int:
+        return len(self._waiting) + len(self._unanswered)
+
+    def send(self, event: Document) -> None:
+        """The event needs a valid id. It goes out during `listen`."""
+        name = event_id_of(event)
+        assert name is not None
+        if not self.outstanding:
+            self.answered_at = time.monotonic()
+        self._waiting.append((name, json.dumps(event).encode()))
+
+    def listen(self, timeout: float) -> None:
+        """Send what may go, then handle what has been heard, waiting this long for the first of it."""
+        self.link.raise_if_refused()
+        self._transmit()
+        with suppress(queue.Empty):
+            self._handle(self._heard.get(timeout=max(0.0, min(timeout, 0.1))))
+            for _ in range(self._heard.qsize()):
+                self._handle(self._heard.get())
+
+    def _transmit(self) -> None:
+        if not self.link.connected:
+            return
+        if self._connection != self.link.connections:
+            self._connection = self.link.connections
+            self._resend()
+        elif self._unanswered and time.monotonic() > self._resend_at and not self.link.backlog:
+            log.warning("no acknowledgement yet; sending again", events=len(self._unanswered), to=self._topics.events)
+            self._patience = min(2 * self._patience, LAST_RESEND_SECONDS)
+            self._resend()
+        window = WINDOW if self._trusted else 1
+        while self._waiting and len(self._unanswered) < window and self._waiting[0][0] not in self._unanswered:
+            if not self._unanswered:
+                self._resend_at = time.monotonic() + self._patience
+            name, payload = self._waiting.popleft()
+            self._unanswered[name] = payload
+            self.link.send(Message(self._topics.events, payload))
+
+    def _resend(self) -> None:
+        self._trusted, self._resend_at = False, time.monotonic() + self._patience
+        self.link.send(*(Message(self._topics.events, payload) for payload in self._unanswered.values()))
+
+    def _handle(self, delivery: Delivery) -> None:
+        handler = self._handlers.get(delivery.topic)
+        if handler is None and delivery.topic.endswith("/dispatch"):
+            handler = self._handlers.get(self._topics.all_dispatches)
+        try:
+            message = json.loads(delivery.payload)
+        except (ValueError, RecursionError):
+            return
+        if handler and isinstance(message, dict):
+            handler(message)
+
+    def _on_ack(self, ack: Document) -> None:
+        name = ack.get("event_id")
+        if not isinstance(name, str) or self._unanswered.pop(name, None) is None:
+            return
+        self.counts[str(ack.get("status"))] += 1
+        if ack.get("status") == "rejected":
+            log.warning("the service rejected an event", event_id=name, reason=ack.get("reason"))
+        self._trusted, self._patience, self.answered_at = True, FIRST_RESEND_SECONDS, time.monotonic()
+        self._resend_at = self.answered_at + self._patience
+
+    def _on_status(self, status: Document) -> None:
+        self._trusted = False
+        if status.get("online"):
+            self._resend()

@@ -1,0 +1,92 @@
+"""Everything that the service says: acknowledgements, and the retained topics."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import structlog
+from pydantic_core import to_json
+
+from adapters.mqtt.connection import Delivery
+from adapters.mqtt.link import Link
+from adapters.mqtt.outbox import Message
+from adapters.mqtt.topics import Topics
+from adapters.service.intake import Ack
+from adapters.service.metrics import Metrics
+from adapters.service.view import REJECTIONS_SHOWN, REVISIONS_SHOWN, LiveView
+from twin.loop import Twin
+from twin.revisions import Revision
+
+log = structlog.get_logger()
+
+MAX_CAUSES = 20_000
+MAX_LOGGED = 10
+
+
+def status_message(topics: Topics, problem: str | None) -> Message:
+    status = {"online": False, "reason": problem} if problem else {"online": True}
+    return Message(topics.status, to_json(status), retain=True)
+
+
+class Announcer:
+    def __init__(self, link: Link, topics: Topics, view: LiveView, metrics: Metrics) -> None:
+        self._link, self._topics, self._view, self._metrics = link, topics, view, metrics
+        self._dispatched: dict[str, Any] = {}
+
+    def acknowledge(self, acks: Sequence[Ack], deliveries: Sequence[Delivery]) -> None:
+        """The broker's receipts go last: if the connection breaks first, it brings the events again."""
+        topic = self._topics.acks
+        self._link.send(*(Message(topic, ack.to_payload()) for ack in acks), *(d.receipt for d in deliveries))
+        now = time.monotonic()
+        for delivery in deliveries:
+            self._metrics.ack_seconds.observe(now - delivery.received_at)
+        counts = Counter(ack.status for ack in acks)
+        for status, count in counts.items():
+            self._metrics.events.labels(status).inc(count)
+        log.debug("acknowledged", **counts, event_ids=[ack.event_id for ack in acks[:MAX_LOGGED]])
+        if rejections := tuple(ack.rejection for ack in acks if ack.rejection):
+            self._view.update(rejections=(self._view.latest.rejections + rejections)[-REJECTIONS_SHOWN:])
+        for rejection in rejections[:MAX_LOGGED]:
+            log.warning("rejected an event", event_id=rejection.event_id, reason=rejection.reason)
+
+    def publish(self, twin: Twin, revisions: Sequence[Revision], about_clock: dict[str, Any]) -> None:
+        """`revisions` are those made since the last call."""
+        schedule = self._view.latest.schedule
+        if revisions or not schedule:
+            schedule = self._schedule(twin, revisions)
+            self._retain(self._topics.schedule, schedule)
+        for machine, dispatch in twin.dispatch().items():
+            timeless = dispatch | {"time": None}
+            if self._dispatched.get(machine) != timeless:
+                self._dispatched[machine] = timeless
+                self._retain(self._topics.dispatch(machine), dispatch)
+        state = twin.status() | about_clock
+        self._retain(self._topics.state, state)
+        self._metrics.show(schedule, state)
+        shown = (*self._view.latest.revisions, *revisions)[-REVISIONS_SHOWN:]
+        self._view.update(schedule=schedule, state=state, revisions=shown)
+        for revision in revisions[-MAX_LOGGED:]:
+            _log_revision(revision)
+
+    def _schedule(self, twin: Twin, revisions: Sequence[Revision]) -> dict[str, Any]:
+        """A revision that is overtaken before it reaches the broker hands its causes on."""
+        schedule = twin.schedule()
+        overtaken = self._view.latest.schedule if self._link.is_waiting(self._topics.schedule) else {}
+        causes = [*overtaken.get("caused_by", ()), *(name for revision in revisions for name in revision.caused_by)]
+        return schedule | {"caused_by": list(dict.fromkeys([*causes, *schedule["caused_by"]]))[-MAX_CAUSES:]}
+
+    def _retain(self, topic: str, document: dict[str, Any]) -> None:
+        self._link.send(Message(topic, to_json(document), retain=True))
+
+
+def _log_revision(revision: Revision) -> None:
+    log.info(
+        "published a plan",
+        revision=revision.number,
+        kind=revision.kind,
+        cause=revision.cause,
+        makespan=revision.makespan,
+        gap=revision.gap,
+        orders_moved=revision.orders_moved,
+    )

@@ -1,0 +1,37 @@
+"""Plant time from the wall clock."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scheduler.plant import Plant
+from scheduler.units import SECONDS_PER_UNIT, TICKS_PER_UNIT
+
+
+@dataclass(frozen=True)
+class PlantClock:
+    ticks_per_second: float
+    _zero: float
+    _read: Callable[[], float]
+
+    @classmethod
+    def wall(cls, plant: Plant) -> "PlantClock":
+        assert plant.start
+        return cls(_ticks_per_second(plant), plant.start.timestamp(), time.time)
+
+    @classmethod
+    def simulated(cls, plant: Plant, speed: float, ticks: int, noted_at: float) -> "PlantClock":
+        """Goes on from `ticks`. In real time the pause since `noted_at` counts, so that timestamps stay in step."""
+        rate = speed * _ticks_per_second(plant)
+        pause = max(0.0, time.time() - noted_at) if speed == 1 else 0.0
+        return cls(rate, time.monotonic() - ticks / rate - pause, time.monotonic)
+
+    def now(self) -> int:
+        return max(0, int((self._read() - self._zero) * self.ticks_per_second))
+
+    def seconds_until(self, ticks: int) -> float:
+        return self._zero + ticks / self.ticks_per_second - self._read()
+
+
+def _ticks_per_second(plant: Plant) -> float:
+    return TICKS_PER_UNIT / SECONDS_PER_UNIT[plant.time_unit]

@@ -1,0 +1,187 @@
+"""The loop of the one thread that owns the twin: take events in, acknowledge, repair, publish, re-solve."""
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import structlog
+
+from adapters.journal.ledger import Ledger
+from adapters.journal.store import JournalError
+from adapters.mqtt.connection import Delivery
+from adapters.service.clock import PlantClock
+from adapters.service.intake import Intake
+from twin.revisions import Revision
+
+if TYPE_CHECKING:
+    from adapters.service.service import Service
+
+log = structlog.get_logger()
+
+# Other work waits for this long a pause in the events, which also lets the network thread send.
+QUIET_SECONDS = 0.002
+QUIET_SECONDS_IN_A_BURST = 0.02
+# With no pause, it waits this long, or this many times what it took before, so that intake keeps most of the time.
+LONGEST_WAIT_SECONDS = 0.04
+WAIT_PER_SECOND_OF_WORK = 4
+FLOOR_SLICE_SECONDS = 0.03
+FLOOR_NEWS_SECONDS = 0.05
+HEARTBEAT_SECONDS = 1.0
+DISK_RETRY_SECONDS = 1.0
+
+
+class Engine:
+    def __init__(self, service: "Service", ledger: Ledger) -> None:
+        self._service, self._ledger, self._resolver = service, ledger, service.resolver
+        self._intake = Intake(ledger, service.settings.max_days_ahead, self._commit)
+        self._unpublished: list[Revision] = []
+        self._oldest_unplanned: float | None = None
+        self._published_at = self._publish_at = self._chores_by = self._work_seconds = 0.0
+
+    def run(self) -> None:
+        noted_at = self._ledger.journal.fact("clock_noted_at") or time.time()
+        self._clock = self._new_clock(noted_at)
+        if self._ledger.twin.revision == 0:
+            self._make_first_plan()
+            self._clock = self._new_clock(noted_at)
+        self._repair()
+        self._publish()
+        self._service.set_problem(None)
+        quiet = QUIET_SECONDS
+        while not self._service.stopping.is_set():
+            self._service.link.raise_if_refused()
+            group = self._take(quiet if self._next_chore() else self._seconds_idle())
+            self._run_floor()
+            if group:
+                self._take_in(group)
+            self._resolver.supervise(self._ledger.twin)
+            quiet = QUIET_SECONDS_IN_A_BURST if len(group) > 2 else QUIET_SECONDS
+            self._do_chores(quiet=not group)
+        self._repair()
+        self._ledger.take_snapshot()
+        self._publish()
+
+    def _new_clock(self, noted_at: float) -> PlantClock:
+        settings, plant = self._service.settings, self._ledger.plant
+        if settings.execution == "reported":
+            return PlantClock.wall(plant)
+        return PlantClock.simulated(plant, settings.speed, self._ledger.twin.clock, noted_at)
+
+    def _make_first_plan(self) -> None:
+        """Solved before anything is dispatched, since work that has started cannot be taken back."""
+        if self._service.settings.execution == "reported":
+            self._ledger.twin.advance(self._clock.now())
+        self._repair()
+        if self._resolver.can_start(self._ledger.twin):
+            self._resolver.start(self._ledger.twin, ticks_per_second=0)
+        while self._resolver.solving and not self._service.stopping.wait(0.01):
+            self._resolver.supervise(self._ledger.twin)
+            if self._resolver.has_report:
+                self._conclude_solve()
+
+    def _take(self, timeout: float) -> list[Delivery]:
+        inbox = self._service.inbox
+        if not inbox.has_room():
+            self._service.link.wake()
+        return inbox.take(timeout)
+
+    def _take_in(self, group: list[Delivery]) -> None:
+        acks = [ack for delivery in group for ack in self._intake.take_in(delivery)]
+        self._commit()
+        self._service.announcer.acknowledge(acks, group)
+        if self._ledger.twin.needs_repair and self._oldest_unplanned is None:
+            self._oldest_unplanned = group[0].received_at
+
+    def _run_floor(self) -> None:
+        """The floor waits for a repair, so that it never starts work from a plan that an event has overtaken."""
+        twin, now = self._ledger.twin, self._clock.now()
+        if twin.needs_repair:
+            return
+        if (wake := twin.next_wake()) is not None and wake < now:
+            self._publish_at = min(self._publish_at, self._published_at + FLOOR_NEWS_SECONDS)
+        give_up_at = time.monotonic() + FLOOR_SLICE_SECONDS
+        for revision in twin.run_until(now):
+            self._note(revision)
+            if time.monotonic() > give_up_at:
+                break
+        twin.advance(now)
+
+    def _seconds_idle(self) -> float:
+        wake = self._ledger.twin.next_wake()
+        until_wake = HEARTBEAT_SECONDS if wake is None else self._clock.seconds_until(wake + 1)
+        return max(QUIET_SECONDS, min(until_wake, self._publish_at - time.monotonic()))
+
+    def _next_chore(self) -> Callable[[], None] | None:
+        twin = self._ledger.twin
+        by_urgency = (
+            (twin.needs_repair, self._repair),
+            (self._unpublished or time.monotonic() >= self._publish_at, self._publish),
+            (self._resolver.has_report, self._conclude_solve),
+            (self._resolver.can_start(twin), self._start_solve),
+            (not self._service.questions.empty(), self._answer),
+            (self._ledger.snapshot_is_due, self._ledger.take_snapshot),
+        )
+        return next((chore for is_due, chore in by_urgency if is_due), None)
+
+    def _do_chores(self, *, quiet: bool) -> None:
+        """One in each pause, so that an event waits for one at most. All of them once they are overdue."""
+        began = time.monotonic()
+        if self._next_chore() is None:
+            self._chores_by = 0.0
+        elif not self._chores_by:
+            self._chores_by = began + max(LONGEST_WAIT_SECONDS, WAIT_PER_SECOND_OF_WORK * self._work_seconds)
+        overdue = not quiet and 0 < self._chores_by < began
+        done = set()
+        while (quiet or overdue) and (chore := self._next_chore()) and chore not in done:
+            chore()
+            done.add(chore)
+            quiet = False
+        if overdue:
+            self._chores_by, self._work_seconds = 0.0, time.monotonic() - began
+
+    def _repair(self) -> None:
+        self._note(self._ledger.twin.repair())
+
+    def _start_solve(self) -> None:
+        self._resolver.start(self._ledger.twin, self._clock.ticks_per_second)
+
+    def _conclude_solve(self) -> None:
+        self._note(self._resolver.conclude(self._ledger.twin))
+
+    def _answer(self) -> None:
+        self._commit()
+        self._service.questions.get()(self._ledger.twin)
+
+    def _note(self, revision: Revision | None) -> None:
+        if revision:
+            self._ledger.note_revision()
+            self._unpublished.append(revision)
+
+    def _publish(self) -> None:
+        self._commit()
+        settings, plant = self._service.settings, self._ledger.plant
+        speed = settings.speed if settings.execution == "simulated" else 1
+        about_clock = {"start": plant.start and plant.start.isoformat(), "speed": speed}
+        self._service.announcer.publish(self._ledger.twin, self._unpublished, about_clock)
+        self._unpublished, self._published_at = [], time.monotonic()
+        self._publish_at = self._published_at + HEARTBEAT_SECONDS
+        if self._oldest_unplanned is not None:
+            self._service.metrics.plan_seconds.observe(self._published_at - self._oldest_unplanned)
+            self._oldest_unplanned = None
+
+    def _commit(self) -> None:
+        """With no room on the disk the whole service waits here, saying nothing that the journal does not hold."""
+        before, stalled = self._service.problem, False
+        while True:
+            try:
+                self._ledger.commit()
+                break
+            except JournalError as error:
+                if not stalled:
+                    log.error("no event is acknowledged until the journal can be written", cause=str(error))
+                    self._service.set_problem("the journal cannot be written; is the disk full?")
+                stalled = True
+                if self._service.stopping.wait(DISK_RETRY_SECONDS):
+                    raise
+        if stalled:
+            self._service.set_problem(before)

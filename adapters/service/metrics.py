@@ -1,0 +1,35 @@
+"""What the service tells Prometheus."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+_BUCKETS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        shared: dict[str, Any] = {"namespace": "hmrs", "registry": self.registry}
+        self.events = Counter("events", "Events acknowledged", ["status"], **shared)
+        self.solves = Counter("solves", "Re-solves ended", ["outcome"], **shared)
+        self.ack_seconds = Histogram("ack_seconds", "From receipt to acknowledgement", buckets=_BUCKETS, **shared)
+        self.plan_seconds = Histogram("plan_seconds", "From receipt to a published plan", buckets=_BUCKETS, **shared)
+        self.online = Gauge("online", "1 while events are being taken in", **shared)
+        self.inbox = Gauge("inbox_messages", "Messages received and not yet acknowledged", **shared)
+        self.solving = Gauge("solving", "1 while a re-solve runs", **shared)
+        self._orders = Gauge("orders", "Orders in each state", ["state"], **shared)
+        self._revision = Gauge("revision", "The number of the plan in force", **shared)
+        self._makespan = Gauge("makespan", "Of the plan in force, in plant time", **shared)
+        self._lower_bound = Gauge("lower_bound", "The proven bound on the makespan; NaN while there is none", **shared)
+        for status in ("accepted", "duplicate", "rejected"):
+            self.events.labels(status)
+
+    def show(self, schedule: Mapping[str, Any], state: Mapping[str, Any]) -> None:
+        self._revision.set(schedule["revision"])
+        self._makespan.set(schedule["makespan"])
+        self._lower_bound.set(float("nan") if schedule.get("lower_bound") is None else schedule["lower_bound"])
+        for name, count in state["orders"].items():
+            self._orders.labels(name).set(count)

@@ -1,0 +1,43 @@
+"""Settings of the whole process, for as long as it hosts a service."""
+
+import gc
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+# The network thread gives up the interpreter lock at each system call, and waits this long to get it back.
+SWITCH_SECONDS = 0.0005
+
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+
+
+@contextmanager
+def short_pauses() -> Iterator[None]:
+    """Keep the interpreter's own pauses well below an acknowledgement's time."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)
+    gc.freeze()  # A full collection would otherwise walk every imported module.
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval)
+
+
+@contextmanager
+def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C and SIGTERM ask for a clean stop."""
+
+    def handle(_number: int, _frame: FrameType | None) -> None:
+        # The interrupted thread may hold a lock that `stop` needs.
+        threading.Thread(target=stop, daemon=True).start()
+
+    earlier = {number: signal.signal(number, handle) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

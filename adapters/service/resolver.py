@@ -1,0 +1,90 @@
+"""When to start a re-solve, when to cancel it, and what to do with its result."""
+
+import time
+from dataclasses import dataclass
+
+import structlog
+
+from adapters.service.metrics import Metrics
+from adapters.service.solver_process import SolverProcess
+from adapters.service.solver_worker import Report
+from scheduler.budget import Budget
+from twin.loop import Twin
+from twin.planner import Ticket
+from twin.revisions import Revision
+
+log = structlog.get_logger()
+
+# After this many time limits with every solve cancelled, the next one runs to its end.
+STARVED_AFTER_LIMITS = 2
+# A solve that was cancelled sooner than this share of its limit is not worth validating.
+LEAST_USEFUL_SHARE = 0.25
+HUNG_AFTER_SECONDS = 30
+
+
+@dataclass
+class _Solve:
+    ticket: Ticket
+    began: float
+    protected: bool
+    cancelled: bool = False
+
+
+class Resolver:
+    def __init__(self, solver: SolverProcess, seconds: float, metrics: Metrics) -> None:
+        self._solver, self._seconds, self._metrics = solver, seconds, metrics
+        self._running: _Solve | None = None
+        self._cancelled_since: float | None = None
+        self._owed = False
+
+    @property
+    def solving(self) -> bool:
+        return self._running is not None
+
+    @property
+    def has_report(self) -> bool:
+        return not self._solver.reports.empty()
+
+    def can_start(self, twin: Twin) -> bool:
+        return (twin.wants_solve or self._owed) and not self.solving and self._solver.ready.is_set()
+
+    def start(self, twin: Twin, ticks_per_second: float) -> None:
+        now = time.monotonic()
+        starved = now - (self._cancelled_since or now) > STARVED_AFTER_LIMITS * self._seconds
+        ticket = twin.solve_ticket(Budget(seconds=self._seconds), lead=round(self._seconds * ticks_per_second))
+        self._running, self._owed = _Solve(ticket, now, protected=starved), False
+        self._solver.solve(ticket.request)
+
+    def supervise(self, twin: Twin) -> None:
+        """Cancel a solve that a newer event has made stale, and end a process that does not answer."""
+        solve = self._running
+        if solve is None:
+            return
+        if twin.wants_solve and not (solve.protected or solve.cancelled):
+            solve.cancelled = True
+            self._cancelled_since = self._cancelled_since or solve.began
+            self._solver.cancel()
+        if time.monotonic() - solve.began > 2 * self._seconds + HUNG_AFTER_SECONDS:
+            self._solver.kill()
+
+    def conclude(self, twin: Twin) -> Revision | None:
+        """Take one report from the solver. The plan in force stays unless the twin adopts the result."""
+        report, solve, self._running = self._solver.reports.get(), self._running, None
+        if report.result is None or solve is None:
+            self._failed(report, solve)
+            return None
+        if not solve.cancelled:
+            self._cancelled_since = None
+        elif report.result.seconds < LEAST_USEFUL_SHARE * self._seconds:
+            self._metrics.solves.labels("cancelled").inc()
+            return None
+        verdict = twin.offer(solve.ticket, report.result)
+        self._metrics.solves.labels(verdict.outcome).inc()
+        tell = log.error if verdict.outcome == "invalid" else log.debug
+        tell("solved", outcome=verdict.outcome, detail=verdict.detail, seconds=round(report.result.seconds, 3))
+        return verdict.revision
+
+    def _failed(self, report: Report, solve: _Solve | None) -> None:
+        self._metrics.solves.labels("failed").inc()
+        self._owed = self._owed or (report.kind == "died" and solve is not None)
+        log.error("the solver failed; the repaired plan stays in force", cause=report.error)

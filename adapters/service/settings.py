@@ -1,0 +1,100 @@
+"""The service's settings, from flags, the environment and a TOML file."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, SecretStr
+
+from adapters.files.decoding import read_text
+from adapters.files.documents import read_toml
+from adapters.files.faults import validated
+from adapters.mqtt.broker import Broker, MqttVersion, tls_context
+from adapters.mqtt.topics import Topics
+from scheduler.errors import InputError
+from scheduler.fields import Duration, Id, Record
+from twin.settings import Settings
+
+HISTORY_KEPT = 1000
+MAX_SPEED = 1_000_000
+
+Speed = Annotated[float, Field(gt=0, le=MAX_SPEED, allow_inf_nan=False)]
+
+
+class ServiceSettings(Record):
+    format: Literal["hmrs-settings/1"] = "hmrs-settings/1"
+
+    broker: SecretStr | None = None
+    prefix: str | None = None
+    username: Id | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    mqtt_version: Annotated[MqttVersion, BeforeValidator(str)] = "auto"
+    keepalive: Annotated[int, Field(ge=1, le=65_535)] = 15
+    client_id: Id | None = None
+
+    state: Path | None = None
+    execution: Literal["simulated", "reported"] = "simulated"
+    speed: Speed = 1
+    solve_seconds: Annotated[float, Field(gt=0, le=3600, allow_inf_nan=False)] = 2
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    move_cost: Duration | None = None
+    frozen_horizon: Duration | None = None
+    least_gain: Duration | None = None
+    drift_threshold: Duration | None = None
+    max_days_ahead: Annotated[float, Field(gt=0, le=730, allow_inf_nan=False)] = 60
+
+    http_host: Id = "127.0.0.1"
+    http_port: Annotated[int, Field(ge=0, le=65_535)] | None = None
+
+    def required(self, name: str) -> Any:
+        if (value := getattr(self, name)) is None:
+            raise InputError(f"{name}: is required; give --{name}, HMRS_{name.upper()}, or `{name}` in a --config file")
+        return value
+
+    def for_twin(self) -> Settings:
+        shared = {"execution", "seed", "move_cost", "frozen_horizon", "least_gain", "drift_threshold"}
+        return Settings(**self.model_dump(include=shared, exclude_none=True), history=HISTORY_KEPT)
+
+    def client_id_for(self, topics: Topics) -> str:
+        """The same after a restart, so that the broker's queue is found again, and short enough for any broker."""
+        return self.client_id or f"hmrs-{hashlib.sha256(topics.prefix.encode()).hexdigest()[:16]}"
+
+    def to_broker(self) -> Broker:
+        broker = Broker.from_url(self.required("broker").get_secret_value())
+        if self.ca_file or self.cert_file or self.key_file:
+            if not broker.tls:
+                raise InputError("broker: certificates are given, so its address must start with mqtts://")
+            broker = replace(broker, tls=tls_context(self.ca_file, self.cert_file, self.key_file))
+        username, password = self.username or broker.username, self._password() or broker.password
+        if password and not username:
+            raise InputError("username: is required with a password; give --username or HMRS_USERNAME")
+        return replace(
+            broker, username=username, password=password, version=self.mqtt_version, keepalive_seconds=self.keepalive
+        )
+
+    def _password(self) -> str | None:
+        if self.password_file:
+            return read_text(self.password_file, None, 4096).rstrip("\r\n")
+        return os.environ.get("HMRS_PASSWORD")
+
+
+def load_settings(flags: Mapping[str, Any]) -> ServiceSettings:
+    """`flags` holds what was given as a flag or in the environment, which wins over the file named by `config`."""
+    given = dict(flags)
+    from_file = _read_settings(Path(given.pop("config"))) if "config" in given else {}
+    return validated(ServiceSettings, from_file | given, "settings")
+
+
+def _read_settings(path: Path) -> dict[str, Any]:
+    document = {name.replace("-", "_"): value for name, value in read_toml(path).items()}
+    if "password" in document:
+        raise InputError(f"{path}: password: keep it out of this file; use password_file or HMRS_PASSWORD")
+    settings = validated(ServiceSettings, document, str(path))
+    given = {name: getattr(settings, name) for name in settings.model_fields_set}
+    return {name: path.parent / value if isinstance(value, Path) else value for name, value in given.items()}
