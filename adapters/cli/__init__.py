@@ -6,10 +6,16 @@ from typing import Annotated
 import typer
 
 COMMANDS = {
+    "demo": "adapters.cli.demo",
     "init": "adapters.cli.init",
     "solve": "adapters.cli.solve",
     "validate": "adapters.cli.validate",
     "replay": "adapters.cli.replay",
+    "serve": "adapters.cli.serve",
+    "publish": "adapters.cli.publish",
+    "emulate": "adapters.cli.emulate",
+    "journal": "adapters.cli.journal",
+    "schema": "adapters.cli.schema",
 }
 
 

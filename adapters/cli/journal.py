@@ -24,6 +24,8 @@ def export(
     make_folder(out)
     recording.write(out)
     print(f"Wrote {counted(len(recording.events), 'event')} and {counted(len(recording.plans), 'plan')} to {out}")
+    files = f"plant.json events.jsonl --plans plans.jsonl --execution {recording.settings.execution}"
+    print(f"To repeat it, in that folder: hmrs replay {files} --out replay")
 
 
 @command.command()

@@ -125,9 +125,17 @@ class Connection:
     def _send(self) -> None:
         while not self.ending and (item := self._outbox.take(may_publish=len(self.unconfirmed) < self._window)):
             if isinstance(item, Message):
-                self.unconfirmed[self._client.publish(item.topic, item.payload, 1, item.retain).mid] = item
+                self._publish(item)
             elif item.connection == self.number:
                 self._client.ack(item.packet_id, item.qos)
+
+    def _publish(self, message: Message) -> None:
+        properties = None
+        if self._version_5 and message.correlation_data is not None:
+            properties = Properties(PacketTypes.PUBLISH)
+            properties.CorrelationData = message.correlation_data
+        sent = self._client.publish(message.topic, message.payload, 1, message.retain, properties)
+        self.unconfirmed[sent.mid] = message
 
     def _new_client(self) -> paho.Client:
         session = self._session

@@ -13,6 +13,8 @@ class Message(NamedTuple):
     topic: str
     payload: bytes
     retain: bool = False
+    correlation_data: bytes | None = None
+    """For a reply under MQTT 5."""
 
 
 class Receipt(NamedTuple):

@@ -99,10 +99,10 @@ class Engine:
             return
         if (wake := twin.next_wake()) is not None and wake < now:
             self._publish_at = min(self._publish_at, self._published_at + FLOOR_NEWS_SECONDS)
-        give_up_at = time.monotonic() + FLOOR_SLICE_SECONDS
+        began = time.monotonic()
         for revision in twin.run_until(now):
-            self._note(revision)
-            if time.monotonic() > give_up_at:
+            self._note(revision, began)
+            if time.monotonic() - began > FLOOR_SLICE_SECONDS:
                 break
         twin.advance(now)
 
@@ -140,22 +140,27 @@ class Engine:
             self._chores_by, self._work_seconds = 0.0, time.monotonic() - began
 
     def _repair(self) -> None:
-        self._note(self._ledger.twin.repair())
+        began = time.monotonic()
+        self._note(self._ledger.twin.repair(), began)
 
     def _start_solve(self) -> None:
         self._resolver.start(self._ledger.twin, self._clock.ticks_per_second)
 
     def _conclude_solve(self) -> None:
-        self._note(self._resolver.conclude(self._ledger.twin))
+        began = time.monotonic()
+        self._note(self._resolver.conclude(self._ledger.twin), began)
 
     def _answer(self) -> None:
         self._commit()
         self._service.questions.get()(self._ledger.twin)
 
-    def _note(self, revision: Revision | None) -> None:
-        if revision:
-            self._ledger.note_revision()
-            self._unpublished.append(revision)
+    def _note(self, revision: Revision | None, began: float) -> None:
+        if revision is None:
+            return
+        self._ledger.note_revision()
+        self._unpublished.append(revision)
+        if listener := self._service.on_revision:
+            listener(revision, time.monotonic() - began + (revision.solve_seconds or 0))
 
     def _publish(self) -> None:
         self._commit()

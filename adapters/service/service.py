@@ -25,6 +25,7 @@ from adapters.service.solver_process import SolverProcess
 from adapters.service.view import REJECTIONS_SHOWN, REVISIONS_SHOWN, LiveView
 from scheduler.plant import Plant
 from twin.loop import Twin
+from twin.revisions import Revision
 
 log = structlog.get_logger()
 
@@ -41,6 +42,8 @@ class Service:
         self.topics = topics = Topics.choose(settings.prefix, plant.name)
         self.problem: str | None = "starting"
         self.stopping = threading.Event()
+        self.on_revision: Callable[[Revision, float], None] | None = None
+        """Called on the twin's thread with each revision, and the seconds that it took to make."""
         self.questions: queue.Queue[Callable[[Twin], None]] = queue.Queue(MAX_QUESTIONS)
         self.inbox, self.view, self.metrics = Inbox(), LiveView(), Metrics()
         session = Session(
@@ -53,8 +56,8 @@ class Service:
         )
         self.link = Link(broker, session)
         self.announcer = Announcer(self.link, topics, self.view, self.metrics)
-        self._solver = SolverProcess(self.inbox.wake)
-        self.resolver = Resolver(self._solver, settings.solve_seconds, self.metrics)
+        self.solver = SolverProcess(self.inbox.wake)
+        self.resolver = Resolver(self.solver, settings.solve_seconds, self.metrics)
         self.metrics.online.set_function(lambda: self.health()["online"])
         self.metrics.inbox.set_function(lambda: len(self.inbox))
         self.metrics.solving.set_function(lambda: self.resolver.solving)
@@ -62,7 +65,7 @@ class Service:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self._journal = stack.enter_context(open_journal(self.settings.required("state")))
-            stack.enter_context(self._solver)
+            stack.enter_context(self.solver)
             self._ledger = Ledger.resume(self._journal, self.plant, self.settings.for_twin(), self._source)
             self.set_problem("starting")
             stack.enter_context(self.link)
@@ -75,7 +78,7 @@ class Service:
 
     def run(self) -> None:
         """The calling thread owns the twin from here on."""
-        while not (self._solver.ready.wait(0.02) or self._solver.deaths):
+        while not (self.solver.ready.wait(0.02) or self.solver.deaths):
             self.link.raise_if_refused()
             if self.stopping.is_set():
                 return
@@ -97,7 +100,7 @@ class Service:
             "online": problem is None,
             "reason": problem,
             "broker_connected": self.link.connected,
-            "solver_ready": self._solver.ready.is_set(),
+            "solver_ready": self.solver.ready.is_set(),
             "revision": self.view.latest.schedule.get("revision"),
         }
 
@@ -122,4 +125,3 @@ class Service:
         self.link.send(status_message(self.topics, problem))
         if problem is None:
             log.info("ready to plan", prefix=self.topics.prefix, revision=self.view.latest.schedule["revision"])
-

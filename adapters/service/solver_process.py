@@ -25,6 +25,7 @@ class SolverProcess:
     def __init__(self, on_report: Callable[[], None]) -> None:
         self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
         self.ready = threading.Event()
+        self.compiling = False
         self.deaths = 0
         self._on_report = on_report
         self._outgoing: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -99,6 +100,7 @@ class SolverProcess:
             while True:
                 report = pipe.recv()
                 if report.kind == "compiling":
+                    self.compiling = True
                     log.info("compiling the solver; this happens once and may take a minute")
                 elif report.kind == "ready":
                     log.info("the solver is ready", pid=pid)

@@ -1,0 +1,31 @@
+"""`hmrs demo`: the whole loop, with nothing to set up."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+HEADLESS_SPEED = 2400
+WATCHED_SPEED = 1200
+
+_SPEED_HELP = f"How many times faster than real time. Default: {WATCHED_SPEED}, or {HEADLESS_SPEED} when headless."
+
+
+def command(
+    context: typer.Context,
+    headless: Annotated[bool, typer.Option("--headless", help="No live page; end with the shift.")] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the report and its data.")] = Path("hmrs-demo"),
+    speed: Annotated[float | None, typer.Option(metavar="X", help=_SPEED_HELP)] = None,
+) -> None:
+    """Run one shift of a bundled plant over real MQTT, and tell each re-plan."""
+    from adapters.logs import configure_logging
+    from adapters.service.demo.shift import Demo
+
+    common = context.find_root().params
+    if common["log_level"] == "info":  # The commentary says the same.
+        configure_logging("warning", common["log_format"])
+    if speed is None:
+        speed = HEADLESS_SPEED if headless else WATCHED_SPEED
+    attended = all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stdout))
+    Demo(out, speed).run(with_page=not headless, stay=attended and not headless)
