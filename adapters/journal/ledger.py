@@ -10,6 +10,7 @@ from adapters.files.faults import refusal
 from adapters.journal.plant_fit import misfits
 from adapters.journal.recovery import recorded_plant, recorded_settings, recover
 from adapters.journal.store import Journal
+from scheduler.budget import Budget
 from scheduler.errors import InputError
 from scheduler.plant import MAX_FAULTS_LISTED, Plant
 from twin.events import Event, EventError, parse_event
@@ -54,6 +55,8 @@ class Ledger:
         if plant != recorded:
             ledger.twin.reconsider("the plant file changed")
             ledger.note_revision()
+        if journal.fact("solved_after") == journal.last_entry and ledger.twin.wants_solve:
+            ledger.twin.solve_ticket(Budget(work=0))  # Taking a ticket ends the twin's wish.
         return ledger
 
     def is_repeat(self, event: Event, body: str) -> bool:
@@ -72,6 +75,10 @@ class Ledger:
         """Call it as soon as the twin has made one."""
         self.journal.append(self.twin.clock, self.twin.clock, "plan", _compact(self.twin.record()))
         self._work_since_snapshot += WORK_OF_A_PLAN
+
+    def note_solved(self) -> None:
+        """A re-solve that changes nothing leaves no entry, yet a restart need not repeat it."""
+        self.journal.set_fact("solved_after", self.journal.last_entry)
 
     @property
     def snapshot_is_due(self) -> bool:

@@ -44,7 +44,7 @@ class Announcer:
         counts = Counter(ack.status for ack in acks)
         for status, count in counts.items():
             self._metrics.events.labels(status).inc(count)
-        log.debug("acknowledged", **counts, event_ids=[ack.event_id for ack in acks[:MAX_LOGGED]])
+        log.debug("acknowledged", counts=dict(counts), event_ids=[ack.event_id for ack in acks[:MAX_LOGGED]])
         if rejections := tuple(ack.rejection for ack in acks if ack.rejection):
             self._view.update(rejections=(self._view.latest.rejections + rejections)[-REJECTIONS_SHOWN:])
         for rejection in rejections[:MAX_LOGGED]:

@@ -149,6 +149,8 @@ class Engine:
     def _conclude_solve(self) -> None:
         began = time.monotonic()
         self._note(self._resolver.conclude(self._ledger.twin), began)
+        if not self._resolver.is_wanted(self._ledger.twin):
+            self._ledger.note_solved()
 
     def _answer(self) -> None:
         self._commit()

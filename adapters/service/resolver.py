@@ -45,8 +45,11 @@ class Resolver:
     def has_report(self) -> bool:
         return not self._solver.reports.empty()
 
+    def is_wanted(self, twin: Twin) -> bool:
+        return self._owed or twin.wants_solve
+
     def can_start(self, twin: Twin) -> bool:
-        return (twin.wants_solve or self._owed) and not self.solving and self._solver.ready.is_set()
+        return self.is_wanted(twin) and not self.solving and self._solver.ready.is_set()
 
     def start(self, twin: Twin, ticks_per_second: float) -> None:
         now = time.monotonic()
