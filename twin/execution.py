@@ -13,6 +13,7 @@ from twin.loop import Twin
 from twin.records import Activity, Planned
 from twin.sequencing import Task, batch_task, change_task, needs_service, service_task, timed
 from twin.state import ShopState
+from twin.validation import batch_fault
 
 # Another program may round each time that it writes.
 TOLERANCE_TICKS = 2
@@ -97,19 +98,11 @@ class _Script:
 
     def _batch(self, index: int, batch: Planned) -> Task | str:
         state = self._state
-        slot = state.shop.slot(index, batch.configuration)
-        if not batch.orders or (len(batch.orders) > 1 and state.shop.single_order[slot]):
-            return f"holds {len(batch.orders)} orders"
         for order in batch.orders:
             if order in self._started or order not in state.waiting:
                 return f"holds {order!r}, which is not waiting"
-            if state.waiting[order].job.times[slot] < 0:
-                return f"holds {order!r}, which cannot be made there"
             self._started.add(order)
-        if sum(state.waiting[order].job.area for order in batch.orders) > state.shop.capacity[index]:
-            return "exceeds the area"
-        return (
-            "outlasts the head's service life"
-            if needs_service(state, index, batch)
-            else batch_task(state, index, batch)
-        )
+        jobs = [state.waiting[order].job for order in batch.orders]
+        if fault := batch_fault(state.shop, state.shop.slot(index, batch.configuration), jobs):
+            return fault
+        return "needs a head service first" if needs_service(state, index, batch) else batch_task(state, index, batch)

@@ -118,6 +118,11 @@ class Twin:
         self._floor.queues_changed()
         return self._planner.repair()
 
+    def reconsider(self, reason: str) -> Revision:
+        """Repair and ask for a re-solve although no event came, as when the plant has gained a machine."""
+        self._floor.queues_changed()
+        return self._planner.repair(reason)
+
     def write_off(self, machine: str) -> Revision:
         """Give up the paused batch of a machine that will not come back, so that its orders are made elsewhere."""
         index = self.shop.machine_index[machine]
@@ -125,8 +130,7 @@ class Twin:
         if paused is None or paused.paused_at is None:
             raise InputError(f"machine: {machine!r} has no paused batch")
         work.give_up(self.state, index, paused)
-        self._floor.queues_changed()
-        return self._planner.repair(f"{paused.batch_id} on {machine} was written off")
+        return self.reconsider(f"{paused.batch_id} on {machine} was written off")
 
     @property
     def wants_solve(self) -> bool:

@@ -72,10 +72,12 @@ class Planner:
         if isinstance(adopted, str):
             raise InputError(f"policy: {self.policy.name} gave an invalid plan: {adopted}")
         unasked = [reason] if reason else drift.drift_causes(state, self.thresholds.drift)
-        if unasked or not planning.revision:
-            planning.note_change(state.clock)
         # Drift moves the machines' ready times, and with them the problem that a bound was proven for.
         state.tally.surprises += bool(unasked)
+        if planning.causes and planning.changed_at is not None and not reason:
+            unasked = []  # The events say it better.
+        if unasked or not planning.revision:
+            planning.note_change(state.clock)
         causes = [*([] if planning.revision else ["the first plan"]), *(text for _, text in planning.causes), *unasked]
         events = [event for event, _ in planning.causes]
         planning.note_revision(events)
@@ -148,10 +150,11 @@ class Planner:
         state, planning = self.state, self.state.planning
         if ticket.surprises != state.tally.surprises or result.lower_bound <= (self._bound() or 0):
             return False
-        if ticket.lead:
-            spared = (order for lane in ticket.frozen for batch in lane for order in batch.orders)
-            if ticket.revision != planning.revision or any(order in outlook.problem.job_index for order in spared):
-                return False
+        spared = (order for lane in ticket.frozen for batch in lane for order in batch.orders)
+        if any(order in outlook.problem.job_index for order in spared):
+            return False
+        if ticket.lead and ticket.revision != planning.revision:
+            return False
         planning.lower_bound, planning.bound_surprises = result.lower_bound, state.tally.surprises
         return True
 

@@ -6,11 +6,13 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from scheduler.errors import InputError
-from scheduler.units import from_ticks, to_ticks
+from scheduler.units import to_ticks
 from twin.adoption import Draft
+from twin.events import PlantTime
 from twin.records import Planned
 from twin.revisions import Revision
 from twin.state import ShopState
+from twin.work import give_up
 
 RECORD_FORMAT = "hmrs-revision/1"
 
@@ -18,7 +20,7 @@ RECORD_FORMAT = "hmrs-revision/1"
 class RevisionRecord(BaseModel):
     """`time` is plant time; the times in `queues` and the fields after it are ticks."""
 
-    time: float
+    time: PlantTime
     after_events: int
     explanation: Revision
     queues: dict[str, tuple[Planned, ...]]
@@ -64,23 +66,28 @@ def first_fault(error: ValidationError) -> str:
 def read_record(document: Mapping[str, Any]) -> RevisionRecord:
     require_format(document, RECORD_FORMAT, "recorded plan")
     try:
-        record = RevisionRecord.model_validate(document)
-        from_ticks(record.ticks)
+        return RevisionRecord.model_validate(document)
     except ValidationError as error:
         raise InputError(f"recorded plan: {first_fault(error)}") from None
-    except (ValueError, OverflowError):
-        raise InputError("recorded plan: time: expected a finite number") from None
-    return record
 
 
 def restore_planning(state: ShopState, record: RevisionRecord) -> Draft:
     """Bring the loop's own state to where the record left it, and return the queues to install."""
+    _repeat_write_offs(state, record)
     _require_fit(state, record)
     planning, revision = state.planning, record.explanation
     planning.changed_at, planning.solved_at = record.changed_at, record.solved_at
     planning.provisional = record.provisional
     planning.note_revision(revision.caused_by if revision.kind == "repair" else None)
     return Draft(tuple(record.queues.get(name, ()) for name in state.shop.machine_ids), record.next_batch)
+
+
+def _repeat_write_offs(state: ShopState, record: RevisionRecord) -> None:
+    """A paused batch whose orders are planned again was written off."""
+    planned = {order for queue in record.queues.values() for batch in queue for order in batch.orders}
+    for index, machine in enumerate(state.machines):
+        if (work := machine.work) and work.paused_at is not None and not planned.isdisjoint(work.orders):
+            give_up(state, index, work)
 
 
 def _require_fit(state: ShopState, record: RevisionRecord) -> None:

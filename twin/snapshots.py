@@ -16,6 +16,7 @@ from twin.recording import first_fault, require_format
 from twin.records import Activity, Completion, Issued, OrderRecord
 from twin.revisions import Revision
 from twin.state import MachineState, Planning, ShopState, Tally
+from twin.validation import batch_fault
 
 SNAPSHOT_FORMAT = "hmrs-snapshot/1"
 REVISIONS_KEPT = 50
@@ -139,7 +140,11 @@ def _restore_machines(state: ShopState, stored: _Snapshot) -> None:
             raise InputError(f"it has no machine {name!r}")
         if missing := set(heads) - shop.slots[name].keys():
             raise InputError(f"machine {name!r} has no configuration {min(missing)!r}")
-        state.machines[shop.machine_index[name]] = stored.machines[name]
+        state.machines[shop.machine_index[name]] = machine = stored.machines[name]
+        for batch in machine.queue:
+            jobs = [state.waiting[order].job for order in batch.orders if order in state.waiting]
+            if fault := jobs and batch_fault(shop, shop.slots[name][batch.configuration], jobs):
+                raise InputError(f"batch {batch.id} on {name} {fault}")
 
 
 def _layout(shop: Shop) -> dict[str, list[str]]:

@@ -1,10 +1,11 @@
 """A plan is checked, then executed in a fork, before the floor sees it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from scheduler.plan import Plan
 from scheduler.problem import Problem
+from scheduler.shop import Job, Shop
 from scheduler.units import NEVER, from_ticks
 from twin.floor import Floor
 from twin.outlook import expected_end
@@ -15,6 +16,17 @@ from twin.state import ShopState
 def plan_fault(problem: Problem, plan: Plan) -> str | None:
     """The first rule that a plan breaks. Only a plan that breaks none can be timed."""
     return next(_plan_faults(problem, plan), None)
+
+
+def batch_fault(shop: Shop, slot: int, jobs: Sequence[Job]) -> str | None:
+    if not jobs or (len(jobs) > 1 and shop.single_order[slot]):
+        return f"holds {len(jobs)} orders"
+    times = [job.times.item(slot) for job in jobs]
+    if min(times) < 0:
+        return f"holds {jobs[times.index(min(times))].id!r}, which cannot be made there"
+    if sum(job.area for job in jobs) > shop.capacity.item(shop.machine_of.item(slot)):
+        return "exceeds the area"
+    return "outlasts a shift or the head's service life" if sum(times) > shop.max_batch_work.item(slot) else None
 
 
 def rehearsal_fault(state: ShopState, queues: Queues) -> str | None:
@@ -55,23 +67,10 @@ def _plan_faults(problem: Problem, plan: Plan) -> Iterator[str]:
     counts = Counter(order for lane in plan for _, orders in lane for order in orders)
     yield from (f"order {order!r} is not there to be planned" for order in counts if order not in problem.job_index)
     yield from (f"order {job.id!r} is planned {counts[job.id]} times" for job in problem.jobs if counts[job.id] != 1)
-    for index, (machine, lane) in enumerate(zip(shop.machine_ids, plan, strict=True)):
+    for machine, lane in zip(shop.machine_ids, plan, strict=True):
         for head, orders in lane:
-            if fault := _batch_fault(problem, index, head, orders):
+            slot, jobs = shop.slots[machine].get(head), [problem.jobs[problem.job_index[order]] for order in orders]
+            if slot is None or not problem.usable[slot]:
+                yield f"{machine} has no usable configuration {head!r}"
+            elif fault := batch_fault(shop, slot, jobs):
                 yield f"a batch in {head!r} on {machine} {fault}"
-
-
-def _batch_fault(problem: Problem, index: int, head: str, orders: tuple[str, ...]) -> str | None:
-    shop = problem.shop
-    slot = shop.slots[shop.machine_ids[index]].get(head)
-    if slot is None or not problem.usable[slot]:
-        return "has no usable configuration"
-    if not orders or (len(orders) > 1 and shop.single_order[slot]):
-        return f"holds {len(orders)} orders"
-    jobs = [problem.jobs[problem.job_index[order]] for order in orders]
-    times = [job.times.item(slot) for job in jobs]
-    if min(times) < 0:
-        return f"holds {orders[times.index(min(times))]!r}, which is not eligible"
-    if sum(job.area for job in jobs) > shop.capacity.item(index):
-        return "exceeds the area"
-    return "outlasts a shift or the head's service life" if sum(times) > shop.max_batch_work.item(slot) else None

@@ -15,8 +15,9 @@ def begin(state: ShopState, index: int, task: Task, real_phases: tuple[Phase, ..
     work = Work(task.kind, task.configuration, source, task.start, phases, task.start + phases[0][1], end, end)
     if batch := task.batch:
         work.batch_id, work.orders = batch.id, batch.orders
-        work.planned_end = next((queued.end for queued in machine.queue if queued.id == batch.id), end)
-        machine.queue = tuple(queued for queued in machine.queue if queued.id != batch.id)
+        queue = machine.queue
+        if (at := next((n for n, queued in enumerate(queue) if queued.id == batch.id), None)) is not None:
+            work.planned_end, machine.queue = queue[at].end, queue[:at] + queue[at + 1 :]
         pool.take(state, batch.orders)
         pool.note_batch(state, batch.id, Issued(batch.configuration, batch.orders, "running", task.start))
         _wear(state, index, batch.configuration, task.duration - task.phases[0][1])
