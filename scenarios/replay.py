@@ -1,6 +1,5 @@
 """Running a scenario to its end on a simulated clock. One seed gives one trace."""
 
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -8,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from scenarios.failures import RandomFailures
+from scenarios.feed import EventFeed
 from scenarios.metrics import Outage, Solve, outages_of, summarise
 from scheduler.budget import Budget
 from scheduler.errors import InputError, NoScheduleError
@@ -17,14 +17,13 @@ from scheduler.result import Result
 from scheduler.schedule import Schedule
 from scheduler.units import SECONDS_PER_UNIT, from_ticks, to_ticks
 from twin import Event, EventError, Noise, Policy, Revision, Settings, Twin
-from twin.events import BatchCompleted, BatchStarted
-from twin.intake import effective_time
 from twin.planner import Ticket
 from twin.policies import load_policy
 from twin.recording import read_record
 from twin.records import Completion
 
 Amount = Annotated[float, Field(ge=0, le=1e6, allow_inf_nan=False)]
+Observer = Callable[[Twin, Revision], None]
 
 
 class ReplayOptions(Record):
@@ -65,14 +64,14 @@ def replay(
     noise: Noise | None = None,
     recorded: Sequence[Mapping[str, Any]] | None = None,
     on_progress: Callable[[int, int], None] | None = None,
-    observer: Callable[[Twin, Revision], None] | None = None,
+    observer: Observer | None = None,
 ) -> Replay:
     """Events are taken in their order. With `recorded` revisions, those are installed and nothing is solved."""
     if plant.start is None:
         plant = plant.model_copy(update={"start": next((e.timestamp for e in events if e.timestamp), None)})
     settings = (settings or Settings()).model_copy(update={"history": None})
     twin = Twin(plant, settings, load_policy(policy) if isinstance(policy, str) else policy, noise)
-    run = _Run(twin, events, options or ReplayOptions(), on_progress, observer)
+    run = _Run(twin, EventFeed(twin, events, on_progress), options or ReplayOptions(), observer)
     if recorded is None:
         run.to_the_end(RandomFailures(twin), solving=True)
     else:
@@ -82,37 +81,25 @@ def replay(
 
 
 class _Run:
-    def __init__(
-        self,
-        twin: Twin,
-        events: Sequence[Event],
-        options: ReplayOptions,
-        on_progress: Callable[[int, int], None] | None,
-        observer: Callable[[Twin, Revision], None] | None,
-    ) -> None:
-        self.twin, self.options, self.on_progress, self.observer = twin, options, on_progress, observer
-        self.pending, self.total = deque(events), len(events)
-        self.seen: dict[str, Event] = {}
+    def __init__(self, twin: Twin, feed: EventFeed, options: ReplayOptions, observer: Observer | None) -> None:
+        self.twin, self.feed, self.options, self.observer = twin, feed, options, observer
         self.applied: list[Event] = []
-        self.rejected: list[EventError] = []
-        self.duplicates: list[str] = []
         self.solves: list[Solve] = []
         self.records: list[dict[str, Any]] = []
         self.first_plan: dict[str, Any] | None = None
         self.first_plan_time: int | None = None
         self.in_flight: tuple[int, Ticket, Result] | None = None
-        self.vetted: tuple[Event, int] | None = None
         twin.on_applied = self.applied.append
 
     def follow(self, recorded: Sequence[Mapping[str, Any]]) -> None:
         for document in recorded:
             record = read_record(document)
             while len(self.applied) < record.after_events:
-                time = self._next_event_time()
+                time = self.feed.next_time()
                 if time is None or time > record.ticks:
                     raise InputError(f"recorded plan {record.explanation.number}: the events before it are missing")
                 self.twin.advance(time)
-                self._submit_next()
+                self.feed.submit_next()
             self._note(revision := self.twin.restore_revision(document))
             if revision.solve_seconds is not None:
                 outcome = "adopted" if revision.kind == "solve" else "no_gain"
@@ -123,15 +110,15 @@ class _Run:
     def to_the_end(self, failures: RandomFailures | None, *, solving: bool) -> None:
         twin = self.twin
         while True:
-            while (event_time := self._next_event_time()) is not None and event_time <= twin.clock:
-                self._submit_next()
+            while (event_time := self.feed.next_time()) is not None and event_time <= twin.clock:
+                self.feed.submit_next()
             if failures:
                 failures.strike(self.applied)
             self._note(twin.repair())
             if solving:
                 self._solve()
             # A floor that waits for reports has nothing more to do once they end.
-            wake = twin.next_wake() if self.pending or twin.settings.execution == "simulated" else None
+            wake = twin.next_wake() if event_time is not None or twin.settings.execution == "simulated" else None
             times = [time for time in (event_time, wake, self.in_flight and self.in_flight[0]) if time is not None]
             if failures and (strike := failures.next_time(busy=bool(times))) is not None:
                 times.append(strike)
@@ -143,66 +130,23 @@ class _Run:
     def result(self, plant: Plant) -> Replay:
         twin, trace = self.twin, self.twin.trace()
         first_plan = Schedule.model_validate(self.first_plan or twin.schedule())
-        outcome = Replay(
+        outages, feed = outages_of(plant, self.applied), self.feed
+        counts = {"applied": len(self.applied), "rejected": len(feed.rejected), "duplicate": len(feed.duplicates)}
+        return Replay(
             plant=plant,
             policy=twin.policy.name,
             trace=trace,
             first_plan=first_plan,
             events=self.applied,
-            rejected=self.rejected,
-            duplicates=self.duplicates,
+            rejected=feed.rejected,
+            duplicates=feed.duplicates,
             revisions=list(twin.revisions),
             solves=self.solves,
             records=self.records,
             completions=list(twin.state.past.completions),
-            outages=outages_of(plant, self.applied),
-            summary={},
+            outages=outages,
+            summary=summarise(twin, trace, first_plan, outages, self.solves) | {"events": counts},
         )
-        outcome.summary.update(summarise(twin, trace, first_plan, outcome.outages, self.solves))
-        counts = {"applied": len(self.applied), "rejected": len(self.rejected), "duplicate": len(self.duplicates)}
-        outcome.summary["events"] = counts
-        return outcome
-
-    def _next_event_time(self) -> int | None:
-        """Duplicates and events that do not fit are set aside here, so that they never move the clock."""
-        while self.pending:
-            event = self.pending[0]
-            if self.vetted is not None and self.vetted[0] is event:
-                return self.vetted[1]
-            try:
-                if self._is_new(event):
-                    # A report may name a batch that is only planned on the way to its time.
-                    is_report = isinstance(event, BatchStarted | BatchCompleted)
-                    self.vetted = (
-                        event,
-                        effective_time(self.twin.state, event) if is_report else self.twin.check(event),
-                    )
-                    continue
-                self.duplicates.append(event.id)
-            except EventError as error:
-                self.rejected.append(error)
-            self._pop()
-        return None
-
-    def _is_new(self, event: Event) -> bool:
-        earlier = self.seen.get(event.id)
-        if earlier is not None and earlier.canonical_json() != event.canonical_json():
-            raise EventError(event.id, "id: an earlier event has this id and other content")
-        return earlier is None
-
-    def _submit_next(self) -> None:
-        event = self._pop()
-        try:
-            self.twin.submit(event)
-            self.seen[event.id] = event
-        except EventError as error:
-            self.rejected.append(error)
-
-    def _pop(self) -> Event:
-        event, self.vetted = self.pending.popleft(), None
-        if self.on_progress:
-            self.on_progress(self.total - len(self.pending), self.total)
-        return event
 
     def _solve(self) -> None:
         twin = self.twin

@@ -47,7 +47,7 @@ def install(state: ShopState, adopted: Draft, drift_threshold: int, *, solved: b
         if work := machine.work:
             work.planned_end = expected_end(machine, state.clock)
             if work.batch_id:
-                pool.note_batch(state, work.batch_id, Issued(work.configuration, work.orders, "running", work.start))
+                pool.mark_batch(state, work.batch_id, "running", work.start)
     note_promises(state, adopted.queues)
     planning = state.planning
     planning.next_batch, planning.revised_at, planning.causes = adopted.next_batch, state.clock, []

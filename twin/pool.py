@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
-from twin.records import Completion, Issued, OrderRecord
+from twin.records import BatchStatus, Completion, Issued, OrderRecord
 from twin.state import ShopState, remember
 
 FINISHED_ORDERS_KEPT = 10_000
@@ -67,6 +67,11 @@ def reopen(state: ShopState, records: Collection[OrderRecord], end: int) -> None
         else:
             state.past.orders.pop(record.job.id, None)
             state.waiting[record.job.id] = record._replace(attempt=record.attempt + 1)
+
+
+def mark_batch(state: ShopState, batch_id: str, status: BatchStatus, since: int) -> None:
+    if issued := state.past.batches.get(batch_id):
+        note_batch(state, batch_id, issued._replace(status=status, since=since))
 
 
 def note_batch(state: ShopState, batch_id: str, issued: Issued) -> None:

@@ -6,6 +6,7 @@ from scheduler.orders import Order, OrderKind
 from scheduler.shop import Job, Shop
 
 ActivityKind = Literal["reconfigure", "service", "batch"]
+BatchStatus = Literal["planned", "running", "aborted", "completed"]
 Phase = tuple[str, int]
 """A step of a head change, a setup or one order of a batch, with its duration."""
 
@@ -52,7 +53,7 @@ class Issued(NamedTuple):
 
     configuration: str
     orders: tuple[str, ...]
-    status: Literal["planned", "running", "aborted", "completed"] = "planned"
+    status: BatchStatus = "planned"
     since: int = 0
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from scheduler.units import NEVER
 from twin import pool
-from twin.records import Activity, Issued, Phase
+from twin.records import Activity, Phase
 from twin.sequencing import Task
 from twin.state import ShopState, Work, remember
 
@@ -19,7 +19,7 @@ def begin(state: ShopState, index: int, task: Task, real_phases: tuple[Phase, ..
         if (at := next((n for n, queued in enumerate(queue) if queued.id == batch.id), None)) is not None:
             work.planned_end, machine.queue = queue[at].end, queue[:at] + queue[at + 1 :]
         pool.take(state, batch.orders)
-        pool.note_batch(state, batch.id, Issued(batch.configuration, batch.orders, "running", task.start))
+        pool.mark_batch(state, batch.id, "running", task.start)
         _wear(state, index, batch.configuration, task.duration - task.phases[0][1])
     machine.work = work
     return work
@@ -46,7 +46,7 @@ def finish_batch(state: ShopState, index: int, work: Work, end: int, failed: Col
     made = pool.complete(state, [order for order in work.orders if order not in scrapped], end)
     if failed is None:
         remember(state.past.unconfirmed, work.batch_id, (end, made), pool.UNCONFIRMED_BATCHES_KEPT)
-    pool.note_batch(state, work.batch_id, Issued(work.configuration, work.orders, "completed", end))
+    pool.mark_batch(state, work.batch_id, "completed", end)
     state.tally.surprises += end != work.expected_end
     if work.orders:
         state.tally.last_end = max(state.tally.last_end, end)
@@ -72,7 +72,7 @@ def give_up(state: ShopState, index: int, work: Work) -> None:
         left = work.expected_end - (state.clock if work.paused_at is None else work.paused_at)
         _wear(state, index, work.configuration, -min(processing, max(0, left)))
         pool.send_back(state, work.orders)
-        pool.note_batch(state, work.batch_id, Issued(work.configuration, work.orders, "aborted", state.clock))
+        pool.mark_batch(state, work.batch_id, "aborted", state.clock)
 
 
 def resume(work: Work, now: int) -> None:

@@ -78,7 +78,13 @@ def test_the_summary_adds_up():
     events = [event("machine_down", 4, machine="M1"), event("machine_up", 10, machine="M1")]
     run = replay(shop, events, NoSolver())
     assert outline(run.first_plan) == [("A", 0, 12), ("clad", 12, 17), ("B", 17, 29)]
-    assert outline(run.trace) == [("A", 0, 4, "aborted"), ("clad", 10, 15), ("B", 15, 27), ("mill", 27, 32), ("A", 32, 44)]
+    assert outline(run.trace) == [
+        ("A", 0, 4, "aborted"),
+        ("clad", 10, 15),
+        ("B", 15, 27),
+        ("mill", 27, 32),
+        ("A", 32, 44),
+    ]
     assert run.outages == [Outage("M1", None, "breakdown", 4, 10)]
     summary = json.loads(json.dumps(run.summary))
     assert (summary["makespan"], summary["first_plan_makespan"], summary["weighted_tardiness"]) == (44, 29, 68)

@@ -1,0 +1,55 @@
+"""A scenario's events, handed to a twin in their order."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from twin import Event, EventError, Twin
+from twin.events import BatchCompleted, BatchStarted
+from twin.intake import effective_time
+
+
+class EventFeed:
+    def __init__(self, twin: Twin, events: Sequence[Event], on_progress: Callable[[int, int], None] | None) -> None:
+        self.rejected: list[EventError] = []
+        self.duplicates: list[str] = []
+        self._twin, self._on_progress = twin, on_progress
+        self._pending, self._total = deque(events), len(events)
+        self._accepted: dict[str, Event] = {}
+        self._next_time: int | None = None
+
+    def next_time(self) -> int | None:
+        """Duplicates and events that do not fit are set aside here, so that they never move the clock."""
+        while self._pending and self._next_time is None:
+            try:
+                self._next_time = self._time_of(self._pending[0])
+                if self._next_time is None:
+                    self.duplicates.append(self._pop().id)
+            except EventError as error:
+                self.rejected.append(error)
+                self._pop()
+        return self._next_time
+
+    def submit_next(self) -> None:
+        event = self._pop()
+        try:
+            self._twin.submit(event)
+            self._accepted[event.id] = event
+        except EventError as error:
+            self.rejected.append(error)
+
+    def _time_of(self, event: Event) -> int | None:
+        """None for a duplicate."""
+        if earlier := self._accepted.get(event.id):
+            if earlier.canonical_json() != event.canonical_json():
+                raise EventError(event.id, "id: an earlier event has this id and other content")
+            return None
+        # A report may name a batch that is only planned on the way to its time.
+        if isinstance(event, BatchStarted | BatchCompleted):
+            return effective_time(self._twin.state, event)
+        return self._twin.check(event)
+
+    def _pop(self) -> Event:
+        event, self._next_time = self._pending.popleft(), None
+        if self._on_progress:
+            self._on_progress(self._total - len(self._pending), self._total)
+        return event
