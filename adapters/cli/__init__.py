@@ -16,6 +16,9 @@ COMMANDS = {
     "emulate": "adapters.cli.emulate",
     "journal": "adapters.cli.journal",
     "schema": "adapters.cli.schema",
+    "generate": "adapters.cli.generate",
+    "bench": "adapters.cli.bench",
+    "sensitivity": "adapters.cli.sensitivity",
 }
 
 

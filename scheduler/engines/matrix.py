@@ -50,7 +50,8 @@ def matrix_of(model: Any, check: Callable[[], None] = lambda: None) -> Matrix:
 def _rows(
     model: Any, check: Callable[[], None]
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
-    lower, upper, starts = [], [], []
+    lower, upper = [], []
+    starts: list[int] = []
     columns: list[int] = []
     coefficients: list[float] = []
     for row in model.iter_constraints():

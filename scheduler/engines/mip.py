@@ -1,7 +1,7 @@
 """The one way to solve a mixed-integer model."""
 
 from collections.abc import Callable, Mapping
-from importlib.util import find_spec
+from importlib import import_module
 from typing import Any
 
 from docplex.mp.model import Model
@@ -24,8 +24,13 @@ def require_mip_engine(engine: str | None) -> str:
     """The name of the engine to use, once it is known to be installed."""
     if engine not in (None, *MIP_ENGINES):
         raise EngineError(f"engine: this method runs on {' or '.join(MIP_ENGINES)}, not on {engine!r}")
-    if engine == "cplex" and find_spec("cplex") is None:
-        raise EngineError("CPLEX is not installed. Run `pip install 'hmrs-twin[cplex]'`, or use --engine highs")
+    if engine == "cplex":
+        try:
+            import_module("cplex")
+        except ImportError:
+            raise EngineError(
+                "CPLEX is not installed. Run `pip install 'hmrs-twin[cplex]'`, or use --engine highs"
+            ) from None
     return engine or "highs"
 
 

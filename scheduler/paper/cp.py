@@ -1,18 +1,25 @@
 """`cp`: the constraint model (19)-(30), on CP Optimizer where that takes it, and otherwise on CP-SAT."""
 
-from importlib.util import find_spec
-
 from scheduler.errors import EngineError
 from scheduler.paper import cp_optimizer
 from scheduler.paper.attempt import Attempt
 from scheduler.paper.cp_frame import CpFrame
 from scheduler.result import Request, Result
 
+try:
+    from scheduler.paper import cp_sat
+except ImportError:
+    HAS_CP_SAT = False
+else:
+    HAS_CP_SAT = True
+
 CP_OPTIMIZER, CP_SAT = "cp-optimizer", "cp-sat"
 CP_ENGINES = (CP_OPTIMIZER, CP_SAT)
 
-_GET_CP_SAT = "`pip install 'hmrs-twin[cp]'` for CP-SAT, which has no size limit"
-_GET_CP_OPTIMIZER = "`pip install 'hmrs-twin[cplex]'` for the free edition of CP Optimizer"
+_INSTALL = {
+    CP_SAT: "`pip install 'hmrs-twin[cp]'` for CP-SAT, which has no size limit",
+    CP_OPTIMIZER: "`pip install 'hmrs-twin[cplex]'` for the free edition of CP Optimizer",
+}
 
 
 def run(request: Request) -> Result:
@@ -23,12 +30,10 @@ def run(request: Request) -> Result:
         if CP_OPTIMIZER in engines and cp_optimizer.solve(frame):
             return
         if CP_SAT not in engines:
-            remedy = f"use --engine {CP_SAT}" if find_spec("ortools") else f"run {_GET_CP_SAT}"
+            remedy = f"use --engine {CP_SAT}" if HAS_CP_SAT else f"run {_INSTALL[CP_SAT]}"
             raise EngineError(
                 f"this plant is past the size limit of CP Optimizer's free edition. Install a licensed one, or {remedy}"
             )
-        from scheduler.paper import cp_sat
-
         attempt.engine = CP_SAT
         cp_sat.solve(frame)
 
@@ -36,13 +41,13 @@ def run(request: Request) -> Result:
 
 
 def usable_engines(asked: str | None) -> list[str]:
-    """The engines to try, in order."""
+    """The engines to try, in order. CP Optimizer comes with CPLEX, so `cplex` asks for it too."""
+    asked = CP_OPTIMIZER if asked == "cplex" else asked
     if asked not in (None, *CP_ENGINES):
         raise EngineError(f"engine: cp runs on {' or '.join(CP_ENGINES)}, not on {asked!r}")
-    installed = {CP_OPTIMIZER: cp_optimizer.executable() is not None, CP_SAT: find_spec("ortools") is not None}
+    installed = {CP_OPTIMIZER: cp_optimizer.executable() is not None, CP_SAT: HAS_CP_SAT}
     if engines := [engine for engine in CP_ENGINES if installed[engine] and asked in (None, engine)]:
         return engines
-    remedies = {CP_SAT: _GET_CP_SAT, CP_OPTIMIZER: _GET_CP_OPTIMIZER}
     if asked:
-        raise EngineError(f"{asked} is not installed. Run {remedies[asked]}")
-    raise EngineError(f"cp needs a constraint solver, and none is installed. Run {', or '.join(remedies.values())}")
+        raise EngineError(f"{asked} is not installed. Run {_INSTALL[asked]}")
+    raise EngineError(f"cp needs a constraint solver, and none is installed. Run {', or '.join(_INSTALL.values())}")

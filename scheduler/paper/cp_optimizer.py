@@ -20,6 +20,8 @@ from scheduler.paper.cp_optimizer_model import CpOptimizerModel
 
 FREE_EDITION_BITS = 1000
 """The free edition refuses a search space past 2 to this power."""
+FREE_EDITION_INTERVALS = 300
+"""Our model is past that limit by this size, and often sooner."""
 _BRANCHES_PER_WORK = 20_000
 
 
@@ -37,7 +39,7 @@ def executable() -> str | None:
 
 def solve(frame: CpFrame) -> bool:
     """False if the licence refuses a model of this size."""
-    if frame.size > FREE_EDITION_BITS and not _is_licensed():
+    if frame.size > FREE_EDITION_INTERVALS and not _is_licensed():
         return False
     model, attempt, stopped = CpOptimizerModel(frame), frame.attempt, Event()
     search = frame.search()

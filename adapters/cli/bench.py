@@ -1,0 +1,131 @@
+"""`hmrs bench`: methods compared on the same instances."""
+
+import math
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from adapters.cli.exits import FAILED_VALIDATION
+
+Item = TypeVar("Item")
+
+
+class Suite(StrEnum):
+    METHODS = "methods"
+    RESOLVE = "resolve"
+
+
+def _list(name: str, metavar: str, help_text: str) -> Any:
+    """Takes commas, and may be repeated."""
+    return typer.Option(f"--{name}s", f"--{name}", metavar=f"{metavar},...", help=help_text)
+
+
+def command(
+    plants: Annotated[
+        list[Path] | None, typer.Argument(metavar="[PLANT]...", help="Plant files, instead of generated instances.")
+    ] = None,
+    methods: Annotated[
+        list[str] | None,
+        _list("method", "NAME", "Of lbbd, lbbd-paper, milp, wmilp and cp, or all. Default: lbbd,lbbd-paper."),
+    ] = None,
+    sizes: Annotated[
+        list[str] | None,
+        _list("size", "SIZE", "As for `hmrs generate`; `paper` is its 20 sizes (the default), `families` all seven."),
+    ] = None,
+    seeds: Annotated[
+        list[str] | None, _list("seed", "N", "Each draws instances and seeds solvers. Default: 0.")
+    ] = None,
+    time_limits: Annotated[list[str] | None, _list("time-limit", "SECONDS", "A table for each. Default: 10.")] = None,
+    baseline_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="A limit of its own for lbbd-paper.")
+    ] = None,
+    engine: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cplex. Default: a free one.")] = None,
+    threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="The most that one solve may use.")] = 2,
+    jobs: Annotated[int, typer.Option(min=1, max=60, metavar="N", help="Solves at once. Leave each its cores.")] = 1,
+    reference: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Best known makespans of the plant files: instance,makespan.")
+    ] = None,
+    redo: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,...", help="Methods to run again, though the folder has them.")
+    ] = None,
+    suite: Annotated[
+        Suite, typer.Option(help="resolve: repairs, and warm against cold solves, by default at 400-10-20.")
+    ] = Suite.METHODS,
+    events: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="To re-solve after, in that suite.")] = 4,
+    warm_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Of a warm solve, in that suite.")] = 2.0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For runs, CSV tables and plots.")] = Path("hmrs-bench"),
+) -> None:
+    """Compare methods on the same instances, and check every schedule.
+
+    Each run is saved as it ends. Repeat a command to resume it.
+    """
+    from adapters.experiments import bench
+    from adapters.experiments.instances import load_instances
+    from adapters.files.writing import make_folder
+    from adapters.text import printable
+    from scenarios.bench.resolving import Settings
+    from scenarios.bench.runs import BASELINE, DEFAULT_METHOD, Contender
+
+    limits = sorted(_items("--time-limits", time_limits, _seconds) or [10.0])
+    own_limit = _items("--baseline-limit", None if baseline_limit is None else [str(baseline_limit)], _seconds)
+    (warm_seconds,) = _items("--warm-limit", [str(warm_limit)], _seconds)
+    names, again = _methods("--methods", methods) or [DEFAULT_METHOD, BASELINE], _methods("--redo", redo)
+    for name in names:
+        bench.require_runnable(name, engine)
+    default_sizes = [] if plants else ["400-10-20" if suite is Suite.RESOLVE else "paper"]
+    chosen_sizes, chosen_seeds = _items("--sizes", sizes, str) or default_sizes, _items("--seeds", seeds, _seed) or [0]
+    instances = load_instances(plants or [], chosen_sizes, chosen_seeds, reference)
+    make_folder(out)
+    if suite is Suite.RESOLVE:
+        settings = Settings(events, limits[-1], warm_seconds, threads)
+        bench.compare_resolves(instances, settings, out, redo=DEFAULT_METHOD in again)
+        return
+    contenders = [
+        Contender(name, limit, engine, threads)
+        for name in names
+        for limit in (own_limit if own_limit and name == BASELINE else limits)
+    ]
+    faults = bench.compare_methods(instances, contenders, out, baseline_limit=baseline_limit, redo=again, jobs=jobs)
+    typer.echo(f"The tables as CSV, and the plots, are in {printable(str(out))}", err=True)
+    for fault in faults:
+        typer.echo(f"error: {printable(fault)}", err=True)
+    if faults:
+        raise typer.Exit(FAILED_VALIDATION)
+
+
+def _items(flag: str, given: list[str] | None, parse: Callable[[str], Item]) -> list[Item]:
+    from scheduler.errors import InputError
+
+    try:
+        return list(dict.fromkeys(parse(word) for text in given or () for word in text.replace(",", " ").split()))
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _methods(flag: str, given: list[str] | None) -> list[str]:
+    from scheduler.errors import InputError
+    from scheduler.solving import METHODS
+
+    names = _items(flag, given, str)
+    if unknown := [name for name in names if name not in (*METHODS, "all")]:
+        raise InputError(f"{flag}: {unknown[0]!r} is not one of {', '.join(METHODS)} or all")
+    return list(METHODS) if "all" in names else names
+
+
+def _seconds(word: str) -> float:
+    try:
+        seconds = float(word)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise ValueError(f"{word!r} is not a number of seconds above zero")
+    return seconds
+
+
+def _seed(word: str) -> int:
+    if not (word.isdecimal() and len(word) <= 9):
+        raise ValueError(f"{word!r} is not a whole number of at most nine digits")
+    return int(word)

@@ -1,0 +1,52 @@
+"""`hmrs generate`: a random plant."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adapters.cli.options import SeedOption
+
+_FAMILIES = (
+    "one-machine, identical-machines, no-areas, one-configuration, many-configurations, zero-changes, uneven-durations"
+)
+
+
+def _scale(what: str) -> Any:
+    return typer.Option(metavar="FACTOR", help=f"Multiplies {what}.")
+
+
+def command(
+    size: Annotated[
+        str,
+        typer.Argument(
+            metavar="[SIZE]", help=f"ORDERS-CONFIGURATIONS-MACHINES, a family, or FAMILY:SIZE. Families: {_FAMILIES}."
+        ),
+    ] = "50-5-5",
+    seed: SeedOption = 0,
+    eligibility: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="The chance that a configuration can make an order. Default: 0.75."),
+    ] = None,
+    change_scale: Annotated[float | None, _scale("the change times")] = None,
+    setup_scale: Annotated[float | None, _scale("the setup times")] = None,
+    area_scale: Annotated[float | None, _scale("the machines' areas")] = None,
+    variance_scale: Annotated[float | None, _scale("the variance of the processing times")] = None,
+    heights: Annotated[bool, typer.Option("--heights", help="Also draw heights, which Table 1 does not give.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: standard output.")] = None,
+) -> None:
+    """Draw a random plant by the paper's Table 1."""
+    from adapters.files.writing import emit, json_text, require_writable
+    from scenarios.generator import generate_named
+
+    knobs = {
+        "eligibility": eligibility,
+        "change_scale": change_scale,
+        "setup_scale": setup_scale,
+        "area_scale": area_scale,
+        "variance_scale": variance_scale,
+        "heights": heights,
+    }
+    require_writable(out)
+    plant = generate_named(size, seed, **{name: value for name, value in knobs.items() if value is not None})
+    emit(json_text(plant.to_document()), out)

@@ -1,0 +1,87 @@
+"""`hmrs sensitivity`: what each factor is worth."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from adapters.cli.options import SeedOption
+from adapters.cli.table_options import OrdersOption, with_table_options
+from adapters.files.options import TableOptions
+
+if TYPE_CHECKING:
+    from scenarios.sensitivity import Solver
+    from scheduler import Plant, Schedule
+
+
+@with_table_options
+def command(
+    tables: TableOptions,
+    plant_file: Annotated[
+        Path | None, typer.Argument(metavar="[PLANT]", help="Your own plant, instead of generated ones.")
+    ] = None,
+    orders: OrdersOption = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="lbbd, lbbd-paper, milp, wmilp or cp.")] = "lbbd",
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Of each solve.")] = 2.0,
+    size: Annotated[str, typer.Option(metavar="O-C-M", help="Of the generated plants.")] = "50-5-5",
+    instances: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Generated plants a level.")] = 3,
+    seed: SeedOption = 0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the CSV table and plots.")] = Path("hmrs-sensitivity"),
+) -> None:
+    """Vary one factor at a time, and show what it does to the makespan.
+
+    With no plant, this is the paper's section 6.3. With one, it asks what shorter changes or setups, a larger plate
+    or one more machine would gain.
+    """
+    from adapters.experiments.tables import publish
+    from adapters.files.plants import problem_of, read_plant
+    from adapters.files.writing import make_folder
+    from adapters.plots.sensitivity import draw_answers, draw_study
+    from adapters.text import counted, printable
+    from scenarios.generator import Size
+    from scenarios.plant_variants import answer_variants, answers_table, variants_of
+    from scenarios.sensitivity import Study, study_table
+    from scheduler.errors import InputError
+
+    if plant_file:
+        plant = read_plant(plant_file, orders, tables)
+        if not problem_of(plant, plant_file).jobs:
+            raise InputError(f"{plant_file}: has no order that can be scheduled; add some, or give --orders")
+        make_folder(out)
+        with _solver(method, time_limit, seed, 2 + len(variants_of(plant))) as solve:
+            answers = answer_variants(plant, solve)
+        publish([table := answers_table(plant, answers)], out)
+        draw_answers(answers, table.title, out)
+    elif orders:
+        raise InputError("--orders: needs a plant file to add the orders to")
+    else:
+        study = Study(Size.parse(size), range(seed, seed + instances))
+        make_folder(out)
+        with _solver(method, time_limit, seed, study.solves) as solve:
+            points = study.run(solve)
+        subject = f"{method} at {time_limit:g} s on {size.strip()}, mean of {counted(instances, 'instance')}"
+        publish([study_table(points, f"Sensitivity: {subject}")], out)
+        draw_study(points, subject, out)
+    typer.echo(f"The table as CSV, and the plots, are in {printable(str(out))}", err=True)
+
+
+@contextmanager
+def _solver(method: str, time_limit: float, seed: int, solves: int) -> Iterator["Solver"]:
+    """A solver that shows its progress through `solves` plants."""
+    from adapters.progress import load_kernels, progress
+    from scheduler import solve
+
+    if method == "lbbd":
+        load_kernels()
+    done = count(1)
+    with progress("sensitivity", solves) as report:
+
+        def solve_and_report(plant: "Plant", previous: "Schedule | None") -> "Schedule":
+            schedule = solve(plant, method=method, time_limit=time_limit, seed=seed, warm_start=previous)
+            report(next(done))
+            return schedule
+
+        yield solve_and_report

@@ -1,0 +1,90 @@
+"""Running the suites of `hmrs bench` against a results folder, which is what lets them resume."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import astuple
+from itertools import product
+from pathlib import Path
+
+import structlog
+
+from adapters.experiments.tables import publish
+from adapters.files.documents import read_json
+from adapters.files.faults import validated
+from adapters.files.writing import write_json
+from adapters.plots.bench import draw_comparison
+from adapters.progress import load_kernels, progress
+from scenarios.bench.comparison import Comparison
+from scenarios.bench.isolation import run_isolated
+from scenarios.bench.resolve_tables import resolve_tables
+from scenarios.bench.resolving import STARTS, ResolveRun, ResolveSuite, Settings
+from scenarios.bench.runs import DEFAULT_METHOD, Contender, Instance, Run, run_key
+from scenarios.bench.tables import all_tables
+from scheduler.engines import require_mip_engine
+from scheduler.solving import load_method
+
+log = structlog.get_logger()
+
+
+def require_runnable(method: str, engine: str | None) -> None:
+    """Fail before the first solve, not at the hundredth."""
+    load_method(method)
+    if method == "cp":
+        from scheduler.paper.cp import usable_engines
+
+        usable_engines(engine)
+    else:
+        require_mip_engine(engine)
+
+
+def compare_methods(
+    instances: Sequence[Instance],
+    contenders: Sequence[Contender],
+    folder: Path,
+    *,
+    baseline_limit: float | None,
+    redo: Collection[str],
+    jobs: int,
+) -> list[str]:
+    """Run what the folder lacks, then report on everything asked for. Returns the faults found."""
+    paths = {pair: folder / "runs" / f"{run_key(*pair)}.json" for pair in product(instances, contenders)}
+    for (_, contender), path in paths.items():
+        if contender.method in redo:
+            path.unlink(missing_ok=True)
+    kept = {pair: validated(Run, read_json(path), str(path)) for pair, path in paths.items() if path.exists()}
+    runs = {pair: run for pair, run in kept.items() if run.status != "failed"}
+    missing = [pair for pair in paths if pair not in runs]
+    total, done = sum(contender.time_limit for _, contender in missing), 0.0
+    log.info("benchmark", to_run=len(missing), already_done=len(runs), most_solving_seconds=round(total / jobs))
+    if any(contender.method == DEFAULT_METHOD for _, contender in missing):
+        load_kernels()
+    with progress("bench", total) as report:
+        for instance, contender, run in run_isolated(missing, jobs):
+            write_json(paths[instance, contender], run.model_dump(mode="json"))
+            runs[instance, contender], done = run, done + contender.time_limit
+            report(done, f"{instance.name}, {contender}: {run.status}")
+    comparison = Comparison(instances, contenders, runs, baseline_limit)
+    publish(all_tables(comparison), folder)
+    draw_comparison(comparison, folder)
+    return comparison.faults()
+
+
+def compare_resolves(instances: Sequence[Instance], settings: Settings, folder: Path, *, redo: bool) -> None:
+    runs = {}
+    for instance in instances:
+        key = run_key(instance, Contender("resolve", settings.cold_seconds, str(astuple(settings))))
+        path = folder / "runs" / f"{key}.json"
+        if redo or not path.exists():
+            write_json(path, _run_resolves(instance, settings).model_dump(mode="json"))
+        runs[instance] = validated(ResolveRun, read_json(path), str(path))
+    publish(resolve_tables(runs, settings), folder)
+
+
+def _run_resolves(instance: Instance, settings: Settings) -> ResolveRun:
+    load_kernels()
+    with progress(f"re-solving {instance.name}", settings.events * len(STARTS)) as report:
+        suite = ResolveSuite(instance, settings)
+        repair_seconds, resolves = suite.time_repairs(), []
+        for resolve in suite.resolves():
+            resolves.append(resolve)
+            report(len(resolves), resolve.kind)
+    return ResolveRun(repair_seconds=repair_seconds, resolves=resolves)

@@ -1,0 +1,55 @@
+"""The paper's Figs. 8 and 9, and the gains of a plant's variants."""
+
+from collections.abc import Callable
+from itertools import groupby
+from pathlib import Path
+from string import ascii_lowercase
+
+from adapters.plots.canvas import BLUE, GREEN, RED, canvas
+from adapters.text import printable
+from scenarios.plant_variants import Answer
+from scenarios.sensitivity import Point
+
+_LONGEST_LABEL = 50
+
+
+def draw_study(points: list[Point], subject: str, folder: Path) -> None:
+    _draw_factors(points, lambda p: p.gap, "Gap (%)", 2, f"Proven gap: {subject}", folder / "fig8-gap.png")
+    _draw_factors(points, lambda p: p.makespan, "Makespan", 1, f"Makespan: {subject}", folder / "fig9-makespan.png")
+
+
+def _draw_factors(
+    points: list[Point], value: Callable[[Point], float], name: str, decimals: int, title: str, path: Path
+) -> None:
+    with canvas(path, title, 12, 6) as figure:
+        first = None
+        for number, (factor, group) in enumerate(groupby(points, lambda point: point.factor)):
+            # One scale for all, so that the factors compare.
+            axes, levels = figure.add_subplot(2, 4, number + 1, sharey=first), list(group)
+            first = first or axes
+            axes.plot([p.level for p in levels], [value(p) for p in levels], marker="o", color=BLUE)
+            for place, point in enumerate(levels):
+                text = f"{value(point):z.{decimals}f}"
+                axes.annotate(text, (place, value(point)), (0, 7), textcoords="offset points", ha="center", fontsize=9)
+            axes.set(title=f"({ascii_lowercase[number]}) {factor}", ylabel=name if number % 4 == 0 else "")
+            axes.margins(x=0.2, y=0.15)
+            axes.grid(axis="y")
+
+
+def draw_answers(answers: list[Answer], title: str, folder: Path) -> None:
+    variants = answers[1:]
+    with canvas(folder / "gains.png", _short(title, 80), 9, 1.6 + 0.3 * len(variants)) as figure:
+        axes, gains = figure.subplots(), [answer.gain or 0 for answer in variants]
+        bars = axes.barh(range(len(variants)), gains, color=[GREEN if gain > 0 else RED for gain in gains])
+        labels = ["flagged: see the table" if answer.gain is None else f"{answer.gain:z.1f}%" for answer in variants]
+        axes.bar_label(bars, labels, padding=3, fontsize=9)
+        axes.set_yticks(range(len(variants)), [_short(f"{a.factor} {a.level}", _LONGEST_LABEL) for a in variants])
+        reach = max(1.0, *map(abs, gains))
+        axes.set(xlabel="Makespan saved (%)", ylim=(len(variants) - 0.4, -0.6))
+        axes.set_xlim(min(0, *gains) - 0.15 * reach, max(0.3 * reach, *gains) + 0.15 * reach)
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.grid(axis="x")
+
+
+def _short(text: str, length: int) -> str:
+    return printable(text if len(text) <= length else text[: length - 1] + "…")

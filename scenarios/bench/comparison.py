@@ -1,0 +1,97 @@
+"""The figures that come of a set of runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+from scenarios.bench.runs import BASELINE, TOLERANCE, Contender, Instance, Moment, Run
+from scenarios.table import mean_of_known, percent
+
+
+@dataclass(frozen=True)
+class Comparison:
+    instances: Sequence[Instance]
+    contenders: Sequence[Contender]
+    runs: Mapping[tuple[Instance, Contender], Run]
+    baseline_limit: float | None = None
+    """The baseline's own limit, if it has one. It then stands in the table of every other limit."""
+
+    def by_limit(self) -> dict[float, "Comparison"]:
+        """One comparison for each of the paper's tables."""
+        apart = [c for c in self.contenders if self.baseline_limit is not None and c.method == BASELINE]
+        others = [c for c in self.contenders if c not in apart]
+        limits = sorted({c.time_limit for c in others or apart})
+        return {t: replace(self, contenders=[c for c in others if c.time_limit == t] + apart) for t in limits}
+
+    def best_bound(self, instance: Instance) -> float:
+        return max(self.runs[instance, contender].lower_bound for contender in self.contenders)
+
+    def best_objective(self, instance: Instance) -> float | None:
+        makespans = [self.runs[instance, contender].makespan for contender in self.contenders]
+        return min((makespan for makespan in makespans if makespan is not None), default=None)
+
+    def proven_gap(self, instance: Instance, contender: Contender) -> float | None:
+        """Against the run's own bound."""
+        run = self.runs[instance, contender]
+        return None if run.makespan is None else percent(run.makespan - run.lower_bound, run.makespan)
+
+    def gap(self, instance: Instance, contender: Contender) -> float | None:
+        """Equation (64): against the best bound of any method."""
+        makespan = self.runs[instance, contender].makespan
+        return None if makespan is None else percent(makespan - self.best_bound(instance), makespan)
+
+    def rpd(self, instance: Instance, contender: Contender) -> float | None:
+        """Equation (65): against the best makespan of any method."""
+        return _above(self.runs[instance, contender].makespan, self.best_objective(instance))
+
+    def above_best_known(self, instance: Instance, contender: Contender) -> float | None:
+        return _above(self.runs[instance, contender].makespan, instance.best_known)
+
+    def mean_gap(self, contender: Contender) -> float | None:
+        return mean_of_known(self.gap(instance, contender) for instance in self.instances)
+
+    def mean_rpd(self, contender: Contender) -> float | None:
+        return mean_of_known(self.rpd(instance, contender) for instance in self.instances)
+
+    def solved(self, contender: Contender) -> int:
+        return sum(self.runs[instance, contender].makespan is not None for instance in self.instances)
+
+    @property
+    def baseline(self) -> Contender | None:
+        """The paper's LBBD at its longest limit."""
+        return max((c for c in self.contenders if c.method == BASELINE), key=lambda c: c.time_limit, default=None)
+
+    def makespan_to_match(self, instance: Instance) -> float | None:
+        return self.runs[instance, self.baseline].makespan if self.baseline else None
+
+    def gaps_at(self, contender: Contender, seconds: float) -> tuple[float, float] | None:
+        """The mean proven gap and the mean of (64) at one moment, over the instances that the contender solves.
+
+        None until each of them has a schedule.
+        """
+        proven, to_best = [], []
+        for instance in self.instances:
+            if (run := self.runs[instance, contender]).makespan is None:
+                continue
+            at = next((at for at in reversed(run.history) if at.seconds <= seconds), Moment(0, None, 0))
+            if at.makespan is None:
+                return None
+            proven.append(percent(at.makespan - at.lower_bound, at.makespan))
+            to_best.append(percent(at.makespan - self.best_bound(instance), at.makespan))
+        return (fmean(proven), fmean(to_best)) if proven else None
+
+    def faults(self) -> list[str]:
+        """Invalid schedules, failed runs, and bounds that a known makespan disproves."""
+        faults = []
+        for (instance, contender), run in self.runs.items():
+            known = [m for m in (self.best_objective(instance), instance.best_known) if m is not None]
+            where = f"{contender} on {instance.name}, seed {instance.seed}"
+            if run.status in ("invalid", "failed"):
+                faults.append(f"{where}: {run.status}: {run.note}")
+            elif known and run.lower_bound > min(known) + TOLERANCE:
+                faults.append(f"{where}: the bound {run.lower_bound} is above a known makespan, {min(known)}")
+        return faults
+
+
+def _above(makespan: float | None, best: float | None) -> float | None:
+    return None if makespan is None or best is None else percent(makespan - best, best)

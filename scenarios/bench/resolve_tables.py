@@ -1,0 +1,59 @@
+"""The re-solve suite's figures, laid out as tables."""
+
+from statistics import median
+
+import numpy as np
+
+from scenarios.bench.resolving import NEAR, STARTS, Resolve, ResolveRun, Settings
+from scenarios.bench.runs import Instance
+from scenarios.table import Cell, Column, Table, percent
+
+
+def resolve_tables(runs: dict[Instance, ResolveRun], settings: Settings) -> list[Table]:
+    figures = [
+        Column("Above cold %", 2),
+        Column("Near s", 3),
+        Column("Sooner to near", 1),
+        Column("Sooner to equal", 1),
+    ]
+    columns = [Column("Instance"), Column("Seed", 0), Column("Event", 0), Column("Kind"), Column("Start")]
+    rows: list[list[Cell]] = [
+        [instance.name, instance.seed, *resolve.model_dump().values()]
+        for instance, run in runs.items()
+        for resolve in run.resolves
+    ]
+    notes = [
+        f"Cold solves had {settings.cold_seconds:g} s and warm ones {settings.warm_seconds:g} s.",
+        f"Near: when the makespan came within {NEAR:.1%} of the cold solve's last.",
+        "Sooner: the cold solve's time over this one's, to that makespan (near) or to the worse of their last (equal).",
+    ]
+    each = Table("resolves", "Re-solves", [*columns, Column("Makespan", 2), Column("Bound", 2), *figures], rows, notes)
+    return [each, _by_start([r for run in runs.values() for r in run.resolves]), _repairs(runs)]
+
+
+def _by_start(resolves: list[Resolve]) -> Table:
+    names = [
+        "Mean proven gap %",
+        "Mean above cold %",
+        "Worst above cold %",
+        "Median sooner to near",
+        "Median sooner to equal",
+    ]
+    rows: list[list[Cell]] = []
+    for start in STARTS:
+        own = [resolve for resolve in resolves if resolve.start == start]
+        gap = float(np.mean([percent(r.makespan - r.lower_bound, r.makespan) for r in own]))
+        above = [r.above_cold for r in own]
+        sooner = median(r.sooner_to_near for r in own), median(r.sooner_to_equal for r in own)
+        rows.append([start, gap, float(np.mean(above)), max(above), *sooner])
+    return Table("resolve-summary", "What each start is worth", [Column("Start"), *(Column(n, 2) for n in names)], rows)
+
+
+def _repairs(runs: dict[Instance, ResolveRun]) -> Table:
+    columns = [Column("Instance"), Column("Seed", 0), Column("Events", 0)]
+    columns += [Column(f"{name} ms", 1) for name in ("Median", "p99", "Longest")]
+    rows: list[list[Cell]] = [
+        [i.name, i.seed, len(run.repair_seconds), *(1000 * np.percentile(run.repair_seconds, [50, 99, 100])).tolist()]
+        for i, run in runs.items()
+    ]
+    return Table("repairs", "Repairs", columns, rows)

@@ -1,0 +1,128 @@
+"""A comparison laid out as tables."""
+
+import math
+from statistics import median
+
+from scenarios.bench.comparison import Comparison
+from scenarios.bench.runs import DEFAULT_METHOD, TOLERANCE, Contender, Instance
+from scenarios.table import Cell, Column, Table, mean_of_known
+
+_INSTANCE = [Column("Instance"), Column("Seed", 0)]
+
+
+def all_tables(comparison: Comparison) -> list[Table]:
+    papers = [paper_table(part, limit) for limit, part in comparison.by_limit().items()]
+    return [_without_empty_columns(runs_table(comparison)), *papers, _without_empty_columns(summary_table(comparison))]
+
+
+def runs_table(comparison: Comparison) -> Table:
+    columns = [
+        *_INSTANCE,
+        Column("Method"),
+        Column("Limit s", 1),
+        Column("Engine"),
+        Column("Status"),
+        Column("Makespan", 2),
+        Column("Bound", 2),
+        Column("Proven gap %", 2),
+        Column("Time s", 2),
+        Column("Memory MiB", 0),
+        Column("Above known %", 2),
+        Column("Match s", 3),
+    ]
+    rows: list[list[Cell]] = []
+    notes = []
+    for instance in comparison.instances:
+        for contender in comparison.contenders:
+            run, match = comparison.runs[instance, contender], _seconds_to_match(comparison, instance, contender)
+            named: list[Cell] = [instance.name, instance.seed, run.method, run.time_limit, run.engine, run.status]
+            quality = [run.makespan, run.lower_bound, comparison.proven_gap(instance, contender)]
+            above = comparison.above_best_known(instance, contender)
+            rows.append([*named, *quality, run.seconds, run.peak_mib, above, _or_never(match)])
+            if run.status == "refused":
+                notes.append(f"{instance.name}: {run.note}")
+    if any(row[-1] is not None for row in rows):
+        notes.append(
+            f"Match: when {DEFAULT_METHOD} first had a makespan as short as the last of {comparison.baseline}."
+        )
+    return Table("runs", "Runs", columns, rows, list(dict.fromkeys(notes)))
+
+
+def paper_table(comparison: Comparison, limit: float) -> Table:
+    """The layout of the paper's Tables 2 and 3."""
+    columns = [Column("No.", 0), *_INSTANCE, Column("Best_LB", 2), Column("Best_Obj", 2)]
+    average: list[Cell] = [None, "Average", None, None, None]
+    notes = []
+    for contender in comparison.contenders:
+        name = contender.method if contender.time_limit == limit else str(contender)
+        columns += [Column(f"{name} Gap %", 2), Column(f"{name} RPD %", 2)]
+        average += [comparison.mean_gap(contender), comparison.mean_rpd(contender)]
+        if (solved := comparison.solved(contender)) < len(comparison.instances):
+            notes.append(f"{name} has a schedule for {solved} of {len(comparison.instances)}; only those are averaged.")
+    rows: list[list[Cell]] = []
+    for number, instance in enumerate(comparison.instances, 1):
+        best = [comparison.best_bound(instance), comparison.best_objective(instance)]
+        figures = [figure(instance, c) for c in comparison.contenders for figure in (comparison.gap, comparison.rpd)]
+        rows.append([number, instance.name, instance.seed, *best, *figures])
+    title = f"Gap (equation 64) and RPD (equation 65) at {limit:g} s"
+    return Table(f"table-{limit:g}s", title, columns, [*rows, average], notes)
+
+
+def summary_table(comparison: Comparison) -> Table:
+    columns = [
+        Column("Method"),
+        Column("Solved"),
+        Column("Mean proven gap %", 2),
+        Column("Worst proven gap %", 2),
+        Column("Longest s", 2),
+        Column("Peak MiB", 0),
+        Column("Mean above known %", 2),
+        Column("Known reached"),
+        Column("Median match s", 3),
+        Column("Worse than baseline"),
+    ]
+    return Table("summary", "Summary", columns, [_summary_row(comparison, c) for c in comparison.contenders])
+
+
+def _summary_row(comparison: Comparison, contender: Contender) -> list[Cell]:
+    instances = comparison.instances
+    runs = [comparison.runs[instance, contender] for instance in instances]
+    gaps = [comparison.proven_gap(instance, contender) for instance in instances]
+    known = [(run.makespan, i.best_known) for i, run in zip(instances, runs, strict=True) if i.best_known is not None]
+    reached = sum(makespan is not None and makespan <= best + TOLERANCE for makespan, best in known)
+    matches = [m for instance in instances if (m := _seconds_to_match(comparison, instance, contender)) is not None]
+    return [
+        str(contender),
+        f"{comparison.solved(contender)} of {len(runs)}",
+        mean_of_known(gaps),
+        _largest(gaps),
+        _largest([run.seconds for run in runs]),
+        _largest([run.peak_mib for run in runs]),
+        mean_of_known(comparison.above_best_known(instance, contender) for instance in instances),
+        f"{reached} of {len(known)}" if known else None,
+        _or_never(median(matches)) if matches else None,
+        f"{matches.count(math.inf)} of {len(matches)}" if matches else None,
+    ]
+
+
+def _seconds_to_match(comparison: Comparison, instance: Instance, contender: Contender) -> float | None:
+    """Infinite if the default method never got there, and None where there is nothing to match."""
+    target = comparison.makespan_to_match(instance)
+    if target is None or contender.method != DEFAULT_METHOD:
+        return None
+    seconds = comparison.runs[instance, contender].seconds_to_reach(target)
+    return math.inf if seconds is None else seconds
+
+
+def _or_never(seconds: float | None) -> Cell:
+    return "never" if seconds == math.inf else seconds
+
+
+def _largest(values: list[float | None]) -> float | None:
+    return max((value for value in values if value is not None), default=None)
+
+
+def _without_empty_columns(table: Table) -> Table:
+    kept = [k for k in range(len(table.columns)) if any(row[k] is not None for row in table.rows)]
+    rows = [[row[k] for k in kept] for row in table.rows]
+    return Table(table.name, table.title, [table.columns[k] for k in kept], rows, table.notes)

@@ -1,0 +1,137 @@
+"""What a change to a planner's own plant would gain."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from scenarios.sensitivity import Solver, checked
+from scenarios.table import Cell, Column, Table, percent
+from scheduler.plant import Plant
+from scheduler.schedule import Schedule
+
+Document = dict[str, Any]
+
+_SCALES = {"-50%": 0.5, "+50%": 1.5}
+_ORDERS_NAMED = 3
+
+
+class Variant(NamedTuple):
+    factor: str
+    level: str
+    change: Callable[[Document], None]
+
+
+class Answer(NamedTuple):
+    factor: str
+    level: str
+    schedule: Schedule | None
+    gain: float | None = None
+    """The makespan saved, in percent. None if the variant is flagged."""
+    proven_gain: float | None = None
+    """What is saved even against the best schedule that the plant as it is could have."""
+    flag: str = ""
+
+
+def variants_of(plant: Plant) -> list[Variant]:
+    """Those of the paper's factors that the plant has, and that need no times which it does not give."""
+    machines = [machine.spelled_out() for machine in plant.machines]
+    heads = [head for machine in machines for head in machine.configurations]
+    scalable = [
+        ("Change times", _scale_changes, any(head.mount_time or any(head.change_times.values()) for head in heads)),
+        ("Setup times", _scale_setups, any(head.setup_time for head in heads)),
+        ("Processing area", _scale_areas, any(machine.area for machine in machines)),
+    ]
+    return [
+        Variant(factor, level, partial(change, scale))
+        for factor, change, applies in scalable
+        for level, scale in _SCALES.items()
+        if applies
+    ] + [Variant("One more machine", f"like {m.id}", partial(_add_twin, m.id)) for m in plant.machines]
+
+
+def answer_variants(plant: Plant, solve: Solver) -> list[Answer]:
+    """The plant as it is comes first. It and every variant start from one schedule, so all get the same effort."""
+    first = checked(plant, solve)
+    base = checked(plant, solve, first)
+    answers = [Answer("The plant as it is", "", base)]
+    for factor, level, change in variants_of(plant):
+        document = plant.to_document()
+        change(document)
+        try:
+            variant = Plant.model_validate(document)
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"].removeprefix("Value error, ").split("\n")[0]
+            answers.append(Answer(factor, level, None, flag=f"not a valid plant: {cause}"))
+        else:
+            answers.append(_compare(factor, level, checked(variant, solve, first), base))
+    return answers
+
+
+def _compare(factor: str, level: str, schedule: Schedule, base: Schedule) -> Answer:
+    left, left_before = ({entry.order for entry in s.unscheduled} for s in (schedule, base))
+    if left - left_before:
+        return Answer(factor, level, schedule, flag=f"leaves unscheduled: {_listed(left - left_before)}")
+    if left != left_before:
+        return Answer(factor, level, schedule, flag=f"more work, as it also makes: {_listed(left_before - left)}")
+    proven = percent((base.lower_bound or 0) - schedule.makespan, base.makespan)
+    gain = percent(base.makespan - schedule.makespan, base.makespan)
+    return Answer(factor, level, schedule, gain, proven if proven > 0 else None)
+
+
+def _listed(orders: set[str]) -> str:
+    more = f" and {len(orders) - _ORDERS_NAMED} more" if len(orders) > _ORDERS_NAMED else ""
+    return ", ".join(sorted(orders)[:_ORDERS_NAMED]) + more
+
+
+def _scale_changes(scale: float, plant: Document) -> None:
+    for machine in plant["machines"]:
+        # The document spells out the times that a head changer gives.
+        machine.pop("head_changer", None)
+        for head in machine["configurations"]:
+            head["mount_time"] *= scale
+            head["change_times"] = {target: time * scale for target, time in head["change_times"].items()}
+
+
+def _scale_setups(scale: float, plant: Document) -> None:
+    for machine in plant["machines"]:
+        for head in machine["configurations"]:
+            head["setup_time"] *= scale
+
+
+def _scale_areas(scale: float, plant: Document) -> None:
+    for machine in plant["machines"]:
+        if "area" in machine:
+            machine["area"] *= scale
+
+
+def _add_twin(original: str, plant: Document) -> None:
+    machines = {machine["id"]: machine for machine in plant["machines"]}
+    twin = next(name for number in count(1) if (name := f"extra-{number}") not in machines)
+    plant["machines"].append(machines[original] | {"id": twin})
+    for part in (*plant["products"], *plant["orders"]):
+        if original in (times := part.get("processing_times", {})):
+            times[twin] = times[original]
+
+
+def answers_table(plant: Plant, answers: list[Answer]) -> Table:
+    has_dues = any(order.due is not None for order in plant.orders)
+    names = ["Makespan", "Bound", *(["Weighted tardiness"] if has_dues else []), "Gain %", "Proven gain %"]
+    rows: list[list[Cell]] = []
+    for factor, level, schedule, *verdict in answers:
+        figures = [schedule.makespan, schedule.lower_bound, schedule.weighted_tardiness] if schedule else [None] * 3
+        rows.append([factor, level, *figures[: 3 if has_dues else 2], *verdict])
+    notes = [
+        "Gain: the makespan saved. Proven gain: what is saved even against the bound of the plant as it is.",
+        "Configurations, eligibility and time variance are not varied: that needs times which the plant does not give.",
+    ]
+    if has_dues:
+        notes.append("Plans put tardiness first, so a variant may spend its advantage there and not on the makespan.")
+    if (base := answers[0].schedule) and base.unscheduled:
+        notes.append(
+            f"No figure includes what the plant cannot make now: {_listed({u.order for u in base.unscheduled})}."
+        )
+    columns = [Column("Factor"), Column("Level"), *(Column(name, 2) for name in names), Column("Flag")]
+    return Table("sensitivity", f"What-if answers for {plant.name}", columns, rows, notes)

@@ -1,0 +1,99 @@
+"""The paper's sensitivity analysis (section 6.3): one factor at a time, on generated plants."""
+
+from collections.abc import Callable, Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from scenarios.generator import Knobs, Size, generate
+from scenarios.table import Cell, Column, Table, percent
+from scheduler.checker import check_schedule
+from scheduler.errors import NoScheduleError
+from scheduler.plant import Plant
+from scheduler.schedule import Schedule
+
+Solver = Callable[[Plant, Schedule | None], Schedule]
+"""Solves a plant, from an earlier schedule if there is one."""
+
+
+class Factor(NamedTuple):
+    name: str
+    argument: str
+    """Of `generate`."""
+    levels: dict[str, float]
+    reference: str
+    """The level that the others are compared with."""
+
+
+class Point(NamedTuple):
+    factor: str
+    level: str
+    makespan: float
+    lower_bound: float
+    gap: float
+    change: float
+    """Of the mean makespan from the factor's reference level, in percent."""
+
+
+def paper_factors(size: Size) -> list[Factor]:
+    """At 50-5-5 these are the paper's levels."""
+
+    def counts(name: str, argument: str, base: int, *levels: int) -> Factor:
+        return Factor(name, argument, {str(level): level for level in sorted({base, *levels})}, str(base))
+
+    scales = {"-50%": 0.5, "0": 1.0, "+50%": 1.5}
+    heads, machines = size.configurations, size.machines
+    return [
+        counts("Configurations per machine", "configurations", heads, round(0.6 * heads), round(1.4 * heads)),
+        counts("Machines", "machines", machines, round(1.4 * machines), 2 * machines),
+        Factor("Eligible configurations", "eligibility", {"30%": 0.3, "50%": 0.5, "70%": 0.7}, "30%"),
+        Factor("Change times", "change_scale", scales, "0"),
+        Factor("Setup times", "setup_scale", scales, "0"),
+        Factor("Processing area", "area_scale", scales, "0"),
+        Factor("Processing time variance", "variance_scale", scales, "0"),
+    ]
+
+
+class Study:
+    """Every level is solved on the same seeds, and a plant that several factors share is solved once."""
+
+    def __init__(self, size: Size, seeds: Sequence[int]) -> None:
+        self.factors, self.seeds = paper_factors(size), seeds
+        self._base: dict[str, Any] = size._asdict() | vars(Knobs())
+        self._settings = list(dict.fromkeys(self._setting(f, level) for f in self.factors for level in f.levels))
+        for setting in map(dict, self._settings):
+            Size(*(setting[name] for name in Size._fields)).checked()
+
+    @property
+    def solves(self) -> int:
+        return len(self._settings) * len(self.seeds)
+
+    def run(self, solve: Solver) -> list[Point]:
+        solved = {
+            setting: [checked(generate(seed=seed, **dict(setting)), solve) for seed in self.seeds]
+            for setting in self._settings
+        }
+        points = []
+        for factor in self.factors:
+            reference = fmean(s.makespan for s in solved[self._setting(factor, factor.reference)])
+            for level in factor.levels:
+                schedules = solved[self._setting(factor, level)]
+                makespan, bound = fmean(s.makespan for s in schedules), fmean(s.lower_bound or 0 for s in schedules)
+                gap = 100 * fmean(s.gap or 0 for s in schedules)
+                points.append(Point(factor.name, level, makespan, bound, gap, percent(makespan - reference, reference)))
+        return points
+
+    def _setting(self, factor: Factor, level: str) -> tuple[tuple[str, Any], ...]:
+        return tuple((self._base | {factor.argument: factor.levels[level]}).items())
+
+
+def checked(plant: Plant, solve: Solver, previous: Schedule | None = None) -> Schedule:
+    schedule = solve(plant, previous)
+    if faults := check_schedule(plant, schedule):
+        raise NoScheduleError(f"{schedule.method} gave a schedule that fails its check: {'; '.join(faults[:5])}")
+    return schedule
+
+
+def study_table(points: list[Point], title: str) -> Table:
+    figures = [Column(name, 2) for name in ("Makespan", "Bound", "Gap %", "Makespan change %")]
+    rows: list[list[Cell]] = [list(point) for point in points]
+    return Table("sensitivity", title, [Column("Factor"), Column("Level"), *figures], rows)
