@@ -166,7 +166,10 @@ class Planner:
         if fault := plan_fault(outlook.problem, plan):
             return fault
         adopted = adoption.draft(self.state, outlook, plan)
-        return rehearsal_fault(self.state, adopted.queues) or adopted
+        # Machines do not affect one another, and a queue that stays the same to the tick was rehearsed before.
+        pairs = zip(adopted.queues, self.state.machines, strict=True)
+        changed = tuple(() if queue == machine.queue else queue for queue, machine in pairs)
+        return rehearsal_fault(self.state, changed) or adopted
 
     def _revise(
         self,
