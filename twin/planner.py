@@ -96,6 +96,8 @@ class Planner:
     def judge(self, ticket: Ticket, result: Result) -> Verdict:
         if fault := plan_fault(ticket.request.problem, result.plan):
             return Verdict("invalid", fault)
+        if result.lower_bound > result.timetable.makespan:
+            return Verdict("invalid", "its lower bound exceeds its makespan")
         self._memory = result.memory
         state = self.state
         outlook = look_ahead(state, self.thresholds)

@@ -15,7 +15,11 @@ from twin.state import ShopState
 
 def plan_fault(problem: Problem, plan: Plan) -> str | None:
     """The first rule that a plan breaks. Only a plan that breaks none can be timed."""
-    return next(_plan_faults(problem, plan), None)
+    try:
+        return next(_plan_faults(problem, plan), None)
+    except (TypeError, ValueError):
+        # A user's policy may return anything.
+        return "it is not a lane of batches for each machine"
 
 
 def batch_fault(shop: Shop, slot: int, jobs: Sequence[Job]) -> str | None:

@@ -112,6 +112,7 @@ def test_less_tardiness_wins_over_a_shorter_makespan():
         (((Batch("mill", ("A",)), Batch("clad", ("B",))), ()), "cannot be made there"),
         (((Batch("mill", ("A",)), Batch("saw", ("B",))), ()), "no usable configuration 'saw'"),
         (((Batch("mill", ("A", "B", "Z")),), ()), "order 'Z' is not there"),
+        (None, "not a lane of batches"),
         (((),), "1 lanes for 2 machines"),
     ],
 )
@@ -122,6 +123,12 @@ def test_an_invalid_result_leaves_the_plan_in_force(plan, detail):
     assert verdict.outcome == "invalid"
     assert detail in verdict.detail
     assert twin.schedule() == before
+
+
+def test_a_result_with_a_false_bound_is_dropped():
+    twin = lopsided("AB")
+    ticket = ticket_of(twin)
+    assert twin.offer(ticket, result_of(ticket, "A", "B", bound=13)).outcome == "invalid"
 
 
 def test_the_rehearsal_times_a_plan_for_itself():
