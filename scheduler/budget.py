@@ -33,14 +33,23 @@ class Budget:
 class Meter:
     """A budget being spent. Searches `charge` their work and ask `expired`, whichever kind it is."""
 
-    def __init__(self, budget: Budget) -> None:
+    def __init__(self, budget: Budget, whole: "Meter | None" = None) -> None:
         self.budget = budget
+        self._whole = whole
         self.counted = budget.work is not None
         self.work = 0.0
         self._began = time.perf_counter()
 
     def charge(self, work: float) -> None:
         self.work += work
+        if self._whole:
+            self._whole.charge(work)
+
+    def portion(self, amount: float, done: Callable[[], bool] | None = None) -> "Meter":
+        """A part of what remains, for one phase. It also ends once `done` is true."""
+        amount = max(0.0, min(amount, self.remaining))
+        seconds, work = (None, amount) if self.counted else (amount, None)
+        return Meter(Budget(seconds, work, self.budget.threads, done), self)
 
     @property
     def seconds(self) -> float:
@@ -55,6 +64,8 @@ class Meter:
         return 0.0 if self.is_cancelled() else max(0.0, self.budget.amount - self.spent)
 
     def is_cancelled(self) -> bool:
+        if self._whole and self._whole.is_cancelled():
+            return True
         return self.budget.cancelled is not None and self.budget.cancelled()
 
     def expired(self) -> bool:

@@ -22,6 +22,16 @@ def inlined(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def lean(function: Function) -> Function:
+    """Like `inlined`, for a function too large to copy into each caller."""
+    return _compile(function, _nrt=False)
+
+
+def vectorised(function: Function) -> Function:
+    """A kernel whose float sums may be reordered. Never for a bound."""
+    return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
+
+
 def _compile(function: Function, **options: Any) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename).parent))

@@ -1,12 +1,109 @@
-"""The default method."""
+"""The default method, from the repaired plan to the result."""
+
+import threading
+
+import numpy as np
 
 from scheduler.budget import Meter
+from scheduler.engines import require_mip_engine
+from scheduler.lbbd.block_solve import solve_blocks
+from scheduler.lbbd.blocks import blocks_of
+from scheduler.lbbd.board import Board
+from scheduler.lbbd.history import History
+from scheduler.lbbd.packing import Packer
+from scheduler.lbbd.side_by_side import side_by_side, uses_two_threads
+from scheduler.lbbd.simple_bounds import longest_order, work_after_release
+from scheduler.lbbd.translation import assignment_of, plan_from
+from scheduler.plan import Plan
 from scheduler.repair import repair
 from scheduler.result import Request, Result
+from scheduler.rules import earliest_due_date
 from scheduler.timetable import lay_out
+
+# With timing features, the block problem is only a relaxation: it gives the bound and one starting plan.
+_RELAXATION_SHARE = 0.3
 
 
 def run(request: Request) -> Result:
-    meter = Meter(request.budget)
-    plan = repair(request.problem, request.warm_start)
-    return Result("lbbd", "highs", plan, lay_out(request.problem, plan), request.problem.committed_until, meter.seconds)
+    meter, engine = Meter(request.budget), require_mip_engine(request.engine)
+    solve = _Solve(request, meter)
+    memory, counters = request.memory, {}
+    if request.problem.jobs:
+        timed = bool(request.problem.timing_features)
+        board = solve.new_board(report_incumbents=not timed)
+        if not meter.expired():
+            memory = solve_blocks(board, request, engine, meter.portion(meter.remaining * (_RELAXATION_SHARE if timed else 1)))
+        solve.take_best_of(board, report=timed)
+        if timed:
+            solve.search_with_timing()
+        counters = dict(board.counters)
+    history = solve.history
+    return Result(
+        method="lbbd",
+        engine=engine,
+        plan=solve.plan,
+        timetable=solve.timetable,
+        lower_bound=history.lower_bound,
+        seconds=meter.seconds,
+        work=meter.work,
+        history=tuple(history.entries),
+        counters={"master_iterations": 0, "cuts": 0, **counters},
+        memory=memory,
+    )
+
+
+class _Solve:
+    """Holds the best plan by the problem's true score. It starts as the repaired one, so none is ever worse."""
+
+    def __init__(self, request: Request, meter: Meter) -> None:
+        self._request, self._problem, self._meter = request, request.problem, meter
+        self._lock = threading.Lock()
+        self.history = History(request, meter)
+        self.plan = repair(self._problem, request.warm_start)
+        self.timetable = lay_out(self._problem, self.plan)
+        self.history.incumbent("repair", self.timetable.makespan)
+
+    def new_board(self, report_incumbents: bool) -> Board:
+        blocks = blocks_of(self._problem)
+        on_incumbent = self.history.incumbent if report_incumbents else lambda source, makespan: None
+        board = Board(blocks, assignment_of(self._problem, blocks, self.plan), on_incumbent, self.history.bound)
+        releases = np.maximum(0, np.array([job.release for job in self._problem.jobs], dtype=np.int64) - blocks.origin)
+        for starts, prove in ((0 * releases, board.prove), (releases, None)):
+            bound = max(longest_order(blocks, starts), work_after_release(blocks, board.effort, starts))
+            if prove:
+                prove(bound, "counting")
+            else:
+                self.history.bound("release dates", blocks.origin + bound)
+        return board
+
+    def take_best_of(self, board: Board, report: bool) -> None:
+        previous = self.plan if self._request.warm_start else None
+        plan = plan_from(self._problem, board.blocks, board.best, previous, Packer())
+        # Repair splits any batch that outlasts a shift or a head.
+        self._offer(repair(self._problem, plan) if report else plan, "relaxation" if report else None)
+
+    def search_with_timing(self) -> None:
+        from scheduler.timed.search import improve  # its kernels are needed only here
+
+        if not self._meter.expired():
+            self._offer(earliest_due_date(self._problem), "due-date rule")
+
+        def search(meter: Meter, stream: int = 0) -> None:
+            def found(plan: Plan) -> None:
+                self._offer(plan, "timed search")
+
+            seed = 2 * (self._request.seed % 2**31) + stream
+            found(improve(self._problem, self.plan, meter, seed, lower_bound=self.history.lower_bound, on_better=found))
+
+        if uses_two_threads(self._meter):
+            side_by_side(self._meter, search, lambda meter: search(meter, 1))
+        else:
+            search(self._meter)
+
+    def _offer(self, plan: Plan, source: str | None) -> None:
+        timetable = lay_out(self._problem, plan)
+        with self._lock:
+            if timetable.score < self.timetable.score:
+                self.plan, self.timetable = plan, timetable
+                if source:
+                    self.history.incumbent(source, timetable.makespan)

@@ -1,0 +1,116 @@
+"""The inner loop of the local search: simulated annealing at one temperature."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduler.jit import inlined, lean
+from scheduler.lbbd.blocks import Assignment, Blocks, Floats
+from scheduler.lbbd.chance import Dice, below, uniform
+from scheduler.lbbd.compound_moves import Lifted, choose_orders, try_reinsert
+from scheduler.lbbd.energy import Energy, relevel
+from scheduler.lbbd.layout import NONE, Layout
+from scheduler.lbbd.simple_moves import try_join, try_reroute, try_swap
+from scheduler.shop import Ints
+
+_STEPS_PER_LEVELLING = 512
+_ALLOWANCES = -np.log((np.arange(1024) + 0.5) / 1024)
+
+
+class Neighbours(NamedTuple):
+    """Orders sorted by a size, and each one's rank. Swaps between near ranks disturb least."""
+
+    by_duration: Ints
+    duration_rank: Ints
+    by_area: Ints
+    area_rank: Ints
+    reach: int
+
+
+@lean
+def anneal_steps(
+    blocks: Blocks,
+    layout: Layout,
+    energy: Energy,
+    near: Neighbours,
+    lifted: Lifted,
+    dice: Dice,
+    mix: Floats,
+    temperature: float,
+    learning_rate: float,
+    steps: int,
+    best: Assignment,
+    best_cost: int,
+) -> int:
+    """Try `steps` moves. Whenever the cost falls below `best_cost`, save the solution. Return the best cost.
+
+    `mix` holds the rising shares of: swaps, two-for-one swaps, joins, reroutes. The rest are compound moves.
+    """
+    orders = len(layout.slot_of)
+    best_cost = _save_if_better(blocks, layout, best, best_cost)
+    for step in range(steps):
+        if step % _STEPS_PER_LEVELLING == 0:
+            relevel(energy, layout.load, learning_rate)
+        order, kind = below(dice, orders), uniform(dice)
+        other = _partner(layout, near, dice, order, mix)
+        allowance = temperature * _ALLOWANCES[below(dice, len(_ALLOWANCES))]
+        if kind < mix[1]:
+            mate = NONE if kind < mix[0] else _batch_mate(layout, dice, order)
+            made = try_swap(blocks, layout, energy, order, mate, other, allowance)
+        elif kind < mix[2]:
+            made = try_join(blocks, layout, energy, order, other, allowance)
+        elif kind < mix[3]:
+            made = try_reroute(blocks, layout, energy, dice, blocks.machine_of[layout.slot_of[order]], allowance)
+        else:
+            count = choose_orders(blocks, layout, lifted, dice, order, other)
+            made = try_reinsert(blocks, layout, energy, lifted, count, allowance)
+        if made and layout.load[blocks.machine_of[layout.slot_of[order]]] < best_cost:
+            best_cost = _save_if_better(blocks, layout, best, best_cost)
+    return best_cost
+
+
+@inlined
+def _partner(layout: Layout, near: Neighbours, dice: Dice, order: int, mix: Floats) -> int:
+    kind, orders = uniform(dice), len(layout.slot_of)
+    if kind < mix[4]:
+        slot = layout.slot_of[order]
+        return layout.members[slot, below(dice, layout.member_count[slot])]
+    offset = below(dice, 2 * near.reach + 1) - near.reach
+    if kind < mix[5]:
+        return near.by_duration[min(max(near.duration_rank[order] + offset, 0), orders - 1)]
+    if kind < mix[6]:
+        return near.by_area[min(max(near.area_rank[order] + offset, 0), orders - 1)]
+    return below(dice, orders)
+
+
+@inlined
+def _batch_mate(layout: Layout, dice: Dice, order: int) -> int:
+    slot, batch = layout.slot_of[order], layout.batch_of[order]
+    count = layout.member_count[slot]
+    index = below(dice, count)
+    for _ in range(min(count, 32) if layout.batch_size[batch] > 1 else 0):
+        mate = layout.members[slot, index]
+        if layout.batch_of[mate] == batch and mate != order:
+            return mate
+        index = index + 1 if index + 1 < count else 0
+    return NONE
+
+
+@lean
+def _save_if_better(blocks: Blocks, layout: Layout, best: Assignment, best_cost: int) -> int:
+    cost = 0
+    for load in layout.load:
+        if load >= best_cost:
+            return best_cost
+        cost = max(cost, load)
+    if blocks.move_cost:
+        for order in range(len(layout.slot_of)):
+            cost += blocks.move_cost * ((blocks.homes[order] != NONE) & (blocks.homes[order] != layout.slot_of[order]))
+        if cost >= best_cost:
+            return best_cost
+    for order in range(len(layout.slot_of)):
+        best.slot_of[order], best.batch_of[order] = layout.slot_of[order], layout.batch_of[order]
+    for machine in range(len(layout.load)):
+        for index in range(layout.routes.shape[1]):
+            best.routes[machine, index] = layout.routes[machine, index]
+    return cost

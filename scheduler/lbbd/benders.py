@@ -1,0 +1,65 @@
+"""The Benders loop: the master assigns, the subproblems batch and sequence, and cuts tell the master what it missed."""
+
+import numpy as np
+
+from scheduler.budget import Meter
+from scheduler.lbbd.blocks import Flags
+from scheduler.lbbd.board import Board
+from scheduler.lbbd.cuts import add_cuts
+from scheduler.lbbd.master import Master, Proposal
+from scheduler.lbbd.metered_mip import root_work
+from scheduler.lbbd.subproblems import Solved, Subproblems
+
+_FIRST_SUBPROBLEM_WORK = 0.05
+
+
+def allowed_pairs(board: Board, slots_of_use: Flags) -> Flags:
+    """By order and slot: the pairs that a shorter plan could use, and those of the shortest plan so far."""
+    blocks, shortest = board.blocks, board.shortest
+    allowed = (blocks.times >= 0) & slots_of_use & (blocks.entry + blocks.setup + blocks.times < board.upper_bound)
+    allowed[np.arange(len(allowed)), shortest.slot_of] = True
+    return allowed
+
+
+def master_size(board: Board, allowed: Flags) -> int:
+    """About how many variables the master would have."""
+    slots = np.bincount(board.blocks.machine_of[allowed.any(axis=0)])
+    return int(allowed.sum() + (slots * (slots + 2)).sum())
+
+
+class Benders:
+    def __init__(self, board: Board, allowed: Flags, valid_below: int, subproblems: Subproblems, engine: str) -> None:
+        """`allowed` holds every plan shorter than `valid_below`, so the master's bounds count up to there."""
+        self._board, self._valid_below, self._subproblems, self._engine = board, valid_below, subproblems, engine
+        self._master = Master(board.blocks, board.shares, allowed, board.grain, max(1, valid_below))
+        self._subproblem_work = _FIRST_SUBPROBLEM_WORK
+
+    def run(self, seed: int, meter: Meter) -> None:
+        board = self._board
+        while not meter.expired():
+            if meter.counted and meter.remaining < root_work(self._master.model.number_of_variables):
+                return
+            evaluated = self._iterate(seed, meter)
+            cuts = sum(add_cuts(self._master, proposal.values, solved) for proposal, solved in evaluated.values())
+            board.counters.update(master_iterations=1, subproblem_rounds=len(evaluated), cuts=cuts)
+            if not cuts:
+                # Either a subproblem was stopped before its proof, or the master has no more to say.
+                if not any(solved.is_open() for _, solved in evaluated.values()):
+                    return
+                self._subproblem_work *= 4
+
+    def _iterate(self, seed: int, meter: Meter) -> dict[bytes, tuple[Proposal, Solved]]:
+        """Solve the master once. Every solution that it meets on the way goes through the subproblems."""
+        board, evaluated = self._board, {}
+
+        def evaluate(proposal: Proposal) -> None:
+            solved = self._subproblems.solve(proposal.slot_of, proposal.sequences, None, self._subproblem_work, meter)
+            evaluated[proposal.slot_of.tobytes()] = proposal, solved
+            board.offer(solved.assignment, "master and subproblems")
+
+        def prove(bound: int) -> None:
+            board.prove(min(bound, self._valid_below), "master")
+
+        if last := self._master.solve(self._engine, board.shortest, seed, meter, prove, evaluate):
+            evaluate(last)
+        return evaluated

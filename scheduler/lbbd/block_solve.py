@@ -1,0 +1,47 @@
+"""Shares a budget between the searchers and the prover, on one thread or two."""
+
+import numpy as np
+
+from scheduler.budget import Meter
+from scheduler.lbbd.board import Board
+from scheduler.lbbd.memory import Memory
+from scheduler.lbbd.packing import Packer
+from scheduler.lbbd.prover import Prover
+from scheduler.lbbd.searcher import Searcher
+from scheduler.lbbd.side_by_side import side_by_side, uses_two_threads
+from scheduler.lbbd.subproblems import Subproblems
+from scheduler.result import Request
+
+
+def solve_blocks(board: Board, request: Request, engine: str, meter: Meter) -> Memory:
+    """Improve the board until its best is proven or the meter runs out."""
+    memory = request.memory if isinstance(request.memory, Memory) else Memory()
+    subproblems = Subproblems(board.blocks, Packer(), engine)
+    prover = Prover(board, subproblems, engine, request.seed % 2**31)
+    meter = meter.portion(meter.remaining, board.best_is_proven)
+
+    def new_searcher(stream: int) -> Searcher:
+        generator = np.random.default_rng([request.seed % 2**63, stream])
+        return Searcher(board, subproblems, generator, warm=request.warm_start is not None)
+
+    def prove_then_search(meter: Meter, share: float = 1.0) -> None:
+        def phase(part: float) -> Meter:
+            return meter.portion(share * part * meter.remaining, board.makespan_is_proven)
+
+        searcher = new_searcher(0)
+        searcher.run(phase(0.25), rounds=3)
+        if meter.expired():
+            return
+        estimates = (board.effort * searcher.machine_weights()[board.blocks.machine_of, None]).min(axis=0)
+        prover.raise_prices(estimates, memory.prices_for(request.problem, estimates + 1e-3), phase(0.6))
+        prover.raise_prices_for_whole_orders(phase(0.6))
+        prover.run_benders(phase(1.0))
+        searcher.run(meter)
+
+    if uses_two_threads(meter):
+        side_by_side(meter, lambda meter: new_searcher(1).run(meter), prove_then_search)
+    else:
+        prove_then_search(meter, share=0.35)
+    if prover.prices is None:
+        return memory
+    return Memory({job.id: price for job, price in zip(request.problem.jobs, prover.prices.tolist(), strict=True)})

@@ -1,0 +1,59 @@
+"""Optimality cuts: what the subproblems proved, as rows of the master. Together they imply the paper's cut (52)."""
+
+import numpy as np
+
+from scheduler.lbbd.blocks import Floats
+from scheduler.lbbd.master import START, Master
+from scheduler.lbbd.packing import fewest_by_counting
+from scheduler.lbbd.sequencing import Route
+from scheduler.lbbd.subproblems import Batching, Solved
+
+
+def add_cuts(master: Master, values: Floats, solved: Solved) -> int:
+    """Cut off whatever the master's solution understates. Return the number of rows added."""
+    rows = []
+    for batching in solved.batchings:
+        if values[master.batches[batching.slot].index] < batching.at_least - 0.5:
+            rows += batch_cuts(master, batching)
+    for route in solved.routes:
+        machine = int(master.blocks.machine_of[route.slots[0]])
+        if values[master.changing[machine].index] < (route.at_least - 0.25) * master.scale:
+            rows.append(path_cut(master, route))
+            rows += [cycle_cut(master, chain) for chain in master.chains(machine, values) if START not in chain]
+    master.model.add_constraints(rows)
+    return len(rows)
+
+
+def batch_cuts(master: Master, batching: Batching) -> list[object]:
+    """These orders need `at_least` batches, and each one taken away saves at most one.
+
+    The cut is narrowed to the largest orders that still need as many, and holds on every plate that is no larger.
+    """
+    blocks = master.blocks
+    capacity = int(blocks.capacity[batching.slot])
+    core = batching.orders[np.argsort(-blocks.areas[batching.orders], kind="stable")]
+    while len(core) > 1 and fewest_by_counting(blocks.areas[core[:-1]], capacity) >= batching.at_least:
+        core = core[:-1]
+    cuts = []
+    for slot, batches in master.batches.items():
+        placed = [master.assign[order, slot] for order in core.tolist() if (order, slot) in master.assign]
+        if len(placed) == len(core) and blocks.capacity[slot] <= capacity and not blocks.single_order[slot]:
+            cuts.append(batches >= batching.at_least - len(core) + master.model.sum_vars(placed))
+    return cuts
+
+
+def path_cut(master: Master, route: Route) -> object:
+    """These slots need `at_least` in changes. Dropping one saves at most its dearest way in: it could have gone last."""
+    machine = int(master.blocks.machine_of[route.slots[0]])
+    savings = [
+        min(route.at_least, max(master.change_time(other, slot) for other in (START, *route.slots))) * master.scale
+        for slot in route.slots
+    ]
+    kept = master.model.scal_prod([master.used[slot] for slot in route.slots], savings)
+    return master.changing[machine] >= route.at_least * master.scale - sum(savings) + kept
+
+
+def cycle_cut(master: Master, slots: list[int]) -> object:
+    """A path has fewer arcs within a set of slots than it has slots there."""
+    inside = master.model.sum_vars(master.follows[a, b] for a in slots for b in slots if a != b)
+    return inside <= master.model.sum_vars(master.used[slot] for slot in slots[1:])

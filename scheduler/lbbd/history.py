@@ -1,0 +1,36 @@
+"""The record of a solve: which part found each incumbent and each bound, and when."""
+
+import threading
+
+from scheduler.budget import Meter
+from scheduler.result import Progress, Request
+
+
+class History:
+    def __init__(self, request: Request, meter: Meter) -> None:
+        self._listener, self._meter = request.on_progress, meter
+        self._committed = request.problem.committed_until
+        self._lock = threading.Lock()
+        self._makespan: int | None = None
+        self.lower_bound = self._committed
+        self.entries: list[Progress] = []
+
+    def incumbent(self, source: str, makespan: int) -> None:
+        with self._lock:
+            self._makespan = max(makespan, self._committed)
+            self._add(Progress(self._meter.seconds, self._meter.work, "incumbent", source, self._makespan, self.lower_bound))
+
+    def bound(self, source: str, bound: int) -> None:
+        with self._lock:
+            if bound > self.lower_bound:
+                self.lower_bound = bound
+                self._add(Progress(self._meter.seconds, self._meter.work, "bound", source, self._makespan, bound))
+
+    def _add(self, progress: Progress) -> None:
+        last = self.entries[-1] if self.entries else None
+        # A bisection raises the bound many times in a blink; its last step says it all.
+        if last and last.improved == "bound" and last[2:4] == progress[2:4] and progress.work - last.work < 0.002:
+            self.entries.pop()
+        self.entries.append(progress)
+        if self._listener:
+            self._listener(progress)

@@ -1,0 +1,171 @@
+"""The master problem: assign orders to slots, against a relaxation of the subproblems. docs/solver.md proves each row."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import combinations, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheduler.budget import Meter
+from scheduler.engines import new_model
+from scheduler.lbbd.blocks import Assignment, Blocks, Flags, Floats, finish_times
+from scheduler.lbbd.metered_mip import solve_metered
+from scheduler.lbbd.sequencing import cycles
+from scheduler.shop import Ints
+from scheduler.units import NEVER
+
+START = -1
+_SCALED_MAKESPAN = 1000.0
+# Up to this many grains, the makespan is an integer variable, which lets the engine round its bound up.
+_MOST_GRAINS = 20_000
+# Covers the engine's tolerances, as a share of the makespan.
+_BOUND_MARGIN = 1e-8
+
+
+class Proposal(NamedTuple):
+    slot_of: Ints
+    sequences: list[list[int]]
+    values: Floats
+
+
+class Master:
+    """Its optimum is at most that of any plan that uses only the `allowed` pairs of order and slot."""
+
+    def __init__(self, blocks: Blocks, shares: Floats, allowed: Flags, grain: int, upper_bound: int) -> None:
+        self.blocks, self.model, self._grain = blocks, new_model("master"), grain
+        whole = upper_bound // grain <= _MOST_GRAINS
+        self.scale = 1 / grain if whole else _SCALED_MAKESPAN / upper_bound
+        model, slots = self.model, np.flatnonzero(allowed.any(axis=0)).tolist()
+        self.slots_of: dict[int, list[int]] = defaultdict(list)
+        for slot in slots:
+            self.slots_of[int(blocks.machine_of[slot])].append(slot)
+        self.orders_of = {slot: np.flatnonzero(allowed[:, slot]).tolist() for slot in slots}
+        self.assign = model.binary_var_dict([(order, slot) for slot in slots for order in self.orders_of[slot]])
+        self.used = model.binary_var_dict(slots)
+        self.batches = model.integer_var_dict(slots, ub=len(allowed))
+        arcs = [(a, b) for own in self.slots_of.values() for a in (START, *own) for b in own if a != b]
+        self.follows = model.continuous_var_dict(arcs, ub=1)
+        self.changing = model.continuous_var_dict(list(self.slots_of))
+        self.makespan = model.integer_var() if whole else model.continuous_var()
+        model.minimize(self.makespan)
+        self._each_order_once(allowed)
+        for slot in slots:
+            self._slot_is_used(slot)
+            self._batches_hold_orders(slot, shares[slot])
+        for machine, own in self.slots_of.items():
+            self._changes_form_path(machine, own)
+            self._machine_ends_by_makespan(machine, own)
+
+    def _each_order_once(self, allowed: Flags) -> None:
+        for order, row in enumerate(allowed):
+            self.model.add_constraint(self.model.sum_vars(self.assign[order, s] for s in np.flatnonzero(row)) == 1)
+
+    def _slot_is_used(self, slot: int) -> None:
+        placed = [self.assign[order, slot] for order in self.orders_of[slot]]
+        self.model.add_constraints(x <= self.used[slot] for x in placed)
+        self.model.add_constraint(self.batches[slot] >= self.used[slot])
+
+    def _batches_hold_orders(self, slot: int, shares: Floats) -> None:
+        orders, capacity = self.orders_of[slot], int(self.blocks.capacity[slot])
+        placed = [self.assign[order, slot] for order in orders]
+        weightings = [shares[orders]]
+        if capacity < NEVER and not self.blocks.single_order[slot]:
+            # Fekete and Schepers: at most k orders over 1/(k+1) of the area share a batch.
+            areas = self.blocks.areas[orders]
+            counted = [np.maximum(0, (areas * (k + 1) - 1) // capacity) / k for k in (1, 2, 3)]
+            weightings += [weights for weights in counted if weights.sum() > 0.8 * weightings[0].sum()]
+        for weights in weightings:
+            if weights.sum() > 1:
+                self.model.add_constraint(self.model.scal_prod(placed, weights.tolist()) <= self.batches[slot])
+
+    def _changes_form_path(self, machine: int, slots: list[int]) -> None:
+        model, follows = self.model, self.follows
+        starts = model.sum_vars(follows[START, slot] for slot in slots)
+        model.add_constraint(starts <= 1)
+        for slot in slots:
+            others = [other for other in slots if other != slot]
+            model.add_constraint(model.sum_vars(follows[other, slot] for other in (START, *others)) == self.used[slot])
+            if others:
+                model.add_constraint(model.sum_vars(follows[slot, other] for other in others) <= self.used[slot])
+                model.add_constraint(self.used[slot] <= starts)
+        for a, b in combinations(slots, 2) if len(slots) <= 20 else ():
+            model.add_constraints(follows[a, b] + follows[b, a] <= self.used[end] for end in (a, b))
+        arcs = [(a, b) for a in (START, *slots) for b in slots if a != b]
+        times = [self.change_time(*arc) * self.scale for arc in arcs]
+        model.add_constraint(model.scal_prod([follows[arc] for arc in arcs], times) <= self.changing[machine])
+
+    def _machine_ends_by_makespan(self, machine: int, slots: list[int]) -> None:
+        blocks = self.blocks
+        terms = [(self.follows[START, slot], blocks.ready[machine]) for slot in slots]
+        terms += [(self.batches[slot], blocks.setup[slot]) for slot in slots]
+        terms += [(self.assign[o, slot], blocks.times[o, slot]) for slot in slots for o in self.orders_of[slot]]
+        work = self.model.scal_prod([var for var, _ in terms], [float(ticks) * self.scale for _, ticks in terms])
+        self.model.add_constraint(work + self.changing[machine] <= self.makespan)
+
+    def change_time(self, source: int, target: int) -> int:
+        blocks, machine = self.blocks, self.blocks.machine_of[target]
+        if source == START:
+            return int(blocks.entry[target] - blocks.ready[machine])
+        return int(blocks.change[source, target - blocks.first_slot[machine]])
+
+    def solve(
+        self,
+        engine: str,
+        incumbent: Assignment,
+        seed: int,
+        meter: Meter,
+        on_bound: Callable[[int], None],
+        on_proposal: Callable[[Proposal], None],
+    ) -> Proposal | None:
+        """Start from the incumbent, and report proven bounds and better proposals as they come."""
+
+        def report_bound(bound: float) -> None:
+            if math.isfinite(bound):
+                on_bound(math.ceil(bound / self.scale * (1 - _BOUND_MARGIN) - 1e-6))
+
+        result = solve_metered(
+            self.model,
+            engine,
+            meter,
+            start=self._values_of(incumbent),
+            seed=seed,
+            absolute_gap=0.5 * self._grain * self.scale,
+            on_bound=report_bound,
+            on_incumbent=lambda values, _: on_proposal(self._proposal(values)),
+        )
+        report_bound(result.bound)
+        return None if result.values is None else self._proposal(result.values)
+
+    def _values_of(self, assignment: Assignment) -> dict[Any, float]:
+        pairs = list(enumerate(assignment.slot_of.tolist()))
+        if any(pair not in self.assign for pair in pairs):
+            return {}
+        values = dict.fromkeys(self.model.iter_variables(), 0.0)
+        values.update((self.assign[pair], 1.0) for pair in pairs)
+        for machine, route in enumerate(assignment.routes):
+            for before, slot in pairwise((START, *route[route >= 0].tolist())):
+                values[self.used[slot]] = values[self.follows[before, slot]] = 1.0
+                values[self.batches[slot]] = len(np.unique(assignment.batch_of[assignment.slot_of == slot]))
+                values[self.changing[machine]] += self.change_time(before, slot) * self.scale
+        values[self.makespan] = float(finish_times(self.blocks, assignment).max()) * self.scale
+        return values
+
+    def _proposal(self, values: Floats) -> Proposal:
+        slot_of = np.zeros(len(self.blocks.areas), dtype=np.int64)
+        for (order, slot), variable in self.assign.items():
+            if values[variable.index] > 0.5:
+                slot_of[order] = slot
+        occupied = set(slot_of.tolist())
+        sequences: list[list[int]] = [[] for _ in self.blocks.ready]
+        for machine, slots in self.slots_of.items():
+            hinted = [slot for chain in self.chains(machine, values) for slot in chain]
+            sequences[machine] = [slot for slot in dict.fromkeys((*hinted, *slots)) if slot in occupied]
+        return Proposal(slot_of, sequences, values)
+
+    def chains(self, machine: int, values: Floats) -> list[list[int]]:
+        """The arcs in use, followed from the start and then around each cycle."""
+        slots = self.slots_of[machine]
+        arcs = ((a, b) for a in (START, *slots) for b in slots if a != b)
+        return cycles({a: b for a, b in arcs if values[self.follows[a, b].index] > 0.5}, START)
