@@ -2,12 +2,14 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event as numba_events
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,6 +22,11 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small helper of kernels that allocates nothing, so it is spared reference counting."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def helper(function: Function) -> Function:
+    """Called only from kernels, never from Python. That spares it a wrapper, which is most of the compile time."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def lean(function: Function) -> Function:
@@ -36,7 +43,10 @@ def _compile(function: Function, **options: Any) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename).parent))
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        return cast(
+            Function,
+            numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function),
+        )
     finally:
         numba.config.CACHE_DIR = users_folder
 
@@ -50,3 +60,20 @@ def cache_folder(source_folder: Path) -> Path:
             digest.update(source)
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     return Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "hmrs-twin" / digest.hexdigest()[:16]
+
+
+@contextmanager
+def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` when a kernel is first found missing from the cache."""
+    pending = [notify]
+
+    class Listener(numba_events.Listener):
+        def on_start(self, event: object) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    with numba_events.install_listener("numba:compile", Listener()):
+        yield

@@ -10,6 +10,7 @@ from scheduler.plant import Plant
 from scheduler.problem import Problem
 from scheduler.result import Request, Result
 from scheduler.schedule import Schedule
+from scheduler.warm_up import warm_up
 
 # Each module has `run(request) -> Result`, and is imported on use: the engines are slow to load.
 METHODS = {
@@ -34,6 +35,8 @@ def solve(
     problem = Problem.from_plant(plant)
     previous = plan_of(problem.shop, warm_start) if warm_start else None
     request = Request(problem, Budget(seconds=time_limit), seed, previous, engine=engine)
+    if method == "lbbd":
+        warm_up(timed=bool(problem.timing_features))
     return solve_request(request, method).to_schedule(problem)
 
 

@@ -65,7 +65,17 @@ class Annealer:
         best = Assignment(layout.slot_of.copy(), layout.batch_of.copy(), layout.routes.copy())
         c = cooling
         near = self._near._replace(reach=max(4, round(orders * c.reach)))
-        mix = np.array([0, 0, 0, 1 - c.compound_share, c.same_slot, c.same_slot + c.by_duration, c.same_slot + c.by_duration + c.by_area])
+        mix = np.array(
+            [
+                0,
+                0,
+                0,
+                1 - c.compound_share,
+                c.same_slot,
+                c.same_slot + c.by_duration,
+                c.same_slot + c.by_duration + c.by_area,
+            ]
+        )
         mix[2] = mix[3] - 0.01
         mix[1] = mix[2] - c.join_share
         mix[0] = mix[1] - c.pair_share
@@ -77,7 +87,9 @@ class Annealer:
         while progress < 1:
             temperature, softness = (self._unit * _between(*ends, progress) for ends in (c.temperature, c.softness))
             energy = Energy(level, weights, softness, c.half_full_penalty, float(blocks.move_cost * len(weights)))
-            cost = anneal_steps(blocks, layout, energy, near, lifted, self._dice, mix, temperature, c.learning_rate, steps, best, cost)
+            cost = anneal_steps(
+                blocks, layout, energy, near, lifted, self._dice, mix, temperature, c.learning_rate, steps, best, cost
+            )
             meter.charge(steps * step_work + 2e-5)
             progress = math.inf if meter.expired() else (meter.spent - began) / work
         return best

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.jit import inlined, lean
+from scheduler.jit import helper, inlined, lean
 from scheduler.lbbd.blocks import Assignment, Blocks, Floats
 from scheduler.lbbd.chance import Dice, below, uniform
 from scheduler.lbbd.compound_moves import Lifted, choose_orders, try_reinsert
@@ -96,7 +96,7 @@ def _batch_mate(layout: Layout, dice: Dice, order: int) -> int:
     return NONE
 
 
-@lean
+@helper
 def _save_if_better(blocks: Blocks, layout: Layout, best: Assignment, best_cost: int) -> int:
     cost = 0
     for load in layout.load:

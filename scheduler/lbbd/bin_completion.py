@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scheduler.jit import kernel
+from scheduler.jit import inlined, kernel
 from scheduler.shop import Ints
 
 PACKED, IMPOSSIBLE, UNDECIDED = 0, 1, 2
@@ -25,7 +25,12 @@ def complete_bins(sizes: Ints, capacity: int, spare: int, node_limit: int, bin_o
         bin_now, free, waste = bin_of[item[depth]], room[depth], spare_left[depth]
         chosen = _next_unpacked(sizes, bin_of, item[depth] + 1, free)
         if chosen < 0 and free <= waste:
-            chosen, bin_now, free, waste = _next_unpacked(sizes, bin_of, 0, capacity), bin_now + 1, capacity, waste - free
+            chosen, bin_now, free, waste = (
+                _next_unpacked(sizes, bin_of, 0, capacity),
+                bin_now + 1,
+                capacity,
+                waste - free,
+            )
         while chosen < 0:
             if depth == 0:
                 return IMPOSSIBLE, node
@@ -40,7 +45,7 @@ def complete_bins(sizes: Ints, capacity: int, spare: int, node_limit: int, bin_o
     return UNDECIDED, node_limit
 
 
-@kernel
+@inlined
 def _next_unpacked(sizes: Ints, bin_of: Ints, start: int, largest: int) -> int:
     if sizes[-1] <= largest:
         for index in range(start, len(sizes)):

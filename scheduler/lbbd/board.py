@@ -14,10 +14,16 @@ Report = Callable[[str, int], None]
 """Told the part that made an improvement, and the new value in plant ticks."""
 
 
+def unheard(source: str, value: int) -> None:
+    pass
+
+
 class Board:
     """`best` has the least cost, moves included; `shortest` has the least makespan, which is what the bound is about."""
 
-    def __init__(self, blocks: Blocks, first: Assignment, on_incumbent: Report, on_bound: Report) -> None:
+    def __init__(
+        self, blocks: Blocks, first: Assignment, on_incumbent: Report = unheard, on_bound: Report = unheard
+    ) -> None:
         self.blocks, self.grain = blocks, grain(blocks)
         self.shares = batch_shares(blocks)
         self.effort = efforts(blocks, self.shares)
@@ -26,7 +32,7 @@ class Board:
         self.lower_bound = 0
         self.counters: Counter[str] = Counter()
         self._lock = threading.Lock()
-        self._on_incumbent: Report = lambda source, makespan: None
+        self._on_incumbent: Report = unheard
         self.offer(first, "repair")
         self._on_incumbent, self._on_bound = on_incumbent, on_bound
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.jit import inlined, lean
+from scheduler.jit import helper, inlined
 from scheduler.lbbd.blocks import Blocks
 from scheduler.lbbd.chance import Dice, below
 from scheduler.lbbd.energy import Energy, fill_change, load_change, moves_added
@@ -45,7 +45,7 @@ def _lift(lifted: Lifted, count: int, order: int, first_slot: int, last_slot: in
     return count + 1
 
 
-@lean
+@helper
 def choose_orders(blocks: Blocks, layout: Layout, lifted: Lifted, dice: Dice, order: int, other: int) -> int:
     """Pick one kind of move around two orders, and return how many orders it lifts."""
     slot, other_slot = layout.slot_of[order], layout.slot_of[other]
@@ -74,7 +74,7 @@ def choose_orders(blocks: Blocks, layout: Layout, lifted: Lifted, dice: Dice, or
     return count
 
 
-@lean
+@helper
 def try_reinsert(blocks: Blocks, layout: Layout, energy: Energy, lifted: Lifted, count: int, allowance: float) -> bool:
     cost, spare_height = 0.0, layout.spare_batches[0]
     for index in range(count):
@@ -107,7 +107,7 @@ def try_reinsert(blocks: Blocks, layout: Layout, energy: Energy, lifted: Lifted,
     return cost < allowance
 
 
-@lean
+@helper
 def _cheapest_slot(blocks: Blocks, layout: Layout, energy: Energy, order: int, first: int, last: int) -> int:
     best, least = NONE, np.inf
     for slot in range(first, last):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from scheduler.jit import inlined, lean
+from scheduler.jit import helper, inlined
 from scheduler.lbbd.blocks import Blocks, Floats
 from scheduler.shop import Ints
 
@@ -42,7 +42,7 @@ def moves_added(blocks: Blocks, order: int, source: int, target: int) -> int:
     return int(source == home) - int(target == home)
 
 
-@lean
+@helper
 def relevel(energy: Energy, load: Ints, learning_rate: float) -> None:
     """Set the levels so that marginal costs average 1, and let the weights follow them (a method of multipliers)."""
     machines = len(load)

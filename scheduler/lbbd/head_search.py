@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.jit import kernel, lean, vectorised
+from scheduler.jit import helper, kernel, vectorised
 from scheduler.lbbd.blocks import Blocks, Flags, Floats
 from scheduler.lbbd.chance import Dice, below, uniform
 from scheduler.lbbd.layout import NONE, arc
@@ -112,7 +112,7 @@ def balance(fluid: Fluid, give_up_above: float) -> tuple[float, int]:
     return level, _MOST_SWEEPS
 
 
-@lean
+@helper
 def _cover(fluid: Fluid, blocks: Blocks, dice: Dice, closed: int) -> int:
     """A slot to open for an order left with none, favouring good ones. NONE if all are covered, or it has no other."""
     for order in range(len(fluid.total_draw)):
@@ -161,7 +161,7 @@ def search_heads(
     return best
 
 
-@lean
+@helper
 def _moves_cost(fluid: Fluid) -> float:
     total = 0.0
     for slot in range(len(fluid.is_open)):
@@ -169,7 +169,7 @@ def _moves_cost(fluid: Fluid) -> float:
     return total
 
 
-@lean
+@helper
 def _propose(blocks: Blocks, fluid: Fluid, dice: Dice, flipped: Ints) -> int:
     """Close a slot, open one, or both at once, on one machine."""
     machine = below(dice, len(fluid.pull))

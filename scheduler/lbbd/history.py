@@ -18,7 +18,9 @@ class History:
     def incumbent(self, source: str, makespan: int) -> None:
         with self._lock:
             self._makespan = max(makespan, self._committed)
-            self._add(Progress(self._meter.seconds, self._meter.work, "incumbent", source, self._makespan, self.lower_bound))
+            self._add(
+                Progress(self._meter.seconds, self._meter.work, "incumbent", source, self._makespan, self.lower_bound)
+            )
 
     def bound(self, source: str, bound: int) -> None:
         with self._lock:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.jit import inlined, lean
+from scheduler.jit import helper, inlined
 from scheduler.lbbd.blocks import Blocks, Floats
 from scheduler.lbbd.market import Market
 from scheduler.shop import Ints
@@ -33,7 +33,7 @@ def new_sack(orders: int, slots: int) -> Sack:
     return Sack(order, floats(), floats(), floats(), floats(), choice, floats(), floats(slots), floats(1))
 
 
-@lean
+@helper
 def gather(sack: Sack, prices: Floats, weights: Floats, room: float) -> int:
     count = 0
     for order in range(len(prices)):
@@ -53,7 +53,7 @@ def _swap(sack: Sack, first: int, second: int) -> None:
     sack.ratio[first], sack.ratio[second] = sack.ratio[second], sack.ratio[first]
 
 
-@lean
+@helper
 def fractional_value(sack: Sack, count: int, room: float) -> tuple[float, float]:
     """The value when orders may be split, and the critical price of a tick, found by selection."""
     low, high, left, rate = 0, count, room, 0.0
@@ -118,7 +118,7 @@ def _shift_share(blocks: Blocks, market: Market, sack: Sack, slot: int, order: i
     return float(sign * blocks.times[order, slot] + batches * blocks.setup[slot])
 
 
-@lean
+@helper
 def whole_value(
     blocks: Blocks, market: Market, sack: Sack, count: int, slots: Ints, time: float, to_beat: float, node_limit: int
 ) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scheduler.jit import inlined, lean
+from scheduler.jit import helper, inlined, lean
 from scheduler.lbbd.blocks import Blocks
 from scheduler.shop import Ints
 
@@ -65,7 +65,7 @@ def stop_at(layout: Layout, machine: int, index: int) -> int:
     return layout.routes[machine, index] if 0 <= index < layout.route_length[machine] else NONE
 
 
-@lean
+@helper
 def cheapest_detour(blocks: Blocks, layout: Layout, slot: int) -> tuple[int, int]:
     """The least time that visiting a closed slot adds to its machine, and where in the route."""
     machine = blocks.machine_of[slot]
@@ -79,7 +79,7 @@ def cheapest_detour(blocks: Blocks, layout: Layout, slot: int) -> tuple[int, int
     return least, where
 
 
-@lean
+@helper
 def open_slot(blocks: Blocks, layout: Layout, slot: int) -> None:
     machine = blocks.machine_of[slot]
     added, where = cheapest_detour(blocks, layout, slot)
@@ -90,7 +90,7 @@ def open_slot(blocks: Blocks, layout: Layout, slot: int) -> None:
     layout.load[machine] += added
 
 
-@lean
+@helper
 def close_slot(blocks: Blocks, layout: Layout, slot: int) -> None:
     machine, where = blocks.machine_of[slot], 0
     while layout.routes[machine, where] != slot:
@@ -102,7 +102,7 @@ def close_slot(blocks: Blocks, layout: Layout, slot: int) -> None:
     layout.route_length[machine] -= 1
 
 
-@lean
+@helper
 def take(blocks: Blocks, layout: Layout, order: int) -> None:
     """Lift an order out. An emptied batch keeps its number until `recycle`."""
     slot, batch = layout.slot_of[order], layout.batch_of[order]
@@ -119,7 +119,7 @@ def take(blocks: Blocks, layout: Layout, order: int) -> None:
         close_slot(blocks, layout, slot)
 
 
-@lean
+@helper
 def put(blocks: Blocks, layout: Layout, order: int, slot: int, batch: int) -> None:
     """Add a lifted order to a batch of the slot, or to a new one if `batch` is NONE."""
     if batch == NONE:
@@ -144,7 +144,7 @@ def recycle(layout: Layout, batch: int) -> None:
     layout.spare_batches[layout.spare_batches[0]] = batch
 
 
-@lean
+@helper
 def tightest_batch(blocks: Blocks, layout: Layout, order: int, slot: int) -> int:
     """The fullest batch of the slot with room for the order, or NONE."""
     best, fullest = NONE, -1
@@ -159,7 +159,7 @@ def tightest_batch(blocks: Blocks, layout: Layout, order: int, slot: int) -> int
     return best
 
 
-@lean
+@helper
 def route_time(blocks: Blocks, layout: Layout, machine: int) -> int:
     total = 0
     for index in range(layout.route_length[machine]):

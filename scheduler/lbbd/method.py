@@ -8,11 +8,11 @@ from scheduler.budget import Meter
 from scheduler.engines import require_mip_engine
 from scheduler.lbbd.block_solve import solve_blocks
 from scheduler.lbbd.blocks import blocks_of
-from scheduler.lbbd.board import Board
+from scheduler.lbbd.board import Board, unheard
 from scheduler.lbbd.history import History
 from scheduler.lbbd.packing import Packer
 from scheduler.lbbd.side_by_side import side_by_side, uses_two_threads
-from scheduler.lbbd.simple_bounds import longest_order, work_after_release
+from scheduler.lbbd.simple_bounds import counting_bound
 from scheduler.lbbd.translation import assignment_of, plan_from
 from scheduler.plan import Plan
 from scheduler.repair import repair
@@ -32,7 +32,9 @@ def run(request: Request) -> Result:
         timed = bool(request.problem.timing_features)
         board = solve.new_board(report_incumbents=not timed)
         if not meter.expired():
-            memory = solve_blocks(board, request, engine, meter.portion(meter.remaining * (_RELAXATION_SHARE if timed else 1)))
+            memory = solve_blocks(
+                board, request, engine, meter.portion(meter.remaining * (_RELAXATION_SHARE if timed else 1))
+            )
         solve.take_best_of(board, report=timed)
         if timed:
             solve.search_with_timing()
@@ -65,15 +67,12 @@ class _Solve:
 
     def new_board(self, report_incumbents: bool) -> Board:
         blocks = blocks_of(self._problem)
-        on_incumbent = self.history.incumbent if report_incumbents else lambda source, makespan: None
+        on_incumbent = self.history.incumbent if report_incumbents else unheard
         board = Board(blocks, assignment_of(self._problem, blocks, self.plan), on_incumbent, self.history.bound)
         releases = np.maximum(0, np.array([job.release for job in self._problem.jobs], dtype=np.int64) - blocks.origin)
-        for starts, prove in ((0 * releases, board.prove), (releases, None)):
-            bound = max(longest_order(blocks, starts), work_after_release(blocks, board.effort, starts))
-            if prove:
-                prove(bound, "counting")
-            else:
-                self.history.bound("release dates", blocks.origin + bound)
+        board.prove(counting_bound(blocks, board.effort, np.zeros_like(releases)), "counting")
+        if releases.any():
+            self.history.bound("release dates", blocks.origin + counting_bound(blocks, board.effort, releases))
         return board
 
     def take_best_of(self, board: Board, report: bool) -> None:

@@ -77,7 +77,9 @@ class PriceBound:
 
     def _deadline(self, share_of_gap: float) -> int:
         board = self._board
-        return board.lower_bound + int(share_of_gap * (board.upper_bound - board.lower_bound)) // board.grain * board.grain
+        return (
+            board.lower_bound + int(share_of_gap * (board.upper_bound - board.lower_bound)) // board.grain * board.grain
+        )
 
     def _certify(self, prices: Floats, meter: Meter) -> None:
         """Find, by bisection, nearly the latest deadline that these prices refute."""
@@ -107,7 +109,15 @@ class PriceBound:
             raise OutOfBudgetError
         self._sack.operations[0] = 0
         value = machine_value(
-            self._blocks, self._market, self._work, self._sack, prices, machine, float(deadline), self.node_limit, forced
+            self._blocks,
+            self._market,
+            self._work,
+            self._sack,
+            prices,
+            machine,
+            float(deadline),
+            self.node_limit,
+            forced,
         )
         meter.charge(self._sack.operations.item() * _WORK_PER_OPERATION + _WORK_PER_CALL)
         return value

@@ -59,7 +59,9 @@ class Prover:
         if self._bound is None or meter.expired():
             return
         valid_below = board.upper_bound
-        allowed = allowed_pairs(board, self._bound.slots_of_use(valid_below - board.grain, meter.portion(meter.remaining / 5)))
+        allowed = allowed_pairs(
+            board, self._bound.slots_of_use(valid_below - board.grain, meter.portion(meter.remaining / 5))
+        )
         board.counters["master_size"] = master_size(board, allowed)
         if root_work(master_size(board, allowed)) <= meter.remaining:
             Benders(board, allowed, valid_below, self._subproblems, self._engine).run(self._seed, meter)

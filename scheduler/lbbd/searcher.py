@@ -51,12 +51,18 @@ class Searcher:
             cooling = replace(cooling, temperature=(0.005, 0.002), softness=(0.3, 0.03))
             found = self._from_best(cooling, meter)
         elif board.blocks.move_cost:
-            found = self._from_new_heads(cooling, 0.01, True, meter) if self._rounds % 2 else self._from_best(cooling, meter)
+            found = (
+                self._from_new_heads(cooling, 0.01, True, meter)
+                if self._rounds % 2
+                else self._from_best(cooling, meter)
+            )
         elif not settled or pick < 0.3:
             found = self._from_new_heads(cooling, 0.01, False, meter)
         else:
             hot = cooling.temperature[0] * 8 ** self._generator.uniform(-0.3, 1)
-            found = self._from_best(replace(cooling, temperature=(hot, cooling.temperature[1]), compound_share=0.1), meter)
+            found = self._from_best(
+                replace(cooling, temperature=(hot, cooling.temperature[1]), compound_share=0.1), meter
+            )
         if not board.offer(found, "local search"):
             return False
         if not whole.expired():

@@ -1,6 +1,6 @@
 """Moves whose cost is known before they are made. Each is made if it costs less than `allowance`."""
 
-from scheduler.jit import inlined, lean
+from scheduler.jit import helper, inlined
 from scheduler.lbbd.blocks import Blocks
 from scheduler.lbbd.chance import Dice, below
 from scheduler.lbbd.energy import Energy, fill_change, load_change, moves_added
@@ -96,12 +96,16 @@ def try_join(blocks: Blocks, layout: Layout, energy: Energy, order: int, other: 
     return True
 
 
-@lean
+@helper
 def try_reroute(blocks: Blocks, layout: Layout, energy: Energy, dice: Dice, machine: int, allowance: float) -> bool:
     """Exchange two neighbouring stretches of a machine's route."""
     length = layout.route_length[machine]
     start, middle, end = below(dice, length + 1), below(dice, length + 1), below(dice, length + 1)
-    start, middle, end = min(start, middle, end), max(min(start, middle), min(max(start, middle), end)), max(start, middle, end)
+    start, middle, end = (
+        min(start, middle, end),
+        max(min(start, middle), min(max(start, middle), end)),
+        max(start, middle, end),
+    )
     if start == middle or middle == end:
         return False
     route = layout.routes[machine]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.jit import inlined, lean
+from scheduler.jit import helper, inlined, lean
 from scheduler.lbbd.blocks import Blocks, Floats
 from scheduler.lbbd.knapsack import Sack, fractional_value, gather, whole_value
 from scheduler.lbbd.layout import NONE
@@ -85,7 +85,7 @@ def _keep_taken(work: Valuation, sack: Sack, count: int) -> None:
         work.taken[sack.order[index]] = sack.taken[index]
 
 
-@lean
+@helper
 def _best_subset(
     blocks: Blocks,
     market: Market,
@@ -138,8 +138,10 @@ def _best_subset(
     return best
 
 
-@lean
-def _rank_slots(market: Market, work: Valuation, prices: Floats, rate: float, first: int, size: int, forced: int) -> None:
+@helper
+def _rank_slots(
+    market: Market, work: Valuation, prices: Floats, rate: float, first: int, size: int, forced: int
+) -> None:
     """List the orders that beat the going rate on each slot, and put the most promising slots first."""
     for local in range(size):
         weight, gainers, count, total = market.weight[first + local], work.gainers[local], 0, 0.0
@@ -185,14 +187,16 @@ def _extend_gains(market: Market, work: Valuation, prices: Floats, rate: float, 
 
 
 @inlined
-def _extra_gain(market: Market, work: Valuation, prices: Floats, rate: float, depth: int, local: int, slot: int) -> float:
+def _extra_gain(
+    market: Market, work: Valuation, prices: Floats, rate: float, depth: int, local: int, slot: int
+) -> float:
     total = 0.0
     for order in work.gainers[local, : work.gainer_count[local]]:
         total += max(0.0, prices[order] - rate * market.weight[slot, order] - work.gain[depth, order])
     return total
 
 
-@lean
+@helper
 def _value_subset(
     blocks: Blocks,
     market: Market,
