@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rich.cells import cell_len
 
-from adapters.files.tables.dispatch_list import _defused
+from adapters.files.tables.dispatch_list import defused
 from adapters.files.writing import emit, write_file
 from adapters.text import printable
 from scenarios.table import Cell, Column, Table
@@ -62,5 +62,5 @@ def _shown(cell: Cell, column: Column) -> str:
 
 def _stored(cell: Cell) -> Cell:
     if isinstance(cell, str):
-        return _defused(cell)
+        return defused(cell)
     return None if cell is None else round(cell, _CSV_DECIMALS)

@@ -11,6 +11,7 @@ from adapters.files.decoding import decode, read_bytes, read_text
 from adapters.files.documents import parse_json, parse_json_lines
 from adapters.files.faults import closest, did_you_mean, refusal
 from adapters.files.options import TableOptions
+from adapters.files.spellings import standardise_dates
 from adapters.files.tables.events import read_event_table
 from adapters.files.tables.names import PlantNames
 from adapters.files.tables.workbooks import is_workbook
@@ -26,12 +27,15 @@ log = structlog.get_logger()
 
 def read_events(path: Path, plant: Plant | None = None, tables: TableOptions | None = None) -> list[Event]:
     """Every event of a file, or an InputError that lists every fault. With `plant`, its ids are checked too."""
-    content = _content(path, plant, tables or TableOptions())
+    tables = tables or TableOptions()
+    content = _content(path, plant, tables)
     if isinstance(content, list):
         return content
     names = PlantNames(plant) if plant else None
     events, faults = [], list[str]()
-    for place, document in _documents(content, str(path), faults):
+    entries = list(_documents(content, str(path), faults))
+    faults += standardise_dates(_dated_parts(entries), tables.date_order)
+    for place, document in entries:
         try:
             events.append(event := parse_event(document))
         except EventError as error:
@@ -40,20 +44,24 @@ def read_events(path: Path, plant: Plant | None = None, tables: TableOptions | N
         faults += [f"{place}: event {event.id!r}: {fault}" for fault in (_unknown_ids(event, names) if names else ())]
         _warn_of_misspelt_fields(document, event, f"{path}: {place}")
     if faults:
-        raise refusal(str(path), faults)
+        raise refusal(str(path), sorted(faults, key=_position))
+    if not events:
+        log.warning("the file holds no events", file=str(path))
     return events
 
 
 def read_event_documents(path: Path, plant: Plant | None = None, tables: TableOptions | None = None) -> list[Any]:
-    """The events as JSON data. Those of a JSON file stay as they are written, valid or not."""
-    content = _content(path, plant, tables or TableOptions())
+    """The events as JSON data. Those of a JSON file are not validated, though their dates become ISO 8601."""
+    tables = tables or TableOptions()
+    content = _content(path, plant, tables)
     if isinstance(content, list):
         return [event.to_document() for event in content]
     faults: list[str] = []
-    documents = [document for _, document in _documents(content, str(path), faults)]
+    entries = list(_documents(content, str(path), faults))
+    faults += standardise_dates(_dated_parts(entries), tables.date_order)
     if faults:
-        raise refusal(str(path), faults)
-    return documents
+        raise refusal(str(path), sorted(faults, key=_position))
+    return [document for _, document in entries]
 
 
 def read_records(path: Path) -> list[dict[str, Any]]:
@@ -86,6 +94,18 @@ def _documents(text: str, source: str, faults: list[str]) -> Iterator[tuple[str,
             faults.append(str(document))
         else:
             yield from ((f"line {line}", entry) for entry in (document if isinstance(document, list) else [document]))
+
+
+def _dated_parts(entries: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    for place, document in entries:
+        if isinstance(document, dict):
+            yield f"{place}: ", document
+            yield f"{place}: order.", document.get("order")
+
+
+def _position(fault: str) -> int:
+    """Each fault opens with its line or entry."""
+    return int(re.findall(r"\d+", fault[:30])[0])
 
 
 def _type_meant(document: Any) -> str:

@@ -10,9 +10,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from adapters.files.model_fields import fields_at
+from adapters.files.spellings import respell
 from scheduler.errors import InputError
 
 MAX_FAULTS_LISTED = 100
+_MAX_RESPELT = 50_000
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -53,13 +55,21 @@ class Fault(NamedTuple):
         return f"{field}: {self.cause}" if field else self.cause
 
 
-def validated(model: type[Model], document: Any, source: str) -> Model:
-    """The document as a model, or an InputError that lists every fault."""
+def validated(model: type[Model], document: Any, source: str, earlier_faults: Sequence[str] = ()) -> Model:
+    """The document as a model, or an InputError that lists every fault. The document may be respelt in place."""
     require_known_format(model, document, source)
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        raise refusal(source, faults_of(error, document, model)) from None
+    if isinstance(document, dict):
+        document.pop("$schema", None)  # a hint for editors
+    while True:
+        try:
+            result = model.model_validate(document)
+        except ValidationError as error:
+            if error.error_count() <= _MAX_RESPELT and respell(document, error, model):
+                continue
+            raise refusal(source, [*earlier_faults, *faults_of(error, document, model)]) from None
+        if earlier_faults:
+            raise refusal(source, earlier_faults)
+        return result
 
 
 def refusal(source: str, faults: Iterable[object]) -> InputError:
@@ -82,7 +92,12 @@ def faults_of(error: ValidationError, document: Any, model: Any) -> list[Fault]:
         if detail["loc"] in meant:
             name = meant[detail["loc"]]
             known = ", ".join(fields_at(model, detail["loc"][:-1]))
-            faults.append(Fault(path, f"unknown field; did you mean {name!r}?" if name else f"unknown field ({known})"))
+            faults.append(
+                Fault(
+                    path,
+                    f"unknown field; did you mean {name!r}?" if name else f"unknown field; the fields here are {known}",
+                )
+            )
         elif not (detail["type"] == "missing" and detail["loc"] in explained):
             faults += _described(detail, path)
     return faults

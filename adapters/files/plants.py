@@ -4,10 +4,12 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from adapters.files.documents import read_json
 from adapters.files.faults import validated
 from adapters.files.options import TableOptions
+from adapters.files.spellings import standardise_dates
 from adapters.files.tables.orders import read_orders
 from scheduler.errors import InputError
 from scheduler.plant import MAX_ORDER_SLOTS, Plant
@@ -19,7 +21,8 @@ def read_plant(path: Path, orders: Path | None = None, tables: TableOptions | No
     """A plant file, with the orders of a table added to its own."""
     tables = tables or TableOptions()
     with _no_garbage_collection():
-        plant = validated(Plant, read_json(path, tables.encoding), str(path))
+        document = read_json(path, tables.encoding)
+        plant = validated(Plant, document, str(path), standardise_dates(_dated_parts(document), tables.date_order))
         if orders is None:
             return plant
         everything = [*plant.orders, *read_orders(orders, plant, tables)]
@@ -39,6 +42,14 @@ def problem_of(plant: Plant, path: Path) -> Problem:
 def read_schedule(path: Path, encoding: str | None = None) -> Schedule:
     """A schedule or a trace."""
     return validated(Schedule, read_json(path, encoding), str(path))
+
+
+def _dated_parts(document: Any) -> Iterator[tuple[str, Any]]:
+    yield "", document
+    orders = document.get("orders") if isinstance(document, dict) else None
+    for index, order in enumerate(orders if isinstance(orders, list) else ()):
+        if isinstance(order, dict):
+            yield f"orders[{order.get('id', index)!s:.60}].", order
 
 
 @contextmanager

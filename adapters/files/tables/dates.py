@@ -57,6 +57,9 @@ class DateStyle:
                 self._possible &= spelling.days.keys()
         return self
 
+    def recognises(self, text: str) -> bool:
+        return bool((spelling := self._spelling(text)) and spelling.days)
+
     def read(self, text: str) -> datetime:
         spelling = self._spelling(text)
         if spelling is None or not spelling.days:
@@ -110,7 +113,7 @@ class DateStyle:
         days = {order: day for order in _ORDERS if (day := _date(dict(zip(order, parts, strict=True))))}
         if self._year and not self._stated:
             days = {order: day for order, day in days.items() if abs(day.year - self._year) <= _NEAR_YEARS} or days
-        if not all(part.isdecimal() for part in parts) and "dmy" in days and self._stated != "ymd":
+        if not parts[1].isdecimal() and "dmy" in days and not (self._stated == "ymd" and "ymd" in days):
             return dict.fromkeys(_ORDERS, days["dmy"])
         if len(days) == 1 and (len(parts[0]) == 4 or not parts[0].isdecimal()):
             return dict.fromkeys(_ORDERS, *days.values())

@@ -73,14 +73,14 @@ def _csv(rows: list[list[Value]], decimal_comma: bool) -> bytes:
     def cell(value: Value) -> Value:
         if isinstance(value, float):
             return f"{value:.3f}".rstrip("0").rstrip(".").replace(".", "," if decimal_comma else ".")
-        return _defused(value) if isinstance(value, str) else value
+        return defused(value) if isinstance(value, str) else value
 
     text = io.StringIO()
     csv.writer(text, delimiter=";" if decimal_comma else ",").writerows([COLUMNS, *(map(cell, row) for row in rows)])
     return text.getvalue().encode("utf-8-sig")  # without the mark, Excel reads a code page
 
 
-def _defused(text: str) -> str:
+def defused(text: str) -> str:
     """An apostrophe goes before a formula sign, also where another locale's delimiter would start a cell."""
     return _FORMULA_START.sub(r"\1'", printable(text))
 

@@ -23,7 +23,7 @@ EVENTS = Layout(
         "id": Field("text", "event id"),
         "type": Field("text", "event,event type"),
         "time": Field("moment", "plant time"),
-        "timestamp": Field("timestamp", "date time"),
+        "timestamp": Field("timestamp", "date,date time"),
         **PAIR_FIELDS,
         "expected_duration": Field("duration"),
         "batch": Field("text"),

@@ -62,6 +62,8 @@ class Table:
         values = Values(cells, plant, options, grid.delimiter)
         self.rows = [self._row(row, values) for row in body if self._fits(row, header, grid)]
         self.rows = [row for row in self.rows if row.values or row.unread]
+        if not body:
+            log.warning("the table has a header but no rows", file=self.source)
 
     def fault(self, row: Row, field: str | Pair | None, cause: str) -> None:
         if field in row.unread:

@@ -26,6 +26,7 @@ _ERROR = re.compile(r"#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|#+)")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _SERIALS = (20_000, 80_000)
+_LARGE_PLANT_TIME = 10_000
 _NEAR = timedelta(days=400)
 
 
@@ -102,9 +103,10 @@ class Values:
         return number if column in self._plant_time_columns else self._date_behind(number, column)
 
     def _is_plain_plant_time(self, cell: Cell) -> bool:
-        """One number that cannot be a date shows that its column's numbers are plant times."""
+        """One large number that cannot be a date shows that its column's large numbers are plant times."""
         numbers = readings(cell).values() if isinstance(cell, str) else [cell] if isinstance(cell, int | float) else []
-        return bool(numbers) and not any(self._near_start(n, form) for n in numbers for form in _NUMERIC_DATES)
+        large = any(number >= _LARGE_PLANT_TIME for number in numbers)
+        return large and not any(self._near_start(n, form) for n in numbers for form in _NUMERIC_DATES)
 
     def _near_start(self, number: float, form: Callable[[float], datetime | None]) -> datetime | None:
         day = form(number) if self._start else None
