@@ -29,10 +29,10 @@ class EventFeed:
                 self._pop()
         return self._next_time
 
-    def submit_next(self) -> None:
-        event = self._pop()
+    def submit_next(self, *, recorded: bool = False) -> None:
+        event, submit = self._pop(), self._twin.resubmit if recorded else self._twin.submit
         try:
-            self._twin.submit(event)
+            submit(event)
             self._accepted[event.id] = event
         except EventError as error:
             self.rejected.append(error)

@@ -99,7 +99,7 @@ class _Run:
                 if time is None or time > record.ticks:
                     raise InputError(f"recorded plan {record.explanation.number}: the events before it are missing")
                 self.twin.advance(time)
-                self.feed.submit_next()
+                self.feed.submit_next(recorded=True)
             self._note(revision := self.twin.restore_revision(document))
             if revision.solve_seconds is not None:
                 outcome = "adopted" if revision.kind == "solve" else "no_gain"

@@ -12,7 +12,7 @@ from scheduler.result import Result
 from scheduler.schedule import Schedule
 from scheduler.shop import Shop
 from twin import drift, effects, intake, pool, recording, snapshots, views, work
-from twin.events import Event
+from twin.events import BatchCompleted, BatchStarted, Event
 from twin.floor import Floor
 from twin.noise import Noise
 from twin.planner import Planner, Ticket, Verdict
@@ -76,6 +76,13 @@ class Twin:
         else:
             self._apply(event)
         return time
+
+    def resubmit(self, event: Event) -> None:
+        """Take an event as an earlier run applied it. A report that was overtaken while parked is passed over again."""
+        if isinstance(event, BatchStarted | BatchCompleted) and event.machine in self.shop.machine_index:
+            self._apply(event)
+        else:
+            self.submit(event)
 
     def advance(self, until: int) -> None:
         """Run the floor and apply parked events. Work that starts at `until` waits for the clock to pass it."""

@@ -112,7 +112,7 @@ class Planner:
         if isinstance(adopted, str):
             return Verdict("invalid", adopted)
         proved = self._take_bound(ticket, result, outlook)
-        state.planning.provisional -= ticket.request.problem.job_index.keys()
+        state.planning.provisional = state.planning.provisional.difference(ticket.request.problem.job_index)
         events, state.planning.unsolved = state.planning.unsolved, []
         if better:
             cause = "a re-solve found a better plan"

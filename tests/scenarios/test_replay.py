@@ -7,7 +7,7 @@ from scenarios.metrics import Outage
 from scenarios.replay import ReplayOptions, replay
 from scheduler import InputError, NoScheduleError
 from tests.twin.shifts import hostile_shift
-from tests.twin.shops import InOrder, event, order, outline, plant, result_of
+from tests.twin.shops import InOrder, event, order, outline, plant, result_of, started
 from twin import Noise, Settings, parse_event
 from twin.policies import POLICIES
 
@@ -147,6 +147,17 @@ def test_a_reported_run_ends_with_its_reports():
     events = [event("batch_started", 1, machine="M1", batch_id="B1")]
     run = replay(plant(order("A")), events, NoSolver(), settings=Settings(execution="reported"))
     assert run.trace.unscheduled[0].reason == "its batch has not ended"
+
+
+def test_a_report_that_was_overtaken_while_it_waited_replays_as_it_did_live():
+    shop, settings, applied = plant(order("A", on="M1 M2")), Settings(execution="reported"), []
+    twin = started(shop, execution="reported")
+    twin.on_applied, records = applied.append, [twin.record()]
+    twin.submit(event("batch_completed", 2, machine="M2", batch_id="B1"))
+    twin.submit(event("batch_started", 1, machine="M1", batch_id="B1"))
+    twin.submit(event("batch_completed", 12, machine="M1", batch_id="B1"))
+    records += [twin.record() for _ in twin.run_until(12_000)]
+    assert outline(replay(shop, applied, settings=settings, recorded=records).trace) == [("A", 1, 12)]
 
 
 def test_records_without_their_events_are_refused():

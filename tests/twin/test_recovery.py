@@ -5,7 +5,7 @@ import pytest
 
 from scheduler import InputError, Plant
 from tests.twin.shifts import hostile_shift
-from tests.twin.shops import batch_ids, order, outline, plant, run, started, tell
+from tests.twin.shops import batch_ids, order, outline, plant, result_of, run, started, tell, ticket_of
 from twin import Noise, Policy, Settings, Twin, parse_event
 
 NOISE = Noise(spread=0.2)
@@ -37,6 +37,15 @@ def test_a_restored_twin_and_a_fork_go_on_exactly_as_the_original(seed):
     assert restored.snapshot() == twin.snapshot()
     assert fork.status() == twin.status()
     assert fork.trace().makespan == twin.trace().makespan > 999
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_snapshot_after_a_solve_is_read_back_unchanged():
+    shop = plant(order("A"), order("B"))
+    twin = started(shop)
+    ticket = ticket_of(twin)
+    twin.offer(ticket, result_of(ticket, "AB", ""))
+    assert Twin.restore(shop, stored(twin.snapshot())).snapshot() == twin.snapshot()
 
 
 def test_a_fork_leaves_its_original_alone():
