@@ -19,6 +19,7 @@ CHANGE_TIME = (15, 30)
 ORDER_HEIGHT = (20, 250)
 MACHINE_HEIGHT = (150, 400)
 MAX_SCALE = 1000
+MAX_CHANGE_TIMES = 5_000_000
 
 
 class Size(NamedTuple):
@@ -42,6 +43,8 @@ class Size(NamedTuple):
                 raise InputError(f"{name}: must be from {least} to {most:,}, not {value:,}")
         if self.orders * self.configurations * self.machines > MAX_ORDER_SLOTS:
             raise InputError(f"size: {self} is past the limit of {MAX_ORDER_SLOTS:,} order-configuration pairs")
+        if self.configurations**2 * self.machines > MAX_CHANGE_TIMES:
+            raise InputError(f"size: {self} is past the limit of {MAX_CHANGE_TIMES:,} change times")
         return self
 
 
@@ -188,8 +191,10 @@ class _Draw:
         """One time for each order, which each configuration's speed then scales."""
         if self.knobs.uneven_durations:
             return np.ceil(10 ** random.uniform(0, 3.5, self.size.orders))
-        mean = sum(BASE_TIME) / 2
-        return mean + (_whole(random, BASE_TIME, self.size.orders) - mean) * np.sqrt(self.knobs.variance_scale)
+        times = _whole(random, BASE_TIME, self.size.orders)
+        # Spread about their own mean, so that the total work stays the same.
+        mean = times.sum() / max(1, len(times))
+        return np.maximum(1.0, times + (times - mean) * (np.sqrt(self.knobs.variance_scale) - 1))
 
     def _eligible(self) -> NDArray[np.bool_]:
         """By order, machine and configuration: a random number of machines, then a chance for each configuration."""

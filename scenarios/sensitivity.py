@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from scenarios.generator import Knobs, Size, generate
 from scenarios.table import Cell, Column, Table, percent
 from scheduler.checker import check_schedule
-from scheduler.errors import NoScheduleError
+from scheduler.errors import InputError, NoScheduleError
 from scheduler.plant import Plant
 from scheduler.schedule import Schedule
 
@@ -57,6 +57,8 @@ class Study:
     """Every level is solved on the same seeds, and a plant that several factors share is solved once."""
 
     def __init__(self, size: Size, seeds: Sequence[int]) -> None:
+        if not size.orders:
+            raise InputError("size: the study needs at least one order")
         self.factors, self.seeds = paper_factors(size), seeds
         self._base: dict[str, Any] = size._asdict() | vars(Knobs())
         self._settings = list(dict.fromkeys(self._setting(f, level) for f in self.factors for level in f.levels))

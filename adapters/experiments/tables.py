@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -62,5 +63,5 @@ def _shown(cell: Cell, column: Column) -> str:
 
 def _stored(cell: Cell) -> Cell:
     if isinstance(cell, str):
-        return defused(cell)
+        return cell if re.fullmatch(r"[-+]\d+%", cell) else defused(cell)
     return None if cell is None else round(cell, _CSV_DECIMALS)

@@ -47,7 +47,7 @@ def _draw_means(
 
 def _label(value: float | None, solved: int, count: int) -> str:
     if value is None:
-        return "no schedule"
+        return "none"
     return f"{value:.2f}" + (f"\n({solved} of {count})" if solved < count else "")
 
 
