@@ -30,8 +30,8 @@ def matrix_of(model: Any, check: Callable[[], None] = lambda: None) -> Matrix:
     """`check` is called now and then, and may raise to give up."""
     variables = list(model.iter_variables())
     kinds = [variable.cplex_typecode for variable in variables]
-    rows = model.number_of_linear_constraints + model.number_of_range_constraints
-    if rows != model.number_of_constraints or model.number_of_sos or model.is_quadratic() or set(kinds) - set("BIC"):
+    linear = model.number_of_linear_constraints == model.number_of_constraints
+    if not linear or model.number_of_sos or model.is_quadratic() or set(kinds) - set("BIC"):
         raise EngineError("HiGHS takes only linear rows over binary, integer and continuous variables")
     costs = np.zeros(len(variables))
     for variable, cost in model.objective_expr.iter_terms():

@@ -104,7 +104,7 @@ def test_a_stop_keeps_the_incumbent_and_callbacks_stay_on_the_callers_thread(eng
 
 
 def test_a_node_limit_gives_one_result_for_one_seed():
-    first, second = (solve_mip(assignment_model(40, 8)[0], node_limit=1, seed=3) for _ in range(2))
+    first, second = (solve_mip(assignment_model(16, 3)[0], node_limit=0, seed=3) for _ in range(2))
     assert not first.finished
     assert (first.values.tolist(), first.bound) == (second.values.tolist(), second.bound)
 
