@@ -13,6 +13,8 @@ from scheduler.engines import highs, new_model, solve_mip
 from scheduler.errors import EngineError
 from tests.support.extras import require_extra
 
+NO_SUB_MIPS = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False, "mip_allow_restart": False}
+
 
 @pytest.fixture(params=["highs", "highs in a process", "cplex"])
 def engine(request, monkeypatch):
@@ -104,7 +106,9 @@ def test_a_stop_keeps_the_incumbent_and_callbacks_stay_on_the_callers_thread(eng
 
 
 def test_a_node_limit_gives_one_result_for_one_seed():
-    first, second = (solve_mip(assignment_model(16, 3)[0], node_limit=0, seed=3) for _ in range(2))
+    first, second = (
+        solve_mip(assignment_model(30, 4)[0], node_limit=1, seed=3, highs_options=NO_SUB_MIPS) for _ in range(2)
+    )
     assert not first.finished
     assert (first.values.tolist(), first.bound) == (second.values.tolist(), second.bound)
 
