@@ -29,7 +29,7 @@ Observer = Callable[[Twin, Revision], None]
 class ReplayOptions(Record):
     first_work: Amount = 3.0
     """Counted work for the first plan. One unit is about a second of one core."""
-    work: Amount = 0.35
+    work: Amount = 0.15
     """Counted work for each re-solve."""
     delay_per_work: Amount = 0.0
     """Seconds that the floor runs on for each unit of work. The plan made before time 0 is not charged."""
