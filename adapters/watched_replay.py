@@ -1,5 +1,7 @@
 """A replay that shows its progress and logs the events that it refused."""
 
+import os
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +13,6 @@ from scheduler.plant import Plant
 from twin import Event, Noise, Settings
 from twin.policies import load_policy
 
-_POLICIES_WITHOUT_SOLVER = ("right-shift", "edd")
 _MAX_REJECTIONS_LOGGED = 20
 
 log = structlog.get_logger()
@@ -26,8 +27,10 @@ def watched_replay(
     noise: Noise | None,
     recorded: Sequence[Mapping[str, Any]] | None,
 ) -> Replay:
+    if ":" in policy and (here := os.getcwd()) not in sys.path:
+        sys.path.append(here)  # an installed script does not look in the working folder for the user's module
     chosen = load_policy(policy)
-    if recorded is None and policy not in _POLICIES_WITHOUT_SOLVER:
+    if recorded is None and policy != "edd":
         load_kernels()
     with progress("replaying", len(events)) as report:
         run = replay(

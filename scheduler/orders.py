@@ -1,13 +1,27 @@
 """What the shop is asked to make."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, TypeAdapter, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from scheduler.fields import Duration, Id, Moment, Priority, Record, Size
+from scheduler.fields import MAX_DURATION, MAX_ID_LENGTH, Duration, Id, Moment, Priority, Record, Size
 
 OrderKind = Literal["manufacturing", "remanufacturing"]
-ProcessingTimes = dict[Id, dict[Id, Duration]]
+
+_CleanId = Annotated[str, Field(pattern=r"^\P{C}+$", max_length=MAX_ID_LENGTH)]
+_CleanDuration = Annotated[float, Field(ge=0, le=MAX_DURATION, multiple_of=0.001, allow_inf_nan=False)]
+_CLEAN_TIMES = TypeAdapter(dict[_CleanId, dict[_CleanId, _CleanDuration]])
+
+
+def _quickly_if_clean(times: Any, in_full: ValidatorFunctionWrapHandler) -> Any:
+    """A large plant has a million times. Those that need no tidying are checked without calling into Python."""
+    try:
+        return _CLEAN_TIMES.validate_python(times, strict=True)
+    except ValidationError:
+        return in_full(times)
+
+
+ProcessingTimes = Annotated[dict[Id, dict[Id, Duration]], WrapValidator(_quickly_if_clean)]
 """Machine, then configuration, then time. A listed pair is eligible."""
 
 

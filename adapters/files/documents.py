@@ -17,7 +17,9 @@ MAX_TOML_BYTES = 4 * 2**20
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _ONE_KIND_OF_BRACKET = bytes.maketrans(b"{}", b"[]")
 _RECORD_START = re.compile(r"\n(?=[\[{])")
+_NO_BREAK_HINT = "it holds no-break spaces, as text copied from a web page does; replace them"
 _SLIPS = (
+    (re.compile("\xa0"), _NO_BREAK_HINT),
     (re.compile(r",\s*[}\]]"), "remove the comma before the closing bracket"),
     (re.compile(r"//|/\*|#"), "JSON has no comments"),
     (re.compile("['\u2018\u2019\u201c\u201d]"), 'text takes straight double quotes (")'),
@@ -40,7 +42,8 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{source}: is nested too deeply") from None
     except ValueError as error:
-        raise InputError(f"{source}: is not valid TOML: {error}") from None
+        hint = f"; {_NO_BREAK_HINT}" if "\xa0" in text else ""
+        raise InputError(f"{source}: is not valid TOML: {error}{hint}") from None
 
 
 def parse_json(text: str, source: str) -> Any:

@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 
@@ -50,6 +51,14 @@ def test_one_seed_gives_one_trace_and_noise_only_when_asked(tmp_path):
     replayed(tmp_path)
     assert hmrs("validate", PLANT, tmp_path / "trace.json", "--events", EVENTS).code == 0
     assert json.loads((tmp_path / "summary.json").read_text())["policy"] == "lbbd"
+
+
+def test_a_policy_is_found_in_the_working_folder(tmp_path, monkeypatch):
+    saved(tmp_path / "house_rule.py", "from twin import Policy\nclass House(Policy):\n    name = 'house'\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])
+    replayed(tmp_path, "--policy", "house_rule:House")
+    assert json.loads((tmp_path / "summary.json").read_text())["policy"] == "house"
 
 
 def test_recorded_plans_give_the_recorded_trace(tmp_path):

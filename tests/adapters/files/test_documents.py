@@ -90,6 +90,7 @@ def test_a_fault_inside_an_activity_names_its_place(tmp_path):
         ('{"orders": [{"id": "A", "due": 1, "due": 2}]}', "'due' is given twice in the object with id 'A'"),
         ('{"name": "a",\n}', "remove the comma before the closing bracket"),
         ('{\n// note\n"name": "a"}', "line 2, column 1: not valid JSON"),
+        ('{"name":\xa0"a"}', "no-break spaces"),
         ('{"name": 0012}', "an id with leading zeros goes in quotes"),
         ('{"name": "a", "machines": [', "it ends too soon"),
         ('{"name": ' + "9" * 5000 + "}", "too many digits"),
@@ -99,6 +100,21 @@ def test_a_fault_inside_an_activity_names_its_place(tmp_path):
 )
 def test_broken_json_is_refused_with_its_cause(tmp_path, text, cause):
     assert cause in refusal(saved(tmp_path / "p.json", text))
+
+
+@pytest.mark.parametrize(("given", "kept"), [(1.25, 1.25), (1.0004, 1.0), ("3", 3.0), (2, 2.0)])
+def test_processing_times_are_tidied_whether_or_not_they_take_the_quick_path(tmp_path, given, kept):
+    orders = [{"id": "A", "processing_times": {"cell": {"mill": given}}}]
+    plant = read_plant(saved(tmp_path / "p.json", plant_document(orders=orders)))
+    assert plant.orders[0].processing_times == {"cell": {"mill": kept}}
+
+
+@pytest.mark.parametrize("given", [True, -1, float("inf"), 4294967295])
+def test_a_wrong_processing_time_is_named(tmp_path, given):
+    orders = [{"id": "A", "processing_times": {"cell": {"mill": given}}}]
+    assert "orders[A].processing_times.cell.mill: " in refusal(
+        saved(tmp_path / "p.json", plant_document(orders=orders))
+    )
 
 
 def test_nesting_is_limited_but_brackets_in_text_do_not_count():
