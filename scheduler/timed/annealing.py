@@ -2,16 +2,16 @@
 
 import math
 
-from scheduler.jit import inlined
+from scheduler.jit import inlined, lean
 from scheduler.timed.moves import below, propose, set_piece
 from scheduler.timed.tables import Records, Row, Tables
-from scheduler.timed.timing import ESTIMATE, EXACT, KEEP, RECORD, walk
+from scheduler.timed.timing import ESTIMATE, EXACT, KEEP, RECORD, variable, walk
 
 STEPS_PER_PROPOSAL = 14
 """A step is the work of timing one order."""
 
 
-@inlined
+@lean
 def anneal(tables: Tables, steps: int, restore: bool) -> None:
     """Search for about this many steps, from the best plan if asked to `restore` it."""
     state = tables.state[0]
@@ -19,26 +19,26 @@ def anneal(tables: Tables, steps: int, restore: bool) -> None:
     _reweigh(tables.lanes, state)
     # Restoring shares the loop so that the timing code is compiled into it only once.
     while restored < len(tables.lanes) or state.steps < stop:
-        mode, threshold = RECORD, 0.0
+        mode, threshold = variable(RECORD), 0.0
         if restored < len(tables.lanes):
             sides, restored = _restore(tables, restored), restored + 1
         else:
             state.steps += STEPS_PER_PROPOSAL
-            sides, mode = propose(tables), ESTIMATE
+            sides, mode = propose(tables), variable(ESTIMATE)
             if not sides:
                 continue
             threshold = -math.log((below(state, 1 << 30) + 1) / (1 << 30))
         while True:
-            side = 0
+            side = variable(0)
             while side < sides and walk(tables, side, mode):
                 side += 1
             if mode == RECORD or side < sides or _rise(tables, sides) > threshold:
                 break
             if mode == ESTIMATE and not (tables.drafts[0].exact and tables.drafts[sides - 1].exact):
-                mode = EXACT
+                mode = variable(EXACT)
             else:
                 _rewrite(tables, sides)
-                mode = RECORD
+                mode = variable(RECORD)
         if mode == RECORD:
             _take_stock(tables, sides, restored == len(tables.lanes))
 

@@ -1,7 +1,6 @@
 """Rounds of annealing within a budget: tardiness first, then makespan and the cost of moves."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,41 +10,32 @@ from scheduler.plant import Plant
 from scheduler.problem import Problem
 from scheduler.result import PROOF_TOLERANCE_TICKS
 from scheduler.timed.annealing import anneal
-from scheduler.timed.tables import best_plan, tables_of
+from scheduler.timed.cooling import MEND, PUNCTUAL, SHORT, Cooling, Thermostat
+from scheduler.timed.tables import Records, Row, Tables, best_plan, tables_of
 from scheduler.timetable import lay_out
 from scheduler.units import NEVER
 
-STEPS_PER_WORK = 130_000_000
-SLICE_WORK = 0.005
-SLICES_PER_PHASE = 6
-"""At least this many, so that a short phase still cools by degrees."""
+STEPS_PER_WORK = 120_000_000
+CACHED_TIMES = 1_500_000
+"""A table of times this large misses the processor's caches, and halves the pace."""
 WORK_PER_CALL = 1e-5
 WORK_PER_JOB = 1e-5
 """Of building the tables and checking the result."""
+SLICE_WORK = 0.005
+SLICES_PER_PHASE = 6
+"""At least this many, so that a short phase still cools by degrees."""
 REPORT_INTERVAL = 0.1
+
 FIRST_ROUND_SHARE = 3e-6
 """Of the budget, times the number of jobs to the power 2.5: a small problem gets many short rounds."""
-AMPLE_WORK = 10.0
+AMPLE_ROUND_WORK = 5e-5
+"""Times the number of jobs squared. Past this, more rounds gain more than longer ones."""
 ROUND_GROWTH = 1.6
 PATIENCE = 7
-"""So many rounds in a row with no gain, each longer than the last, end the search."""
+"""So many rounds in a row with no gain end the search."""
 HEATS = (1.0, 1.0, 4.0, 1.0, 12.0, 2.0, 30.0)
 
-
-class Cooling(NamedTuple):
-    """First and last values over a phase, in typical order times."""
-
-    tardiness: tuple[float, float]
-    load: tuple[float, float]
-    softness: tuple[float, float]
-    busy_share: float
-    fill_share: float
-
-
-MEND = Cooling((0.02, 0.0005), (0.02, 0.005), (0.5, 0.2), 0.1, 0.3)
-PUNCTUAL = Cooling((0.3, 0.005), (0.3, 0.05), (2.0, 1.0), 0.5, 0.0)
-SHORT = Cooling((0.02, 0.0001), (0.03, 0.002), (0.5, 0.05), 0.1, 0.3)
-MEND_SHARE, PUNCTUAL_SHARE = 0.08, 0.7
+TRIAL_SHARE, MEND_SHARE, PUNCTUAL_SHARE = 0.12, 0.08, 0.7
 
 
 def improve(
@@ -56,12 +46,18 @@ def improve(
     *,
     lower_bound: int,
     on_better: Callable[[Plan], None] | None = None,
+    shorter: Plan | None = None,
 ) -> Plan:
-    """A plan that scores no worse than the valid `plan`. `on_better` sees improvements, at intervals and at the end."""
+    """A plan that scores no worse than the valid `plan`. `on_better` sees improvements, at intervals and at the end.
+
+    `shorter` is a valid plan made for makespan alone. If its tardiness is easily mended, the search goes on from it.
+    """
     if not problem.jobs or meter.expired():
         return plan
-    search = _Search(problem, plan, meter, seed, lower_bound, on_better)
-    work = FIRST_ROUND_SHARE * min(meter.budget.amount, AMPLE_WORK) * len(problem.jobs) ** 2.5
+    search, count = _Search(problem, plan, meter, seed, lower_bound, on_better), len(problem.jobs)
+    work = min(FIRST_ROUND_SHARE * meter.budget.amount * count**2.5, AMPLE_ROUND_WORK * count**2)
+    if shorter is not None and not search.is_over() and lay_out(problem, shorter).score.cost < search.score[1]:
+        search.try_mending(shorter, work)
     stale = rounds = 0
     while stale < PATIENCE and not search.is_over():
         before = search.score
@@ -79,6 +75,8 @@ def warm_up() -> None:
 
 
 class _Search:
+    tables: Tables
+
     def __init__(
         self,
         problem: Problem,
@@ -88,37 +86,45 @@ class _Search:
         lower_bound: int,
         on_better: Callable[[Plan], None] | None,
     ) -> None:
-        self.problem, self.meter, self.lower_bound, self.on_better = problem, meter, lower_bound, on_better
-        self.tables = tables_of(problem, plan, seed)
-        self.state = self.tables.state[0]
-        anneal(self.tables, 0, True)
-        self.plan, self.plan_score, self.reported = plan, lay_out(problem, plan).score, self.score
+        self.problem, self.meter, self.seed = problem, meter, seed
+        self.lower_bound, self.on_better = lower_bound, on_better
         self.work = self.reported_at = 0.0
-        self._charge(WORK_PER_JOB * len(problem.jobs))
-        jobs, shop = self.tables.jobs, problem.shop
-        shortest = (problem.times + shop.setup).min(axis=1, where=problem.times >= 0, initial=NEVER)
-        self.order_time = max(1.0, float(shortest.mean()))
-        weights = jobs["weight"][jobs["due"] < NEVER]
-        self.weight = float(np.exp(np.log(weights).mean())) if len(weights) else 1.0
-        self.machines = len(np.unique(shop.machine_of[problem.times.max(axis=0) >= 0]))
-        self.least_tardiness = self._least_tardiness()
+        self.steps_per_work = STEPS_PER_WORK / (1 + min(1.0, problem.times.size / CACHED_TIMES))
+        self.thermostat = Thermostat(problem)
+        self._start_from(plan)
+        self.plan, self.plan_score, self.reported = plan, lay_out(problem, plan).score, self.score
+        self.least_tardiness = _least_tardiness(problem, self.tables.jobs)
+
+    @property
+    def state(self) -> Row:
+        return self.tables.state[0]
 
     @property
     def score(self) -> tuple[float, int]:
         return float(self.state["best_tardiness"]), int(self.state["best_cost"])
 
+    def is_punctual(self) -> bool:
+        return self.score[0] <= self.least_tardiness
+
     def is_over(self) -> bool:
-        tardiness, cost = self.score
-        is_proven = cost == self.state["best_makespan"] and cost <= self.lower_bound + PROOF_TOLERANCE_TICKS
-        return (is_proven and tardiness <= self.least_tardiness) or self.meter.expired()
+        meets_bound = self.state["best_makespan"] == self.score[1] <= self.lower_bound + PROOF_TOLERANCE_TICKS
+        return (meets_bound and self.is_punctual()) or self.meter.expired()
+
+    def try_mending(self, plan: Plan, work: float) -> None:
+        """Go on from `plan` if a short, cool search makes it the better one."""
+        tables, score = self.tables, self.score
+        self._start_from(plan)
+        self._run_phase(MEND, 1.0, TRIAL_SHARE * work, TRIAL_SHARE, self.is_punctual)
+        if score <= self.score:
+            self.tables = tables
 
     def run_round(self, work: float, heat: float) -> None:
         """If little of the budget would be left after `work`, the round takes all of it."""
         if 4 * work > self.meter.remaining:
             work, heat = np.inf, 1.0
-        for cooling, share in ((MEND, MEND_SHARE), (PUNCTUAL, PUNCTUAL_SHARE)):
-            if not self._is_punctual():
-                self._run_phase(cooling, heat, share * work, share, self._is_punctual)
+        self._run_phase(MEND, heat, MEND_SHARE * work, MEND_SHARE, self.is_punctual)
+        # A hot round melts even a punctual plan: the way to a shorter one may lead through late ones.
+        self._run_phase(PUNCTUAL, heat, PUNCTUAL_SHARE * work, PUNCTUAL_SHARE, lambda: heat == 1 and self.is_punctual())
         self._run_phase(SHORT, heat, work / 2, 1.0, lambda: False)
 
     def report(self) -> Plan:
@@ -132,45 +138,34 @@ class _Search:
                     self.on_better(plan)
         return self.plan
 
-    def _is_punctual(self) -> bool:
-        return self.score[0] <= self.least_tardiness
+    def _start_from(self, plan: Plan) -> None:
+        self.tables = tables_of(self.problem, plan, self.seed)
+        anneal(self.tables, 0, True)
+        self._charge(WORK_PER_JOB * len(self.problem.jobs))
 
     def _run_phase(self, cooling: Cooling, heat: float, work: float, share: float, is_done: Callable[[], bool]) -> None:
         """Cool from the best plan over `work`, or over a share of the remaining budget if that ends first."""
-        began, remaining, progress, restore = self.work, self.meter.remaining, 0.0, True
-        steps = int(STEPS_PER_WORK * min(SLICE_WORK, min(work, share * remaining) / SLICES_PER_PHASE)) + 1
-        while progress < 1 and remaining and not self.is_over() and not is_done():
-            self._set_temperatures(cooling, heat, progress)
+        began, remaining, progress = self.work, self.meter.remaining, 0.0
+        steps = int(self.steps_per_work * min(SLICE_WORK, min(work, share * remaining) / SLICES_PER_PHASE)) + 1
+        while progress < 1 and remaining and not is_done() and not self.is_over():
+            self.thermostat.set(self.state, cooling, heat, progress)
             self.state["steps"] = 0
-            anneal(self.tables, steps, restore)
-            self._charge(WORK_PER_CALL + int(self.state["steps"]) / STEPS_PER_WORK)
+            anneal(self.tables, steps, self.work == began)
+            self._charge(WORK_PER_CALL + int(self.state["steps"]) / self.steps_per_work)
             progress = max((self.work - began) / work, (1 - self.meter.remaining / remaining) / share)
-            restore = False
             if self.on_better and self.work - self.reported_at > REPORT_INTERVAL * (1 + len(self.problem.jobs) / 500):
                 self.report()
-
-    def _set_temperatures(self, cooling: Cooling, heat: float, progress: float) -> None:
-        def now(span: tuple[float, float]) -> float:
-            return self.order_time * (heat * span[0]) ** (1 - progress) * span[1] ** progress
-
-        load = now(cooling.load)
-        self.state["per_tardiness"] = 1 / (now(cooling.tardiness) * self.weight)
-        self.state["per_makespan"] = self.machines / load
-        self.state["per_busy"] = cooling.busy_share / load
-        self.state["per_fill"] = cooling.fill_share * (1 - progress) / load
-        self.state["softness"] = now(cooling.softness)
 
     def _charge(self, work: float) -> None:
         self.work += work
         self.meter.charge(work)
 
-    def _least_tardiness(self) -> float:
-        """What would be left if each job had the shop to itself."""
-        problem, shop, jobs = self.problem, self.problem.shop, self.tables.jobs
-        dated = jobs["due"] < NEVER
-        starts = enumerate(problem.machines)
-        ready = np.concatenate([s.ready + problem.routes(m).times[shop.position(m, s.mounted), :-1] for m, s in starts])
-        times = problem.times[dated]
-        ends = np.maximum(ready, jobs["release"][dated, None]) + shop.setup + times
-        soonest = ends.min(axis=1, where=times >= 0, initial=NEVER)
-        return float((np.maximum(soonest - jobs["due"][dated], 0) * jobs["weight"][dated]).sum())
+
+def _least_tardiness(problem: Problem, jobs: Records) -> float:
+    """What would be left if each job had the shop to itself."""
+    shop, dated, starts = problem.shop, jobs["due"] < NEVER, enumerate(problem.machines)
+    ready = np.concatenate([s.ready + problem.routes(m).times[shop.position(m, s.mounted), :-1] for m, s in starts])
+    times = problem.times[dated]
+    ends = np.maximum(ready, jobs["release"][dated, None]) + shop.setup + times
+    soonest = ends.min(axis=1, where=times >= 0, initial=NEVER)
+    return float((np.maximum(soonest - jobs["due"][dated], 0) * jobs["weight"][dated]).sum())

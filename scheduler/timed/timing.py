@@ -1,5 +1,10 @@
 """Timing a lane, by the same rules as `scheduler.timetable`."""
 
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+
 from scheduler.jit import inlined
 from scheduler.timed.tables import NO_JOB, Records, Row, Tables
 from scheduler.units import NEVER
@@ -7,6 +12,9 @@ from scheduler.units import NEVER
 KEEP = -1
 """A piece's cells keep their own slot, or their own batch."""
 ESTIMATE, EXACT, RECORD = range(3)
+
+variable = cast(Callable[[int], int], np.int64)
+"""Given a plain literal, numba would compile the callee once more for that value."""
 
 
 @inlined
@@ -22,7 +30,8 @@ def walk(tables: Tables, side: int, mode: int) -> bool:
     has_closures = lane.closures_end > lane.shifts
     for slot in range(lane.first_slot, lane.first_slot + lane.slots * lane.wears):
         tables.slots[slot].wear = tables.slots[slot].first_wear
-    size = area = work = release = slot = batch = first = dated = 0
+    size = area = batch = first = dated = 0
+    slot = work = release = variable(0)
     for number in range(5):
         piece = tables.pieces[side, number]
         for index in range(piece.begin, piece.end):
@@ -42,7 +51,7 @@ def walk(tables: Tables, side: int, mode: int) -> bool:
                     tardiness, late_weight = tardiness + late * (clock - due.due), late_weight + late
                 if mode == RECORD:
                     cells[first].batch_end, cells[first].batch_area = index, area
-                tables.state[0].steps += size + 2 + 4 * has_closures
+                tables.state[0].steps += size + dated // 2 + 2 + 3 * (lane.closures_end - lane.shifts)
                 size = area = work = release = dated = 0
             if size == 0:
                 slot, batch, first = own_slot, own_batch, index

@@ -81,3 +81,14 @@ def test_a_problem_late_in_plant_time_is_solved_as_well():
     jobs = [replace(job, due=job.due and job.due + late) for job in problem.jobs]
     problem = Problem.build(problem.shop, jobs, [replace(start, ready=late) for start in problem.machines])
     assert lay_out(problem, improved(problem, 3)[0]).score == optimal_score(problem)
+
+
+def test_a_shorter_plan_is_taken_up_when_its_tardiness_is_easily_mended():
+    relaxed = tiny_problem(5, orders=150, machines=5)
+    shorter = improved(relaxed, 0.3)[0]
+    last = shorter[0][-1].orders[0]
+    jobs = [replace(job, due=200_000) if job.id == last else job for job in relaxed.jobs]
+    problem = Problem.build(relaxed.shop, jobs, relaxed.machines)
+    alone, helped = (lay_out(problem, improved(problem, 0.02, shorter=plan)[0]).score for plan in (None, shorter))
+    assert helped.tardiness == 0 < lay_out(problem, shorter).score.tardiness
+    assert helped < alone
