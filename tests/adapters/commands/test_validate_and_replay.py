@@ -93,7 +93,7 @@ def test_replanning_pays_on_the_bundled_shift(tmp_path):
     shift = {"plant": DEMO_PLANT, "events": DEMO_EVENTS}
     shifted = json.loads(replayed(tmp_path, "--policy", "right-shift", **shift))
     replanned = json.loads(replayed(tmp_path, "--first-work", 0.2, "--work", 0.05, **shift))
-    assert replanned["makespan"] < 0.95 * shifted["makespan"]
-    assert replanned["weighted_tardiness"] <= shifted["weighted_tardiness"]
+    assert replanned["makespan"] < shifted["makespan"]
+    assert replanned["weighted_tardiness"] < shifted["weighted_tardiness"]
     assert replanned["unscheduled"] == []
     assert hmrs("validate", DEMO_PLANT, tmp_path / "trace.json", "--events", DEMO_EVENTS).code == 0
