@@ -129,14 +129,13 @@ class _Executions:
 
     def _suffer_outage(self, task: _Task, hit: Ints, starts: Ints, durations: Ints) -> None:
         cut = hit[self.down[hit] > starts[hit]]
-        restarts = self._fit(np.maximum(starts[hit], self.up[hit]), task.nominal)
         if task.step.kind == "reconfigure":
             # A change that is cut short leaves nothing mounted.
             target = self.shop.position(self.machine, task.step.configuration)
             durations[cut] = self.problem.routes(self.machine).times[-1, target]
         resumed = cut if task.jobs and self.noise.batch == "resume" else cut[:0]
         durations[resumed] -= self.down[resumed] - starts[resumed]
-        starts[hit] = restarts
+        starts[hit] = self._fit(np.maximum(starts[hit], self.up[hit]), task.nominal if task.jobs else durations[hit])
         starts[resumed] = self.up[resumed]
         self._draw_outages(hit)
 
@@ -147,12 +146,13 @@ class _Executions:
         self.up[runs] = self.down[runs] + downtime
         self.failures[runs] += 1
 
-    def _fit(self, times: Ints, nominal: int) -> Ints:
+    def _fit(self, times: Ints, nominal: int | Ints) -> Ints:
         """Work starts if its nominal time fits before a closure. Should it then run long, it runs on."""
         rota = self.shop.rotas[self.machine]
         if not rota and not self.start.closed:
             return times
-        return np.array([earliest_start(time, nominal, rota, self.start.closed) for time in times.tolist()])
+        pairs = zip(times.tolist(), np.broadcast_to(nominal, times.shape).tolist(), strict=True)
+        return np.array([earliest_start(time, duration, rota, self.start.closed) for time, duration in pairs])
 
 
 def _order_risks(task: _Task, ends: Ints) -> Iterator[tuple[str, OrderRisk]]:

@@ -1,4 +1,5 @@
 import math
+from itertools import takewhile
 from statistics import NormalDist
 
 import pytest
@@ -9,7 +10,10 @@ from scheduler.repair import repair
 from scheduler.result import Result
 from scheduler.timetable import lay_out
 from tests.support.tiny import ALL_SWITCHES, some, tiny_plant, tiny_problem
+from twin import Twin
+from twin.floor import Floor
 from twin.noise import Noise
+from twin.records import Planned
 from twin.risk import assess_plan, assess_schedule
 
 
@@ -80,3 +84,40 @@ def test_hopeless_settings_are_refused_by_name():
         assess_schedule(*one_order(), Noise(), runs=0)
     with pytest.raises(InputError, match="mean_time_between_failures"):
         assess_schedule(*one_order(), Noise(mean_time_between_failures=1, mean_time_to_repair=1), runs=2)
+
+
+@pytest.mark.parametrize("batch", [None, "restart", "resume"])
+def test_a_run_ends_each_order_when_the_simpy_floor_does(batch):
+    failures = {"mean_time_between_failures": 150, "mean_time_to_repair": 15, "batch": batch} if batch else {}
+    noise = Noise(spread=0.2, **failures)
+    # A run counts no wear for an aborted batch, and does not reroute an aborted chain of changes.
+    switches = [s for s in ALL_SWITCHES if not batch or s not in ("service_life", "broken_triangle", "zero_times")]
+    for seed in range(25):
+        plant = tiny_plant(seed, *some(seed, switches), orders=8)
+        problem = Problem.from_plant(plant)
+        returns = [order.id for order in plant.orders if order.kind == "remanufacturing"]
+        risk = assess_plan(problem, repair(problem, None), noise, 1, seed, returns)
+        assert {name: order.p50 for name, order in risk.orders.items()} == floor_completions(plant, noise, seed), seed
+
+
+def floor_completions(plant, noise, seed, until=5_000_000):
+    twin = Twin(plant)
+    twin.repair()
+    floor, edges = Floor(twin.state, noise=noise, seed=seed), []
+    for index, machine in enumerate(plant.machines):
+        for down, up in takewhile(lambda outage: outage[0] < until, noise.outages(seed, machine.id)):
+            edges += [(down, index, True), (up, index, False)]
+    for time, index, fails in sorted(edges):
+        floor.advance(time)
+        if fails:
+            machine = twin.state.machines[index]
+            work = machine.work
+            floor.break_machine(index, None, resume=noise.batch == "resume")
+            if work and work.orders and not machine.work:
+                # The floor leaves an aborted batch to the planner; a run makes it again at once.
+                machine.queue = (Planned(f"again-{time}", work.configuration, work.orders), *machine.queue)
+        else:
+            floor.mend_machine(index)
+    floor.advance(2 * until)
+    batches = [a for machine in twin.trace().machines for a in machine.activities if a.type == "batch"]
+    return {order: batch.end for batch in batches if batch.outcome != "aborted" for order in batch.orders}
