@@ -46,7 +46,7 @@ def command(
     threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="The most that one solve may use.")] = 2,
     jobs: Annotated[int, typer.Option(min=1, max=60, metavar="N", help="Solves at once. Leave each its cores.")] = 1,
     reference: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="Best known makespans of the plant files: instance,makespan.")
+        Path | None, typer.Option(metavar="CSV", help="Best known makespans of the plant files: instance,best_known.")
     ] = None,
     redo: Annotated[
         list[str] | None, typer.Option(metavar="NAME,...", help="Methods to run again, though the folder has them.")

@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from scheduler.budget import Meter
 from scheduler.engines import MipResult, solve_mip
@@ -16,6 +16,8 @@ from scheduler.repair import repair
 from scheduler.result import PROOF_TOLERANCE_TICKS, Progress, Request, Result
 from scheduler.timetable import Timetable, lay_out
 from scheduler.units import from_ticks
+
+Item = TypeVar("Item")
 
 MAX_VARIABLES = 2_000_000
 """Past this, a model takes several gigabytes to write down."""
@@ -95,6 +97,12 @@ class Attempt:
     def check_budget(self) -> None:
         if self.meter.expired():
             raise OutOfBudgetError
+
+    def in_budget(self, items: Iterable[Item]) -> Iterator[Item]:
+        """For loops that write a model, which can outlast the budget themselves."""
+        for item in items:
+            self.check_budget()
+            yield item
 
     def check_size(self, variables: int) -> None:
         if variables > MAX_VARIABLES:

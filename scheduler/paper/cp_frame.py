@@ -18,7 +18,7 @@ class CpFrame:
         self.slots = {m: data.batch_slots(m, horizon) for m in data.machines}
         self.machines = [m for m in data.machines if self.slots[m]]
         self.size = sum((len(data.eligible[c]) + 1) * len(self.slots[data.machine_of[c]]) for c in data.eligible)
-        attempt.check_size(self.size)
+        attempt.check_size(self.size + data.count_pairs())
 
     def steps(self, ticks: int) -> int:
         return ticks // self.data.grid

@@ -20,8 +20,7 @@ class CpOptimizerModel:
         self.sequence: dict[int, Any] = {}  # Sq[m]
         for m in frame.machines:
             latest = frame.latest_end(m)
-            for c in self.data.configurations[m]:
-                frame.attempt.check_budget()
+            for c in frame.attempt.in_budget(self.data.configurations[m]):
                 self.add_intervals(m, c, latest)
                 for b in frame.slots[m]:
                     self.limit_single_order_batch(b, c)

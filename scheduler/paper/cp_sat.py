@@ -55,6 +55,8 @@ def _solver(frame: CpFrame) -> Any:
         parameters.cp_model_probing_level = 0
         parameters.symmetry_level = 0
         parameters.linearization_level = 0
+        # A lone worker would never get to search the neighbourhood of its best solution.
+        parameters.interleave_search = frame.threads == 1
     return solver
 
 

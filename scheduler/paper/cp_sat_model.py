@@ -31,8 +31,7 @@ class CpSatModel:
         self.end: dict[int, Any] = {}  # endOf(Cnf[c])
         self.follows: dict[int, dict[tuple[int | None, int | None], Any]] = {}  # Sq[m]
         for m in frame.machines:
-            for c in self.data.configurations[m]:
-                frame.attempt.check_budget()
+            for c in frame.attempt.in_budget(self.data.configurations[m]):
                 for b in frame.slots[m]:
                     self.add_presences(b, c)
                     self.limit_single_order_batch(b, c)
@@ -45,8 +44,7 @@ class CpSatModel:
     def add_timing(self) -> None:
         latest = {m: self.frame.latest_end(m) for m in self.frame.machines}
         for m in self.frame.machines:
-            for c in self.data.configurations[m]:
-                self.frame.attempt.check_budget()
+            for c in self.frame.attempt.in_budget(self.data.configurations[m]):
                 self.add_intervals(m, c, latest[m])
                 for b in self.frame.slots[m]:
                     self.size_batch(b, c)
@@ -75,7 +73,7 @@ class CpSatModel:
 
     def assign_each_order(self) -> None:
         """(20)"""
-        for o in self.data.orders:
+        for o in self.frame.attempt.in_budget(self.data.orders):
             self.model.add_exactly_one([self.assigned[o, b, c] for b, c in self.frame.options(o)])
 
     def limit_single_order_batch(self, b: int, c: int) -> None:
@@ -134,7 +132,7 @@ class CpSatModel:
         }
         arcs = [(number[c], number[d], chosen) for (c, d), chosen in follows.items()]
         self.model.add_circuit(arcs + [(number[c], number[c], ~self.used[c]) for c in self.data.configurations[m]])
-        for c, d in permutations(self.data.configurations[m], 2):
+        for c, d in self.frame.attempt.in_budget(permutations(self.data.configurations[m], 2)):
             change = self.frame.steps(self.data.change(c, d))
             self.model.add(self.start[d] >= self.end[c] + change).only_enforce_if(follows[c, d])
         for c in self.data.configurations[m]:

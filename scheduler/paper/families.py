@@ -5,16 +5,17 @@ from itertools import permutations
 from typing import Any
 
 from scheduler.engines.search import Values
-from scheduler.paper.notation import Assignment, Notation, Packing
+from scheduler.paper.attempt import Attempt
+from scheduler.paper.notation import Assignment, Packing
 from scheduler.paper.packing import fewest_batches, first_fit_decreasing
 
 
 class Batching:
     """One machine's assigned orders go into batches: (41)-(45), which the warm start repeats as (58)-(62)."""
 
-    def __init__(self, model: Any, data: Notation, m: int, assignment: Assignment) -> None:
-        self.model, self.data, self.m, self.assignment = model, data, m, assignment
-        self.first_fit = {c: first_fit_decreasing(data, c, orders) for c, orders in assignment.items()}
+    def __init__(self, model: Any, attempt: Attempt, m: int, assignment: Assignment) -> None:
+        self.model, self.attempt, self.data, self.m, self.assignment = model, attempt, attempt.data, m, assignment
+        self.first_fit = {c: first_fit_decreasing(self.data, c, orders) for c, orders in assignment.items()}
         self.slots = self.one_configuration_a_batch()
         self.y = model.binary_var_dict([(b, c) for c in assignment for b in self.slots[c]])
         self.x = model.binary_var_dict([(o, b) for c in assignment for o in assignment[c] for b in self.slots[c]])
@@ -33,19 +34,19 @@ class Batching:
 
     def batch_each_order(self, c: int) -> None:
         """(41), (58)"""
-        for o in self.assignment[c]:
+        for o in self.attempt.in_budget(self.assignment[c]):
             self.model.add(self.model.sum_vars(self.x[o, b] for b in self.slots[c]) == 1)
 
     def form_batches(self, c: int) -> None:
         """(43), (60) and, for a single-order configuration, (44), (61)."""
         most = 1 if self.data.single_order[c] else len(self.assignment[c])
-        for b in self.slots[c]:
+        for b in self.attempt.in_budget(self.slots[c]):
             self.model.add(self.model.sum_vars(self.x[o, b] for o in self.assignment[c]) <= most * self.y[b, c])
 
     def limit_area(self, c: int) -> None:
         """(45), (62)"""
         shares = [self.data.area_share(o, self.m) for o in self.assignment[c]]
-        for b in self.slots[c] if any(shares) else ():
+        for b in self.attempt.in_budget(self.slots[c] if any(shares) else ()):
             self.model.add(self.model.scal_prod([self.x[o, b] for o in self.assignment[c]], shares) <= self.y[b, c])
 
     def count_batches(self, c: int) -> None:
@@ -76,14 +77,14 @@ class Sequencing:
     """
 
     def __init__(
-        self, model: Any, data: Notation, cd: Mapping[int, Any], unused: Callable[[int], Any], horizon: int
+        self, model: Any, attempt: Attempt, cd: Mapping[int, Any], unused: Callable[[int], Any], horizon: int
     ) -> None:
-        self.model, self.data, self.cd, self.unused = model, data, cd, unused
+        self.model, self.attempt, self.data, self.cd, self.unused = model, attempt, attempt.data, cd, unused
         self.pairs = list(permutations(cd, 2))
         self.cct = model.continuous_var_dict(list(cd))
         self.z = model.binary_var_dict(self.pairs) if self.pairs else {}
         # In a plan that ends by the horizon, cct[c] <= horizon and cct[d] >= cd[d], so no row needs more.
-        self.big_m = (horizon + data.longest_change(list(cd))) / data.unit
+        self.big_m = (horizon + self.data.longest_change(list(cd))) / self.data.unit
 
     def change_from_initial(self) -> None:
         """(13), (47). An unused configuration has no duration, so the change time is big enough an M."""
@@ -92,13 +93,13 @@ class Sequencing:
 
     def change_between(self) -> None:
         """(14), (48)"""
-        for c, d in self.pairs:
+        for c, d in self.attempt.in_budget(self.pairs):
             relaxed = self.big_m * (1 - self.z[c, d] + self.unused(c) + self.unused(d))
             self.model.add(self.cct[d] >= self.cct[c] + self.cd[d] + self.data.change(c, d) / self.data.unit - relaxed)
 
     def order_each_pair(self) -> None:
         """(15) and (16), which meet in (49) when both configurations are in use."""
-        for c, d in self.pairs:
+        for c, d in self.attempt.in_budget(self.pairs):
             if c < d:
                 self.model.add(self.z[c, d] + self.z[d, c] >= 1 - self.unused(c) - self.unused(d))
                 self.model.add(self.z[c, d] + self.z[d, c] <= 1 + self.unused(c) + self.unused(d))

@@ -13,12 +13,12 @@ RELATIVE_GAP = 0.01
 
 class Master:
     def __init__(self, attempt: Attempt) -> None:
+        self.attempt = attempt
         self.data = data = attempt.data
         attempt.check_size(sum(map(len, data.eligible.values())))
         self.model = model = new_model("master")
         self.x: dict[tuple[int, int], Any] = {}
-        for c, orders in data.eligible.items():
-            attempt.check_budget()
+        for c, orders in attempt.in_budget(data.eligible.items()):
             self.x.update(zip(((o, c) for o in orders), model.binary_var_list(len(orders)), strict=True))
         self.w = model.binary_var_dict(list(data.eligible))
         self.ct = model.continuous_var_dict(data.machines)
@@ -26,15 +26,14 @@ class Master:
 
         model.minimize(self.obj)  # (31)
         self.assign_each_order()
-        for m in data.machines:
-            attempt.check_budget()
+        for m in attempt.in_budget(data.machines):
             self.use_configurations(m)
             self.estimate_completion(m)
             self.bound_objective(m)
 
     def assign_each_order(self) -> None:
         """(32)"""
-        for o in self.data.orders:
+        for o in self.attempt.in_budget(self.data.orders):
             self.model.add(self.model.sum_vars(self.x[o, c] for c in self.data.options(o)) == 1)
 
     def use_configurations(self, m: int) -> None:

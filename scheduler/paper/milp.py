@@ -45,7 +45,8 @@ class Milp:
         self.attempt, self.data = attempt, attempt.data
         data, horizon = attempt.data, attempt.horizon()
         self.slots = {m: data.batch_slots(m, horizon) for m in data.machines}
-        attempt.check_size(sum(len(data.eligible[c]) * len(self.slots[data.machine_of[c]]) for c in data.eligible))
+        places = sum(len(data.eligible[c]) * len(self.slots[data.machine_of[c]]) for c in data.eligible)
+        attempt.check_size(places + data.count_pairs())
         self.model = model = new_model("milp")
         # (18). x[o, c] and y[c] are lists over the batch slots.
         self.x: dict[tuple[int, int], list[Any]] = {}
@@ -56,23 +57,20 @@ class Milp:
         self.sequencing: dict[int, Sequencing] = {}
 
         for m in data.machines:
-            for c in data.configurations[m]:
-                attempt.check_budget()
+            for c in attempt.in_budget(data.configurations[m]):
                 self.add_variables(m, c)
                 self.limit_single_order_batches(m, c)
                 self.form_batches(m, c)
             self.one_configuration_a_batch(m)
             self.limit_area(m)
             self.number_slots(m)
-        for o in data.orders:
-            attempt.check_budget()
+        for o in attempt.in_budget(data.orders):
             self.assign_order(o)
 
     def add_timing(self, horizon: int) -> None:
         self.model.minimize(self.makespan)  # (4)
         for m in self.data.machines:
-            for c in self.data.configurations[m]:
-                self.attempt.check_budget()
+            for c in self.attempt.in_budget(self.data.configurations[m]):
                 self.sum_duration(m, c)
                 self.use_configuration(m, c)
             self.sequence_configurations(m, horizon)
@@ -104,7 +102,7 @@ class Milp:
         """(10). The height limit (9) is met in `Notation.eligible`."""
         pairs = [(o, c) for c in self.data.configurations[m] for o in self.data.eligible[c]]
         shares = [self.data.area_share(o, m) for o, _ in pairs]
-        for b in self.slots[m] if any(shares) else ():
+        for b in self.attempt.in_budget(self.slots[m] if any(shares) else ()):
             self.model.add(self.model.scal_prod([self.x[pair][b] for pair in pairs], shares) <= 1)
 
     def sum_duration(self, m: int, c: int) -> None:
@@ -123,7 +121,7 @@ class Milp:
     def sequence_configurations(self, m: int, horizon: int) -> None:
         """(13)-(17)"""
         cd = {c: self.cd[c] for c in self.data.configurations[m]}
-        self.sequencing[m] = sequencing = Sequencing(self.model, self.data, cd, lambda c: 1 - self.w[c], horizon)
+        self.sequencing[m] = sequencing = Sequencing(self.model, self.attempt, cd, lambda c: 1 - self.w[c], horizon)
         sequencing.change_from_initial()
         sequencing.change_between()
         sequencing.order_each_pair()

@@ -6,7 +6,7 @@ it names its machine too. Methods give times in ticks; a MILP divides them by `u
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 
@@ -39,6 +39,9 @@ class Notation:
         for c in self.eligible:
             self.configurations.setdefault(self.machine_of[c], []).append(c)
         self.machines = list(self.configurations)
+        self._first: list[int] = shop.first_slot.tolist()
+        self._changes = {m: problem.routes(m).times for m in self.machines}
+        self._mounted = {m: shop.position(m, problem.machines[m].mounted) for m in self.machines}
 
     def _eligible_orders_that_fit(self) -> dict[int, list[int]]:
         """Height limits (9), (24), (34) and the area limit (35): an order that does not fit gets no variable."""
@@ -62,10 +65,9 @@ class Notation:
 
     def change(self, source: int | None, target: int) -> int:
         """T, by the quickest chain of changes. A source of None is the paper's configuration 0: what is mounted."""
-        m, shop = self.machine_of[target], self.problem.shop
-        first = shop.first_slot.item(m)
-        row = shop.position(m, self.problem.machines[m].mounted) if source is None else source - first
-        return self.problem.routes(m).times.item(row, target - first)
+        m = self.machine_of[target]
+        first = self._first[m]
+        return self._changes[m].item(self._mounted[m] if source is None else source - first, target - first)
 
     def first_start(self, c: int) -> int:
         """When `c` can begin if it comes first on its machine."""
@@ -76,7 +78,16 @@ class Notation:
         return min(self.change(source, c) for source in (None, *among) if source != c)
 
     def longest_change(self, among: Sequence[int]) -> int:
-        return max((self.change(*pair) for pair in permutations(among, 2)), default=0)
+        return int(self._changes_among(among).max())
+
+    def _changes_among(self, configurations: Sequence[int]) -> np.ndarray:
+        m = self.machine_of[configurations[0]]
+        positions = np.array(configurations) - self._first[m]
+        return self._changes[m][np.ix_(positions, positions)]
+
+    def count_pairs(self) -> int:
+        """Of configurations on one machine. Each has a variable in a model that sequences them."""
+        return sum(len(configurations) ** 2 for configurations in self.configurations.values())
 
     def batch_slots(self, m: int, horizon: int) -> range:
         """B: the most batches that fit on `m` by `horizon`, each with one of the quickest orders.
@@ -115,10 +126,9 @@ class Notation:
         return unit
 
     def _times(self) -> Iterator[np.ndarray]:
-        for m, configurations in self.configurations.items():
-            positions = np.array(configurations) - self.problem.shop.first_slot[m]
+        for configurations in self.configurations.values():
             yield np.maximum(self.problem.times[:, configurations], 0)
-            yield self.problem.routes(m).times[np.ix_(positions, positions)]
+            yield self._changes_among(configurations)
             yield np.array([(self.first_start(c), self.setup[c]) for c in configurations])
 
     def lane(self, sequence: Iterable[int], packings: dict[int, Packing]) -> Lane:

@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from scheduler.engines import new_model
-from scheduler.paper.attempt import Attempt
+from scheduler.paper.attempt import Attempt, OutOfBudgetError
 from scheduler.paper.families import Batching, Sequencing
 from scheduler.paper.notation import Assignment, Notation
 from scheduler.paper.packing import fewest_batches, first_fit_decreasing, nearest_first
 from scheduler.plan import Lane
 from scheduler.timetable import lay_out_lane
 
-MAX_VARIABLES = 100_000
+MAX_VARIABLES = 50_000
 """A larger subproblem keeps its first answer: it would spend its allowance on being written down."""
 
 
@@ -36,13 +36,21 @@ def solve_subproblem(
     size = len(used) ** 2 + sum(
         len(batches) * len(assignment[c]) for c, batches in data.packings(first.lane, m).items()
     )
-    if first.bound >= first.makespan or size > MAX_VARIABLES or attempt.meter.expired():
+    if first.bound >= first.makespan or size > MAX_VARIABLES:
         return first
+    try:
+        return _solve(attempt, m, assignment, first, allowance)
+    except OutOfBudgetError:
+        return first
+
+
+def _solve(attempt: Attempt, m: int, assignment: Assignment, first: MachinePlan, allowance: float) -> MachinePlan:
+    data, used = attempt.data, list(assignment)
     model = new_model("subproblem")
-    batching = Batching(model, data, m, assignment)
+    batching = Batching(model, attempt, m, assignment)
     # (46): the duration of each configuration.
     cd = {c: (_work(data, c, assignment) + data.setup[c] * batching.batches(c)) / data.unit for c in used}
-    sequencing = Sequencing(model, data, cd, lambda _: 0, first.makespan)
+    sequencing = Sequencing(model, attempt, cd, lambda _: 0, first.makespan)
     makespan = model.continuous_var()
     model.minimize(makespan)  # (40)
     sequencing.change_from_initial()

@@ -1,10 +1,11 @@
 """`wmilp`: the MILP, started from a partial solution that two smaller models find, (53)-(63)."""
 
+from contextlib import suppress
 from typing import Any
 
 from scheduler.engines import new_model, require_mip_engine
 from scheduler.paper import subproblem
-from scheduler.paper.attempt import Attempt
+from scheduler.paper.attempt import Attempt, OutOfBudgetError
 from scheduler.paper.families import Batching
 from scheduler.paper.master import RELATIVE_GAP, Master
 from scheduler.paper.milp import solve_milp
@@ -35,6 +36,7 @@ def _warm_start_and_solve(attempt: Attempt) -> None:
 
 def _assign(attempt: Attempt) -> dict[int, Assignment]:
     """Step one. This master is a relaxation too, so its bound holds."""
+    attempt.check_size(attempt.data.count_pairs())
     master = TighterMaster(attempt)
     result = attempt.solve(
         master.model,
@@ -52,12 +54,13 @@ def _batch(attempt: Attempt, m: int, assignment: Assignment, allowance: float) -
     packings = {c: first_fit_decreasing(data, c, orders) for c, orders in assignment.items()}
     unsettled = {c: orders for c, orders in assignment.items() if len(packings[c]) > fewest_batches(data, c, orders)}
     size = sum(len(packings[c]) * len(orders) for c, orders in unsettled.items())
-    if 0 < size <= subproblem.MAX_VARIABLES and not attempt.meter.expired():
-        model = new_model("batching")
-        batching = Batching(model, data, m, unsettled)
-        model.minimize(model.sum(batching.batches(c) for c in unsettled))  # (57)
-        if (values := attempt.solve(model, allowance, batching.start()).values) is not None:
-            packings |= batching.packings(values)
+    if 0 < size <= subproblem.MAX_VARIABLES:
+        with suppress(OutOfBudgetError):
+            model = new_model("batching")
+            batching = Batching(model, attempt, m, unsettled)
+            model.minimize(model.sum(batching.batches(c) for c in unsettled))  # (57)
+            if (values := attempt.solve(model, allowance, batching.start()).values) is not None:
+                packings |= batching.packings(values)
     return data.lane(nearest_first(data, list(assignment)), packings)
 
 
@@ -75,7 +78,8 @@ class TighterMaster(Master):
 
     def pay_for_the_change(self, u: dict[Any, Any], mrt: dict[int, Any]) -> None:
         """(53), and (54) from configuration 0. The change time itself is big enough an M."""
-        self.model.add([mrt[d] >= self.data.change(c, d) / self.data.unit * chosen for (c, d), chosen in u.items()])
+        for (c, d), chosen in self.attempt.in_budget(u.items()):
+            self.model.add(mrt[d] >= self.data.change(c, d) / self.data.unit * chosen)
 
     def choose_one_source(self, u: dict[Any, Any], configurations: list[int]) -> None:
         """(55)"""

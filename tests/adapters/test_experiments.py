@@ -52,7 +52,7 @@ def test_bench_reports_resumes_and_redoes(tmp_path):
 
 def test_bench_fails_on_a_bound_above_a_known_makespan(tmp_path):
     hmrs("generate", "3-1-1", "--out", tmp_path / "cell.json")
-    (tmp_path / "known.csv").write_text("instance,best\ncell,1\n", encoding="utf-8")
+    (tmp_path / "known.csv").write_text("instance,best_known\ncell,1\n", encoding="utf-8")
     arguments = "--methods", "milp", "--time-limit", 60, "--reference", tmp_path / "known.csv", "--out", tmp_path
     outcome = hmrs("bench", tmp_path / "cell.json", *arguments)
     assert outcome.code == 1
@@ -109,13 +109,17 @@ def test_users_text_stays_text_in_tables():
     assert "-0.00" not in as_text(table)
 
 
-@pytest.mark.parametrize("text", ["instance,best\na,1.5\n", "\ufeff\r\n Instance ;best;x\r\na; 1,5;2\r\n;;\r\n"])
+@pytest.mark.parametrize(
+    "text", ["instance,best_known\na,1.5\n", "\ufeff\r\n Instance ;Published optimum;x\r\na; 1,5;2\r\n;;\r\n"]
+)
 def test_a_reference_reads_as_people_save_it(text, tmp_path):
     (tmp_path / "known.csv").write_bytes(text.encode())
     assert read_reference(tmp_path / "known.csv") == {"a": 1.5}
 
 
-@pytest.mark.parametrize(("text", "message"), [("", "header"), ("a,1\n", "header"), ("instance,b\na\n", "row 2")])
+@pytest.mark.parametrize(
+    ("text", "message"), [("", "is empty"), ("a,1\n", "no column"), ("instance,best_known\na,\n", "row 2")]
+)
 def test_a_bad_reference_names_the_place(text, message, tmp_path):
     (tmp_path / "known.csv").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
