@@ -9,6 +9,7 @@ from scheduler.plant import Plant
 from scheduler.schedule import BatchRun, MachineSchedule, Schedule
 from scheduler.units import from_ticks
 from twin import Event, Twin
+from twin.adoption import homes
 from twin.events import ConfigurationDown, ConfigurationUp, MachineDown, MachineUp, MaintenancePlanned
 
 SUMMARY_FORMAT = "hmrs-summary/1"
@@ -30,6 +31,25 @@ class Outage(NamedTuple):
     start: float
     end: float | None
     """None if it never ended."""
+
+
+class MoveCount:
+    """Moves as the floor sees them: of several revisions at one instant, only the last reaches it."""
+
+    def __init__(self) -> None:
+        self.total = 0
+        self._instant = self._at_instant = 0
+        self._seen: dict[str, tuple[str, str]] = {}
+        self._latest: dict[str, tuple[str, str]] = {}
+
+    def note(self, twin: Twin) -> None:
+        """Call after each revision."""
+        if twin.clock > self._instant:
+            self._instant, self._at_instant, self._seen = twin.clock, 0, self._latest
+        self._latest = homes(twin.state, tuple(machine.queue for machine in twin.state.machines))
+        moved = sum(self._seen.get(order, home) != home for order, home in self._latest.items())
+        self.total += moved - self._at_instant
+        self._at_instant = moved
 
 
 def outages_of(plant: Plant, applied: Iterable[Event]) -> list[Outage]:
@@ -83,7 +103,6 @@ def summarise(
         "time": {use: round(sum(machine[use] for machine in machines), 3) for use in USES},
         "head_changes": sum(a.type == "reconfigure" for machine in trace.machines for a in machine.activities),
         "machines": machines,
-        "orders_moved": sum(revision.orders_moved for revision in twin.revisions),
         "revisions": twin.revision,
         "solves": _solve_figures(solves),
     }

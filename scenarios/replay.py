@@ -8,7 +8,7 @@ from pydantic import Field
 
 from scenarios.failures import RandomFailures
 from scenarios.feed import EventFeed
-from scenarios.metrics import Outage, Solve, outages_of, summarise
+from scenarios.metrics import MoveCount, Outage, Solve, outages_of, summarise
 from scheduler.budget import Budget
 from scheduler.errors import InputError, NoScheduleError
 from scheduler.fields import Record
@@ -85,6 +85,7 @@ class _Run:
         self.twin, self.feed, self.options, self.observer = twin, feed, options, observer
         self.applied: list[Event] = []
         self.solves: list[Solve] = []
+        self.moves = MoveCount()
         self.records: list[dict[str, Any]] = []
         self.first_plan: dict[str, Any] | None = None
         self.first_plan_time: int | None = None
@@ -132,6 +133,7 @@ class _Run:
         first_plan = Schedule.model_validate(self.first_plan or twin.schedule())
         outages, feed = outages_of(plant, self.applied), self.feed
         counts = {"applied": len(self.applied), "rejected": len(feed.rejected), "duplicate": len(feed.duplicates)}
+        summary = summarise(twin, trace, first_plan, outages, self.solves)
         return Replay(
             plant=plant,
             policy=twin.policy.name,
@@ -145,7 +147,7 @@ class _Run:
             records=self.records,
             completions=list(twin.state.past.completions),
             outages=outages,
-            summary=summarise(twin, trace, first_plan, outages, self.solves) | {"events": counts},
+            summary=summary | {"orders_moved": self.moves.total, "events": counts},
         )
 
     def _solve(self) -> None:
@@ -178,6 +180,7 @@ class _Run:
     def _note(self, revision: Revision | None) -> None:
         if revision is None:
             return
+        self.moves.note(self.twin)
         # The first plan is the one that the floor sets out on: the last made at the first instant with any work.
         if self.first_plan_time in (None, self.twin.clock) and revision.makespan:
             self.first_plan, self.first_plan_time = self.twin.schedule(), self.twin.clock

@@ -108,6 +108,15 @@ def test_a_slow_solver_pays_on_the_simulated_clock(delay_per_work, makespan):
     assert replay(plant(), arrivals, Splitting(), options=options).trace.makespan == makespan
 
 
+def test_only_moves_that_the_floor_sees_are_counted():
+    shop = plant(*(order(name, on="M1 M2") for name in "ABCD"))
+    calm = replay(shop, [], InOrder(), options=QUICK)
+    assert (calm.revisions[-1].orders_moved, calm.summary["orders_moved"]) == (2, 0)
+    broken = replay(shop, [event("machine_down", 5, machine="M2")], InOrder(), options=QUICK)
+    assert [outline(broken.trace, 1)[0][-1], len(outline(broken.trace, 0))] == ["aborted", 4]
+    assert broken.summary["orders_moved"] == 2
+
+
 def test_repeated_and_unfit_events_are_set_aside_and_do_not_move_the_clock():
     arrival = event("order_arrived", 1, order=order("A"))
     clash = arrival.model_copy(update={"time": 90})
