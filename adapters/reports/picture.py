@@ -52,14 +52,16 @@ def _figure(plant: Plant, schedule: Schedule) -> "Figure":
     span = max(schedule.makespan, 1e-3) * 1.01
     for y, machine in enumerate(schedule.machines):
         _draw_lane(axes, y, machine.activities, colours)
-        _label_batches(axes, y, [run for run in machine.activities if isinstance(run, BatchRun)], late, span)
+        _label_batches(
+            axes, y, [a for a in machine.activities if isinstance(a, BatchRun) and a.outcome != "aborted"], late, span
+        )
     axes.axvline(schedule.makespan, color=_CHANGE, linestyle="--", linewidth=0.8)
     axes.set(xlim=(0, span), ylim=(rows - 0.4, -0.6), xlabel=f"time ({plant.time_unit}s)", axisbelow=True)
     axes.set_yticks(range(rows), [machine.id[:30] for machine in schedule.machines])
     axes.grid(axis="x", color="#e6e9ee")
     axes.spines[["top", "right"]].set_visible(False)
-    proof = f"lower bound {number(schedule.lower_bound)}, gap {percent(schedule.gap)}"
-    axes.set_title(f"{plant.name[:60]}: makespan {number(schedule.makespan)} ({schedule.method}, {proof})", loc="left")
+    proof = "" if schedule.gap is None else f", lower bound {number(schedule.lower_bound)}, gap {percent(schedule.gap)}"
+    axes.set_title(f"{plant.name[:60]}: makespan {number(schedule.makespan)}{proof}", loc="left")
     _add_legend(figure, schedule, colours, bool(late))
     return figure
 
@@ -78,6 +80,9 @@ def _draw_lane(axes: "Axes", y: int, activities: list[Activity], colours: dict[s
     band = (y - _BAR / 2, _BAR)
     spans = [(start, end - start) for start, end, _ in bars]
     axes.broken_barh(spans, band, facecolors=[colour for *_, colour in bars], edgecolor="white", linewidth=0.3)
+    aborted = [(a.start, a.end - a.start) for a in activities if a.outcome == "aborted"]
+    pauses = [(start, end - start) for a in activities if isinstance(a, BatchRun) for start, end in a.pauses or ()]
+    axes.broken_barh([*aborted, *pauses], band, facecolor="white", edgecolor=_LATE, hatch="////", linewidth=0.6)
     axes.broken_barh(services, band, facecolor="white", edgecolor=_CHANGE, hatch="////", linewidth=0.6)
 
 
@@ -102,6 +107,8 @@ def _add_legend(figure: "Figure", schedule: Schedule, colours: dict[str, str], a
     entries = [*entries[:_MAX_COLOURS_LISTED], (Patch(color=_SETUP), "setup"), (Patch(color=_CHANGE), "change")]
     if any(isinstance(activity, HeadService) for activity in activities):
         entries.append((Patch(facecolor="white", edgecolor=_CHANGE, hatch="////"), "service"))
+    if any(activity.outcome == "aborted" or getattr(activity, "pauses", None) for activity in activities):
+        entries.append((Patch(facecolor="white", edgecolor=_LATE, hatch="////"), "stopped"))
     if any_late:
         entries.append((Line2D([], [], marker="v", color=_LATE, linestyle=""), "late order"))
     columns = 14 if max(len(name) for _, name in entries) <= 10 else 7

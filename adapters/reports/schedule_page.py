@@ -22,7 +22,8 @@ def schedule_page(plant: Plant, schedule: Schedule) -> str:
         figure("Batches", f"{len(batches):,}", "", counted(sum(len(run.orders) for run in batches), "order")),
         figure("Changes", number(sum(changes)), unit, counted(len(changes), "change")),
     ]
-    facts = [f"method {schedule.method}", f"engine {schedule.engine}", f"solved in {number(schedule.solve_seconds)} s"]
+    known = {"method {}": schedule.method, "engine {}": schedule.engine, "solved in {} s": schedule.solve_seconds}
+    facts = [wording.format(value) for wording, value in known.items() if value is not None]
     body = [
         parts.heading("Schedule", plant, facts),
         tag("dl", *figures, class_="figures"),

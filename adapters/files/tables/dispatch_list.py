@@ -49,7 +49,11 @@ def _activity(plant: Plant, activity: Activity) -> Line:
     line |= {"start_at": _local(plant, activity.start), "end_at": _local(plant, activity.end)}
     if isinstance(activity, Reconfiguration):
         return line | {"configuration": activity.target, "note": f"from {activity.source or 'nothing mounted'}"}
-    return line | {"configuration": activity.configuration, "batch": getattr(activity, "id", None)}
+    return line | {
+        "configuration": activity.configuration,
+        "batch": getattr(activity, "id", None),
+        "note": activity.outcome,
+    }
 
 
 def _order(plant: Plant, name: str, order: Order | None, end: float = 0) -> Line:
