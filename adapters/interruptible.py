@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import structlog
 
+from adapters.garbage import collection_paused
 from adapters.progress import Report, load_kernels, progress
 from scheduler.result import Progress, Request, Result
 from scheduler.solving import load_method
@@ -19,9 +20,10 @@ log = structlog.get_logger()
 
 def solve_interruptibly(request: Request, method: str) -> Result:
     """Python handles signals only between its own steps, so compiled code must run on another thread."""
-    run = load_method(method)
-    if method == "lbbd":
-        load_kernels(timed=bool(request.problem.timing_features))
+    with collection_paused(keep=True):
+        run = load_method(method)
+        if method == "lbbd":
+            load_kernels(timed=bool(request.problem.timing_features))
     stop, ended = threading.Event(), threading.Event()
     outcome: Future[Result] = Future()
     improvements: list[Progress] = []

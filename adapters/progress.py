@@ -1,5 +1,6 @@
 """Progress of long work: a bar on a terminal, otherwise a log line now and then."""
 
+import gc
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ from typing import Protocol
 
 import structlog
 
+from adapters.garbage import collection_paused
 from adapters.logs import logs_are_readable, on_terminal
 from adapters.text import printable
 
@@ -56,4 +58,9 @@ def load_kernels(*, timed: bool = True) -> None:
     """Get the solver ready before any clock starts, with a notice if it must be compiled first."""
     from scheduler.warm_up import warm_up
 
-    warm_up(lambda: log.info("compiling the solver; this happens once and may take a minute"), timed=timed)
+    def on_compile() -> None:
+        gc.enable()  # unlike loading, compiling makes much garbage
+        log.info("compiling the solver; this happens once and may take a minute")
+
+    with collection_paused():
+        warm_up(on_compile, timed=timed)

@@ -1,5 +1,7 @@
 """The `hmrs` command line. Command modules import heavy libraries only once they run."""
 
+import atexit
+import gc
 from importlib import import_module
 from typing import Annotated
 
@@ -26,6 +28,8 @@ def main() -> None:
     """Run the command named in `sys.argv`, and exit with its code."""
     from adapters.cli.exits import plain_failures
 
+    # Searching the solver's libraries for garbage would add half a second to the exit.
+    atexit.register(gc.freeze)
     with plain_failures():
         build_app()(prog_name="hmrs")
 

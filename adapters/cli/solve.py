@@ -8,6 +8,7 @@ import typer
 from adapters.cli.options import PlantArgument, SeedOption
 from adapters.cli.table_options import OrdersOption, with_table_options
 from adapters.files.options import TableOptions
+from adapters.garbage import collection_paused
 
 if TYPE_CHECKING:
     from scheduler.plant import Plant
@@ -49,13 +50,14 @@ def command(
 
     Ctrl-C stops the search and writes the best schedule so far.
     """
-    from adapters.files.plants import problem_of, read_plant, read_schedule
-    from adapters.files.schedule_outputs import ScheduleOutputs
-    from adapters.interruptible import solve_interruptibly
-    from scheduler.budget import Budget
-    from scheduler.errors import InputError
-    from scheduler.plan import plan_of
-    from scheduler.result import Request
+    with collection_paused(keep=True):
+        from adapters.files.plants import problem_of, read_plant, read_schedule
+        from adapters.files.schedule_outputs import ScheduleOutputs
+        from adapters.interruptible import solve_interruptibly
+        from scheduler.budget import Budget
+        from scheduler.errors import InputError
+        from scheduler.plan import plan_of
+        from scheduler.result import Request
 
     if time_limit is not None and work is not None:
         raise InputError("give --time-limit or --work, not both")
@@ -63,8 +65,9 @@ def command(
     budget = Budget(seconds=seconds, work=work, threads=threads)
     outputs = ScheduleOutputs(out, gantt, dispatch, decimal_comma=tables.decimal == "comma")
     outputs.require_writable(plant_file, orders)
-    plant = read_plant(plant_file, orders, tables)
-    problem = problem_of(plant, plant_file)
+    with collection_paused(keep=True):
+        plant = read_plant(plant_file, orders, tables)
+        problem = problem_of(plant, plant_file)
     previous = plan_of(problem.shop, read_schedule(warm_start, tables.encoding)) if warm_start else None
     schedule = solve_interruptibly(Request(problem, budget, seed, previous, engine=engine), method).to_schedule(problem)
     _require_valid(plant, schedule)

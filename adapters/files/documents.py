@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from adapters.files.decoding import read_text
+from adapters.files.decoding import decode, read_bytes, read_text
 from scheduler.errors import InputError
 
 MAX_DEPTH = 32
@@ -29,7 +29,10 @@ _SLIPS = (
 
 
 def read_json(path: Path, encoding: str | None = None) -> Any:
-    return parse_json(read_text(path, encoding), str(path))
+    data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04") or path.suffix.lower() == ".csv":
+        raise InputError(f"{path}: is a table, but JSON is expected here; a table of orders goes after --orders")
+    return parse_json(decode(data, str(path), encoding), str(path))
 
 
 def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:

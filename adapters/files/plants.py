@@ -1,8 +1,6 @@
 """Plant and schedule files."""
 
-import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +9,7 @@ from adapters.files.faults import validated
 from adapters.files.options import TableOptions
 from adapters.files.spellings import standardise_dates
 from adapters.files.tables.orders import read_orders
+from adapters.garbage import collection_paused
 from scheduler.errors import InputError
 from scheduler.plant import MAX_ORDER_SLOTS, Plant
 from scheduler.problem import Problem
@@ -20,7 +19,7 @@ from scheduler.schedule import Schedule
 def read_plant(path: Path, orders: Path | None = None, tables: TableOptions | None = None) -> Plant:
     """A plant file, with the orders of a table added to its own."""
     tables = tables or TableOptions()
-    with _no_garbage_collection():
+    with collection_paused():
         document = read_json(path, tables.encoding)
         plant = validated(Plant, document, str(path), standardise_dates(_dated_parts(document), tables.date_order))
         if orders is None:
@@ -50,15 +49,3 @@ def _dated_parts(document: Any) -> Iterator[tuple[str, Any]]:
     for index, order in enumerate(orders if isinstance(orders, list) else ()):
         if isinstance(order, dict):
             yield f"orders[{order.get('id', index)!s:.60}].", order
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """A large plant is a great many small objects, none of them garbage."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

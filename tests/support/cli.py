@@ -1,5 +1,6 @@
 """Running `hmrs` inside the test process, through the same frame as the installed command."""
 
+import gc
 import io
 import logging
 import sys
@@ -32,6 +33,7 @@ def hmrs(*arguments):
         except SystemExit as stop:
             code = stop.code or 0
         finally:
+            gc.unfreeze()
             structlog.reset_defaults()
             logging.captureWarnings(False)
     return Outcome(code, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())

@@ -7,7 +7,7 @@ import pytest
 
 from adapters.cli import COMMANDS
 from tests.support.cli import hmrs
-from tests.support.starter import PLANT, plant_document, saved
+from tests.support.starter import ORDERS, PLANT, plant_document, saved
 
 ROOT = Path(__file__).parents[3]
 
@@ -41,6 +41,7 @@ def test_version():
     ("arguments", "cause"),
     [
         (["solve", "absent.json"], "absent.json: cannot be read"),
+        (["solve", ORDERS], "a table of orders goes after --orders"),
         (["solve", PLANT, "--method", "magic"], "'magic' is not one of lbbd"),
         (["solve", PLANT, "--time-limit", "nan"], "time limit must be a finite number"),
         (["solve", PLANT, "--time-limit", "1", "--work", "1"], "not both"),
