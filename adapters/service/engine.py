@@ -95,9 +95,9 @@ class Engine:
     def _run_floor(self) -> None:
         """The floor waits for a repair, so that it never starts work from a plan that an event has overtaken."""
         twin, now = self._ledger.twin, self._clock.now()
-        if twin.needs_repair:
+        if now <= twin.clock or twin.needs_repair:
             return
-        if (wake := twin.next_wake()) is not None and wake < now:
+        if (wake := twin.next_wake()) is not None and wake <= now:
             self._publish_at = min(self._publish_at, self._published_at + FLOOR_NEWS_SECONDS)
         began = time.monotonic()
         for revision in twin.run_until(now):

@@ -41,7 +41,11 @@ class Cable:
         with suppress(OSError):
             while True:
                 near, _ = self._listener.accept()
-                far = socket.create_connection(("127.0.0.1", self._target_port))
+                far = socket.socket()
+                if far.connect_ex(("127.0.0.1", self._target_port)):
+                    near.close()
+                    far.close()
+                    continue
                 self._streams += [near, far]
                 for pair in ((near, far), (far, near)):
                     threading.Thread(target=self._carry, args=pair, daemon=True).start()

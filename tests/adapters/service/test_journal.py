@@ -1,0 +1,169 @@
+"""Recovery, export and the stored format."""
+
+import json
+import random
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from adapters.journal.export import read_recording
+from adapters.journal.ledger import Ledger
+from adapters.journal.store import JOURNAL_FILE, open_journal
+from scheduler.budget import Budget
+from scheduler.errors import InputError
+from scheduler.plant import Plant
+from tests.support.cli import hmrs
+from tests.support.service import arrival, planned_orders, small_plant
+from twin.events import parse_event
+from twin.settings import Settings
+
+SETTINGS = Settings(history=1000)
+
+
+def submit(ledger, document):
+    event = parse_event(document)
+    ledger.submit(event, event.canonical_json())
+
+
+def repair(ledger):
+    if ledger.twin.repair():
+        ledger.note_revision()
+
+
+def run_until(ledger, ticks):
+    repair(ledger)
+    for _ in ledger.twin.run_until(ticks):
+        ledger.note_revision()
+
+
+def random_event(dice, number, now):
+    machine, when = dice.choice(["M1", "M2"]), dice.choice([{}, {}, {"time": now + 30}, {"time": now - 5}])
+    choices = [
+        arrival(f"e{number}"),
+        arrival(f"e{number}"),
+        {"type": "order_cancelled", "order_id": f"order-e{number - 1}"},
+        {"type": "order_changed", "order_id": f"order-e{number - 2}", "due": now + 60},
+        {"type": "machine_down", "machine": machine, "batch": dice.choice(["restart", "resume"])},
+        {"type": "machine_up", "machine": machine},
+        {"type": "machine_up", "machine": machine},
+        {"type": "batch_delayed", "machine": machine, "delay": 7},
+    ]
+    return {"id": f"e{number}"} | dice.choice(choices) | when
+
+
+def live_through(ledger, dice, count):
+    """Drive a ledger as the service does, and yield at each point where it would have committed."""
+    twin = ledger.twin
+    for number in range(count):
+        if dice.random() < 0.6:
+            run_until(ledger, twin.clock + dice.randrange(20_000))
+        try:
+            submit(ledger, random_event(dice, number, twin.clock / 1000))
+        except InputError:
+            continue
+        if dice.random() < 0.3:
+            repair(ledger)
+            ticket = twin.solve_ticket(Budget(work=0.002))
+            if twin.offer(ticket, twin.policy.solve(ticket.request)).revision:
+                ledger.note_revision()
+        if dice.random() < 0.1:
+            ledger.take_snapshot()
+        ledger.commit()
+        yield
+
+
+def as_seen(twin):
+    return twin.status(), twin.schedule(history=True), twin.needs_repair
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_recovery_gives_the_same_twin_and_an_export_the_same_trace(tmp_path, seed):
+    plant, state, out = Plant(**small_plant()), tmp_path / "state", tmp_path / "out"
+    with open_journal(state) as journal:
+        ledger = Ledger.begin(journal, plant, SETTINGS)
+        for _ in live_through(ledger, random.Random(seed), 40):
+            assert as_seen(Ledger.resume(journal, plant, SETTINGS, "plant").twin) == as_seen(ledger.twin)
+        for machine in ("M1", "M2"):
+            submit(ledger, {"id": machine, "type": "machine_up", "machine": machine, "time": 1000})
+        run_until(ledger, 10_000_000)
+        ledger.commit()
+        assert hmrs("journal", "export", state, "--out", out).code == 0
+    replayed = hmrs("replay", out / "plant.json", out / "events.jsonl", "--plans", out / "plans.jsonl", "--out", out)
+    assert replayed.code == 0, replayed.stderr
+    trace = json.loads((out / "trace.json").read_text("utf-8"))
+    assert trace["machines"] == ledger.twin.trace().to_document()["machines"]
+
+
+@pytest.fixture
+def state(tmp_path):
+    with open_journal(tmp_path) as journal:
+        ledger = Ledger.begin(journal, Plant(**small_plant()), SETTINGS)
+        submit(ledger, arrival("a"))
+        run_until(ledger, 1000)
+        ledger.commit()
+    return tmp_path
+
+
+def resumed(state, plant, settings=SETTINGS):
+    with open_journal(state) as journal:
+        ledger = Ledger.resume(journal, Plant(**json.loads(json.dumps(plant))), settings, "new.json")
+        ledger.commit()
+        return ledger.twin
+
+
+def test_a_plant_that_gained_machines_heads_and_products_is_accepted(state):
+    plant = json.loads(json.dumps(small_plant()))
+    plant["machines"][0]["configurations"].insert(0, {"id": "polish"})
+    plant["machines"].insert(0, {"id": "M0", "configurations": [{"id": "mill"}]})
+    plant["products"][0]["processing_times"]["M0"] = {"mill": 10}
+    plant["products"].append({"id": "flange", "processing_times": {"M1": {"polish": 5}}})
+    twin = resumed(state, plant)
+    assert (twin.revision, twin.wants_solve) == (2, True)
+    assert planned_orders(twin.schedule()) == ["O1", "O2", "O3", "O4", "order-a"]
+    assert twin.check(parse_event(arrival("b", order={"id": "F", "product": "flange"}))) == 1000
+    assert as_seen(resumed(state, plant)) == as_seen(twin)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fault"),
+    [
+        ('"M2"', '"M3"', r"machines\[M2\]: is gone"),
+        ('"clad"', '"weld"', r"machines\[M1\].configurations\[clad\]: is gone"),
+        ('"setup_time": 2', '"setup_time": 4', r"configurations\[mill\].setup_time: was 2.0, is now 4.0"),
+        ('"mill": 45', '"mill": 46', r"products\[impeller\].processing_times: differ"),
+        ('"O4"', '"O5"', r"orders\[O5\]: is new; send it as an order_arrived event"),
+        ('"name": "hall"', '"time_unit": "hour"', "time_unit: was minute, is now hour"),
+        ('"name": "hall"', '"start": "2020-01-01T00:00:00Z"', "start: was"),
+    ],
+)
+def test_a_plant_that_no_longer_fits_is_refused_and_the_state_is_left_alone(state, old, new, fault):
+    with pytest.raises(InputError, match=f"(?s)new.json: this plant no longer fits the state.*{fault}"):
+        resumed(state, json.loads(json.dumps(small_plant()).replace(old, new)))
+    assert resumed(state, small_plant()).revision == 1
+
+
+def test_the_execution_mode_cannot_change(state):
+    with pytest.raises(InputError, match="execution: .* is of simulated execution"):
+        resumed(state, small_plant(), Settings(execution="reported"))
+
+
+def test_a_finished_solve_is_not_asked_for_again(state):
+    assert resumed(state, small_plant()).wants_solve
+    with open_journal(state) as journal:
+        ledger = Ledger.resume(journal, Plant(**small_plant()), SETTINGS, "plant")
+        ledger.note_solved()
+        ledger.commit()
+    assert not resumed(state, small_plant()).wants_solve
+
+
+def test_a_newer_or_damaged_journal_is_refused(state):
+    with closing(sqlite3.connect(state / JOURNAL_FILE)) as database, database:
+        database.execute("UPDATE facts SET value = 'hmrs-journal/2' WHERE name = 'format'")
+    with pytest.raises(InputError, match="reads hmrs-journal/1, not 'hmrs-journal/2'; upgrade"):
+        resumed(state, small_plant())
+    (state / JOURNAL_FILE).write_bytes(b"not a database, " * 100)
+    for read in (read_recording, lambda folder: resumed(folder, small_plant())):
+        with pytest.raises(InputError, match="cannot be used as a journal"):
+            read(state)

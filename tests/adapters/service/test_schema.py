@@ -1,0 +1,72 @@
+import json
+import subprocess
+
+import jsonschema
+import pytest
+
+from scenarios.bundled import DEMO_EVENTS, DEMO_PLANT
+from tests.support.cli import hmrs
+from tests.support.mosquitto import PATIENCE_SECONDS, missing, require
+from tests.support.service import ROOT
+
+PARSE = """
+const {Parser} = require('@asyncapi/parser');
+new Parser().parse(require('fs').readFileSync(0, 'utf8')).then(({document, diagnostics}) => console.log(JSON.stringify({
+    faults: diagnostics.filter(found => found.severity < 2).map(found => `${found.path.join('.')}: ${found.message}`),
+    addresses: document ? document.channels().all().map(channel => channel.address()) : [],
+})));
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("schemas")
+    assert hmrs("schema", "--out", out).code == 0
+    return out
+
+
+def validator(folder, name):
+    return jsonschema.Draft7Validator(json.loads((folder / f"{name}.schema.json").read_text("utf-8")))
+
+
+def test_each_schema_is_a_valid_one(folder):
+    paths = list(folder.glob("*.schema.json"))
+    assert len(paths) >= 8
+    for path in paths:
+        jsonschema.Draft7Validator.check_schema(json.loads(path.read_text("utf-8")))
+
+
+def test_the_bundled_files_fit_their_schemas(folder):
+    validator(folder, "plant").validate(json.loads(DEMO_PLANT.read_text("utf-8")))
+    for line in DEMO_EVENTS.read_text("utf-8").splitlines():
+        validator(folder, "event").validate(json.loads(line) | {"gateway": "north"})
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"id": "e", "machine": "M1"},
+        {"id": "e", "type": "machine_down"},
+        {"id": "", "type": "machine_down", "machine": "M1"},
+        {"id": "e", "type": "machine_down", "machine": "M1", "expected_duration": -1},
+        {"id": "e", "type": "batch_delayed", "machine": "M1", "delay": 4294967295},
+    ],
+)
+def test_the_event_schema_refuses_what_the_service_would(folder, event):
+    assert not validator(folder, "event").is_valid(event)
+
+
+def test_the_official_parser_accepts_the_asyncapi_document():
+    run = subprocess.run(
+        [require("node"), "-e", PARSE],
+        input=hmrs("schema").stdout,
+        cwd=ROOT,
+        capture_output=True,
+        encoding="utf-8",
+        timeout=PATIENCE_SECONDS,
+    )
+    if "Cannot find module '@asyncapi/parser'" in run.stderr:
+        missing("@asyncapi/parser")
+    parsed = json.loads(run.stdout)
+    assert parsed["faults"] == []
+    assert {"{prefix}/events", "{prefix}/acks", "{prefix}/machines/{machine}/dispatch"} <= set(parsed["addresses"])
