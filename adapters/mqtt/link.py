@@ -28,7 +28,7 @@ _REPORTS = {
     "version": "the broker did not accept the connection",
     "login": "the broker refused the login; check the user name and password",
     "subscription": "the broker refused the subscription; check its ACL",
-    "clash": "client id clash: another client is using this client id; stop it, or set another client_id",
+    "clash": "client id clash: another client seems to be using it; stop it, or set another client_id",
     "lost": "lost the connection to the broker",
 }
 
@@ -110,6 +110,8 @@ class Link:
             self._outbox.start_over(list(connection.unconfirmed.values()), will.topic if will else None)
             short = time.monotonic() - began < SHORT_CONNECTION_SECONDS
             self._short_connections = self._short_connections + 1 if connection.accepted and short else 0
+            if self._falls_back(ending):
+                continue
             self._diagnose(ending)
             if connection.ready and self._short_connections < DROPS_THAT_MEAN_A_CLASH:
                 delay = FIRST_RETRY_SECONDS
@@ -130,16 +132,17 @@ class Link:
             return False
         return not (self.backlog or connection.unconfirmed) or time.monotonic() > self._stop_by
 
+    def _falls_back(self, ending: Ending) -> bool:
+        """Once a version has worked it is kept, so that a broker's restart is not mistaken for an old broker."""
+        if self.broker.version != "auto" or self.connections:
+            return False
+        self._version_5 = not (self._version_5 and ending.cause == "version")
+        return not self._version_5
+
     def _diagnose(self, ending: Ending) -> None:
         cause, detail = ending
-        if self.broker.version == "auto" and not self.connections:
-            # Once a version has worked it is kept, so that a broker's restart is not mistaken for an old broker.
-            tried_5 = self._version_5
-            self._version_5 = not (tried_5 and cause == "version")
-            if tried_5 and cause == "version":
-                return
         if cause == "lost" and self._short_connections >= DROPS_THAT_MEAN_A_CLASH:
-            cause, detail = "clash", "the broker keeps accepting this connection and then dropping it"
+            cause, detail = "clash", "inferred: the broker keeps accepting this connection and then dropping it"
         problem = f"{_REPORTS[cause]} ({detail})"
         if cause in ("login", "subscription", "tls") and not self.connections:
             self._refusal = f"{self.broker}: {problem}"

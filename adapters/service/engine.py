@@ -1,7 +1,7 @@
 """The loop of the one thread that owns the twin: take events in, acknowledge, repair, publish, re-solve."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import TYPE_CHECKING
 
 import structlog
@@ -21,13 +21,16 @@ log = structlog.get_logger()
 # Other work waits for this long a pause in the events, which also lets the network thread send.
 QUIET_SECONDS = 0.002
 QUIET_SECONDS_IN_A_BURST = 0.02
-# With no pause, it waits this long, or this many times what it took before, so that intake keeps most of the time.
+BURST_DELIVERIES = 5
+# With no pause it waits this long. In a burst it waits this many times what it last took, leaving intake the most.
 LONGEST_WAIT_SECONDS = 0.04
 WAIT_PER_SECOND_OF_WORK = 4
 FLOOR_SLICE_SECONDS = 0.03
 FLOOR_NEWS_SECONDS = 0.05
 HEARTBEAT_SECONDS = 1.0
 DISK_RETRY_SECONDS = 1.0
+
+Chore = Callable[[], None]
 
 
 class Engine:
@@ -36,7 +39,8 @@ class Engine:
         self._intake = Intake(ledger, service.settings.max_days_ahead, self._commit)
         self._unpublished: list[Revision] = []
         self._oldest_unplanned: float | None = None
-        self._published_at = self._publish_at = self._chores_by = self._work_seconds = 0.0
+        self._published_at = self._publish_at = self._work_seconds = 0.0
+        self._chores_since: float | None = None
 
     def run(self) -> None:
         noted_at = self._ledger.journal.fact("clock_noted_at") or time.time()
@@ -55,8 +59,14 @@ class Engine:
             if group:
                 self._take_in(group)
             self._resolver.supervise(self._ledger.twin)
-            quiet = QUIET_SECONDS_IN_A_BURST if len(group) > 2 else QUIET_SECONDS
-            self._do_chores(quiet=not group)
+            in_burst = len(group) >= BURST_DELIVERIES
+            quiet = QUIET_SECONDS_IN_A_BURST if in_burst else QUIET_SECONDS
+            if group:
+                self._do_overdue_chores(in_burst)
+            elif chore := self._next_chore():
+                chore()  # Only one, so that the next event waits for one at most.
+            if self._next_chore() is None:
+                self._chores_since = None
         self._repair()
         self._ledger.take_snapshot()
         self._publish()
@@ -111,7 +121,7 @@ class Engine:
         until_wake = HEARTBEAT_SECONDS if wake is None else self._clock.seconds_until(wake + 1)
         return max(QUIET_SECONDS, min(until_wake, self._publish_at - time.monotonic()))
 
-    def _next_chore(self) -> Callable[[], None] | None:
+    def _next_chore(self, skip: Container[Chore] = ()) -> Chore | None:
         twin = self._ledger.twin
         by_urgency = (
             (twin.needs_repair, self._repair),
@@ -121,23 +131,20 @@ class Engine:
             (not self._service.questions.empty(), self._answer),
             (self._ledger.snapshot_is_due, self._ledger.take_snapshot),
         )
-        return next((chore for is_due, chore in by_urgency if is_due), None)
+        return next((chore for is_due, chore in by_urgency if is_due and chore not in skip), None)
 
-    def _do_chores(self, *, quiet: bool) -> None:
-        """One in each pause, so that an event waits for one at most. All of them once they are overdue."""
-        began = time.monotonic()
-        if self._next_chore() is None:
-            self._chores_by = 0.0
-        elif not self._chores_by:
-            self._chores_by = began + max(LONGEST_WAIT_SECONDS, WAIT_PER_SECOND_OF_WORK * self._work_seconds)
-        overdue = not quiet and 0 < self._chores_by < began
-        done = set()
-        while (quiet or overdue) and (chore := self._next_chore()) and chore not in done:
+    def _do_overdue_chores(self, in_burst: bool) -> None:
+        now = time.monotonic()
+        self._chores_since = self._chores_since or now
+        if now - self._chores_since < max(
+            LONGEST_WAIT_SECONDS, in_burst * WAIT_PER_SECOND_OF_WORK * self._work_seconds
+        ):
+            return
+        done: list[Chore] = []
+        while chore := self._next_chore(skip=done):
             chore()
-            done.add(chore)
-            quiet = False
-        if overdue:
-            self._chores_by, self._work_seconds = 0.0, time.monotonic() - began
+            done.append(chore)
+        self._chores_since, self._work_seconds = None, time.monotonic() - now
 
     def _repair(self) -> None:
         began = time.monotonic()

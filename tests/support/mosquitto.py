@@ -44,7 +44,7 @@ class Mosquitto:
 
     def __init__(self, folder, *settings, anonymous=True):
         self.program, self.folder, self.port = require("mosquitto"), folder, free_port()
-        self.process = None
+        self.command, self.process = [self.program, "-c", "mosquitto.conf"], None
         folder.mkdir(parents=True, exist_ok=True)
         self.configure(
             f"listener {self.port} 127.0.0.1",
@@ -64,9 +64,7 @@ class Mosquitto:
 
     def start(self):
         with (self.folder / "mosquitto.log").open("ab") as log:
-            self.process = subprocess.Popen(
-                [self.program, "-c", "mosquitto.conf"], cwd=self.folder, stdout=log, stderr=log
-            )
+            self.process = subprocess.Popen(self.command, cwd=self.folder, stdout=log, stderr=log)
         wait_until(self._listens, "Mosquitto to listen")
         return self
 

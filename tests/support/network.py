@@ -55,7 +55,8 @@ class Cable:
             while data := source.recv(65536):
                 if source not in self._silenced:
                     target.sendall(data)
-            if source not in self._silenced:
+        if source not in self._silenced:
+            with suppress(OSError):
                 target.shutdown(socket.SHUT_RDWR)
 
 

@@ -18,7 +18,13 @@ from tests.support.mosquitto import as_payload
 from tests.support.service import arrival, small_plant
 from twin.settings import Settings
 
-DOWN = {"id": "7", "type": "machine_down", "machine": "M1", "expected_duration": 45, "timestamp": "2026-01-05T08:00:00Z"}
+DOWN = {
+    "id": "7",
+    "type": "machine_down",
+    "machine": "M1",
+    "expected_duration": 45,
+    "timestamp": "2026-01-05T08:00:00Z",
+}
 
 
 @pytest.fixture

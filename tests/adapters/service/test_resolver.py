@@ -15,7 +15,7 @@ from adapters.service.metrics import Metrics
 from adapters.service.resolver import Resolver
 from adapters.service.solver_process import SolverProcess
 from adapters.service.solver_worker import Report
-from scenarios.generator import generate_plant
+from scenarios.generator import generate
 from scheduler.budget import Budget
 from scheduler.plant import Plant
 from scheduler.problem import Problem
@@ -73,7 +73,7 @@ def test_a_solver_that_never_answers_is_ended(rig):
 
 
 def test_the_solver_process_gives_up_an_hours_solve_when_cancelled():
-    problem = Problem.from_plant(generate_plant(100, 5, 10, seed=1))
+    problem = Problem.from_plant(generate(100, 5, 10, seed=1))
     with SolverProcess(lambda: None) as solver:
         assert solver.ready.wait(PATIENCE_SECONDS)
         for _ in range(2):

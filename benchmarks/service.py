@@ -1,0 +1,111 @@
+"""The live service against Mosquitto, with 400 orders waiting: python -m benchmarks.service [PART ...]
+
+It needs Linux, Mosquitto and the `test` extra. The sender, the broker, the service and its solver share the machine.
+"""
+
+import argparse
+import json
+import random
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.service_rig import Rig, rig
+
+ACK_MS, PLAN_MS, EVENTS_A_SECOND, RESTART_SECONDS = 20, 100, 1000, 5
+FLAT = 1.1
+
+
+def show(name: str, figure: str, target: str = "", met: bool | None = None) -> None:
+    print(f"{name:58}{figure:>14}   {target:10}{'' if met is None else 'met' if met else 'MISSED'}", flush=True)
+
+
+def show_delays(name: str, seconds: list[float], target_ms: int) -> None:
+    median, p99, worst = 1000 * np.percentile(seconds, [50, 99, 100])
+    show(f"{name}, p99 (median {median:.1f}, worst {worst:.0f})", f"{p99:.1f} ms", f"<= {target_ms}", p99 <= target_ms)
+
+
+def latency(shop: Rig, scale: float) -> None:
+    """One event at a time, at a random moment of the re-solve that the one before set off."""
+    dice, events, during_solves = random.Random(0), shop.disturbances(), 0
+    shop.start()
+    for _ in range(round(400 * scale)):
+        time.sleep(dice.uniform(0.01, 0.25))
+        during_solves += int(shop.metric("hmrs_solving"))
+        event = next(events)
+        shop.send(event)
+        shop.wait_for_plan(event["id"])
+    show("events, and how many met a running solve", f"{len(shop.sent)}, {during_solves}")
+    show_delays("event to acknowledgement", [shop.acknowledged[name] - at for name, at in shop.sent.items()], ACK_MS)
+    show_delays("event to plan", [shop.planned[name] - at for name, at in shop.sent.items()], PLAN_MS)
+
+
+def burst(shop: Rig, scale: float, *, cancelling: bool = True) -> None:
+    flow = shop.flow(cancelling=cancelling)
+    events = [next(flow) for _ in range(round(10_000 * scale))]
+    shop.start()
+    began = time.perf_counter()
+    for event in events:
+        shop.send(event)
+    shop.wait_for_acks()
+    rate = len(events) / (max(shop.acknowledged.values()) - began)
+    name = f"burst of {len(events):,} {'arrivals and cancellations' if cancelling else 'arrivals'}"
+    show(name, f"{rate:,.0f} a second", f">= {EVENTS_A_SECOND:,}", rate >= EVENTS_A_SECOND)
+    shop.wait_for_plan(events[-1]["id"])
+    show("  until a plan holds them all", f"{time.perf_counter() - began:.1f} s")
+    lost = len(events) - shop.journalled()
+    show("  lost", str(lost), "0", lost == 0)
+
+
+def pile_up(shop: Rig, scale: float) -> None:
+    burst(shop, scale, cancelling=False)
+
+
+def endurance(shop: Rig, scale: float) -> None:
+    """Ten equal stretches of steady flow on a running floor, then kill -9 and a restart."""
+    events, size, stretches = shop.flow(cancelling=True), round(10_000 * scale), []
+    shop.start("--speed", "300")
+    for stretch in range(1, 11):
+        before = shop.metric("process_cpu_seconds_total")
+        for _ in range(size // 50):
+            for _ in range(50):
+                shop.send(next(events))
+            shop.wait_for_acks()
+        cpu_ms = 1000 * (shop.metric("process_cpu_seconds_total") - before) / size
+        service, solver = shop.megabytes()
+        stretches.append((cpu_ms, service, solver))
+        print(f"  {stretch * size:7,} events: {cpu_ms:.2f} ms each; service {service:.0f} MB, solver {solver:.0f} MB")
+    growth = np.mean(stretches[-3:], axis=0) / np.mean(stretches[2:5], axis=0)
+    for name, ratio in zip(("CPU time an event", "service memory", "solver memory"), growth, strict=True):
+        show(f"{name}, stretches 8-10 over 3-5", f"{ratio:.2f}", f"<= {FLAT}", ratio <= FLAT)
+    shop.service.kill()
+    seconds = shop.start("--speed", "300")
+    name = f"restart on {shop.journalled():,} events"
+    show(name, f"{seconds:.1f} s", f"<= {RESTART_SECONDS}", seconds <= RESTART_SECONDS)
+
+
+PARTS: dict[str, Callable[[Rig, float], None]] = {
+    "latency": latency,
+    "burst": burst,
+    "pile-up": pile_up,
+    "endurance": endurance,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {json.dumps(list(PARTS))}; default: all")
+    parser.add_argument("--scale", type=float, default=1.0, help="a share of the events, for a quick look")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - PARTS.keys():
+        parser.error(f"there is no part {min(unknown)!r}")
+    for part in arguments.parts or PARTS:
+        with tempfile.TemporaryDirectory() as folder, rig(Path(folder)) as shop:
+            PARTS[part](shop, arguments.scale)
+
+
+if __name__ == "__main__":
+    main()

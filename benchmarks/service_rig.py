@@ -1,0 +1,132 @@
+"""What `benchmarks.service` measures with: a broker, a service process, and a client that notes the time of each reply."""
+
+import json
+import random
+import re
+import socket
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from scenarios.generator import generate
+from tests.support.mosquitto import Mosquitto
+from tests.support.service import Served, planned_orders
+
+WAITING = 400
+PREFIX = "bench"
+PATIENCE_SECONDS = 300
+
+Document = dict[str, Any]
+
+
+class Rig:
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self._folder, self._stack = folder, stack
+        self._broker = stack.enter_context(Mosquitto(folder / "broker"))
+        self._plant = generate(2 * WAITING, 10, 20, seed=1).to_document()
+        self._spares, self._plant["orders"] = self._plant["orders"][WAITING:], self._plant["orders"][:WAITING]
+        self._open_orders = deque(order["id"] for order in self._plant["orders"])
+        self.sent: dict[str, float] = {}
+        self.acknowledged: dict[str, float] = {}
+        self.planned: dict[str, float] = {}
+        self._schedules: deque[tuple[float, bytes]] = deque(maxlen=20)
+        self._faults: list[Document] = []
+        self._online_at = 0.0
+        self._news = threading.Condition()
+        self._client = client = paho.Client(CallbackAPIVersion.VERSION2)
+        client.max_inflight_messages = 1000
+        client.on_socket_open = lambda _, __, s: s.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.on_message = self._note
+        client.connect("127.0.0.1", self._broker.port)
+        client.subscribe([(f"{PREFIX}/{name}", 1) for name in ("acks", "schedule", "status")])
+        client.loop_start()
+        stack.callback(client.loop_stop)
+        stack.callback(client.disconnect)
+
+    def start(self, *flags: str) -> float:
+        """Start the service with its default solve time, and return the seconds until it is online."""
+        began, flags = time.perf_counter(), ("--prefix", PREFIX, "--solve-seconds", "2", *flags)
+        self.service = self._stack.enter_context(Served(self._folder, self._broker.url, *flags, plant=self._plant))
+        self._wait(lambda: self._online_at > began)
+        return self._online_at - began
+
+    def flow(self, *, cancelling: bool) -> Iterator[Document]:
+        """Arrivals with their own processing times, each followed by the cancellation of the oldest order."""
+        for number in count():
+            order = self._spares[number % WAITING] | {"id": f"N{number}"}
+            self._open_orders.append(order["id"])
+            yield {"id": f"a{number}", "type": "order_arrived", "order": order}
+            if cancelling:
+                yield {"id": f"c{number}", "type": "order_cancelled", "order_id": self._open_orders.popleft()}
+
+    def disturbances(self) -> Iterator[Document]:
+        """The flow, with a breakdown and a return in every ten events."""
+        dice, flow = random.Random(0), self.flow(cancelling=True)
+        for number in count():
+            machine = dice.choice(self._plant["machines"])["id"]
+            for kind in ("machine_down", "machine_up"):
+                yield from (next(flow) for _ in range(4))
+                yield {"id": f"{kind}{number}", "type": kind, "machine": machine}
+
+    def send(self, event: Document) -> None:
+        payload = json.dumps(event)
+        self.sent[event["id"]] = time.perf_counter()
+        self._client.publish(f"{PREFIX}/events", payload, 1)
+
+    def wait_for_acks(self) -> None:
+        self._wait(lambda: len(self.acknowledged) == len(self.sent))
+
+    def wait_for_plan(self, event_id: str) -> None:
+        """The plan must name the event, and hold every open order once."""
+        while event_id not in self.planned:
+            self._wait(lambda: bool(self._schedules))
+            heard_at, payload = self._schedules.popleft()
+            if event_id in (schedule := json.loads(payload))["caused_by"]:
+                orders = planned_orders(schedule) + [held["order"] for held in schedule["unscheduled"]]
+                assert len(orders) == len(set(orders)) and set(orders) >= set(self._open_orders)
+                self.planned[event_id] = heard_at
+
+    def metric(self, name: str) -> float:
+        return float(re.findall(rf"^{name} (.+)$", self.service.get("/metrics")[1], re.MULTILINE)[0])
+
+    def megabytes(self) -> list[float]:
+        """The resident memory of the service and of its solver."""
+        pids = (self.service.process.pid, self.service.logged("the solver is ready")["pid"])
+        reports = (Path(f"/proc/{pid}/status").read_text("utf-8") for pid in pids)
+        return [int(re.findall(r"VmRSS:\s*(\d+)", report)[0]) / 1024 for report in reports]
+
+    def journalled(self) -> int:
+        with closing(sqlite3.connect(self.service.state / "journal.sqlite")) as database:
+            return database.execute("SELECT count(event_id) FROM entries").fetchone()[0]
+
+    def _wait(self, condition: Callable[[], bool]) -> None:
+        with self._news:
+            assert self._news.wait_for(condition, PATIENCE_SECONDS), "the service did not answer"
+        assert not self._faults, self._faults[0]
+
+    def _note(self, _client: Any, _userdata: Any, message: paho.MQTTMessage) -> None:
+        now = time.perf_counter()
+        with self._news:
+            if message.topic.endswith("schedule"):
+                self._schedules.append((now, message.payload))
+            elif "event_id" in (reply := json.loads(message.payload)):
+                self.acknowledged.setdefault(reply["event_id"], now)
+                self._faults += [reply] if reply["status"] != "accepted" else []
+            elif reply["online"]:
+                self._online_at = now
+            self._news.notify()
+
+
+@contextmanager
+def rig(folder: Path) -> Iterator[Rig]:
+    with ExitStack() as stack:
+        yield Rig(folder, stack)
