@@ -1,4 +1,4 @@
-"""What `benchmarks.service` measures with: a broker, a service process, and a client that notes the time of each reply."""
+"""For `benchmarks.service`: a broker, a service process, and a client that notes the time of each reply."""
 
 import json
 import random

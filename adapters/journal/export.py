@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.files.writing import write_file, write_json
-from adapters.journal.recovery import recorded_plant, recorded_settings
+from adapters.journal.recovery import history, recorded_plant, recorded_settings
 from adapters.journal.store import read_journal
 from scheduler.errors import InputError
 from scheduler.plant import Plant
@@ -34,11 +34,11 @@ def read_recording(state: Path) -> Recording:
             raise InputError(f"{state}: the journal is empty: its service has not started yet")
         settings = recorded_settings(journal).model_copy(update={"history": None})
         timed, plans = [], []
-        for entry in journal.entries():
+        for entry, document in history(journal):
             if entry.kind == "plan":
-                plans.append(json.loads(entry.body))
+                plans.append(document)
             else:
-                timed.append((entry.takes_effect, parse_event(json.loads(entry.body))))
+                timed.append((entry.takes_effect, parse_event(document)))
     timed.sort(key=lambda pair: pair[0])
     return Recording(plant, settings, [as_applied(plant, event, ticks) for ticks, event in timed], plans)
 

@@ -18,7 +18,7 @@ from twin.loop import Twin
 from twin.settings import Settings
 
 # A restart replays what came after the last snapshot. A plan costs as much to replay as many events.
-WORK_BETWEEN_SNAPSHOTS = 4000
+WORK_BETWEEN_SNAPSHOTS = 2000
 WORK_OF_A_PLAN = 25
 
 
@@ -28,6 +28,7 @@ class Ledger:
     def __init__(self, journal: Journal, plant: Plant, twin: Twin) -> None:
         self.journal, self.plant, self.twin = journal, plant, twin
         self._work_since_snapshot = WORK_OF_A_PLAN * (journal.last_entry - journal.last_snapshot)
+        self._queues: dict[str, Any] = {}
 
     @classmethod
     def begin(cls, journal: Journal, plant: Plant, settings: Settings) -> "Ledger":
@@ -73,7 +74,10 @@ class Ledger:
 
     def note_revision(self) -> None:
         """Call it as soon as the twin has made one."""
-        self.journal.append(self.twin.clock, self.twin.clock, "plan", _compact(self.twin.record()))
+        record, before = self.twin.record(), self._queues
+        self._queues = record["queues"]
+        record["queues"] = {machine: queue for machine, queue in self._queues.items() if before.get(machine) != queue}
+        self.journal.append(self.twin.clock, self.twin.clock, "plan", _compact(record))
         self._work_since_snapshot += WORK_OF_A_PLAN
 
     def note_solved(self) -> None:
@@ -86,7 +90,7 @@ class Ledger:
 
     def take_snapshot(self) -> None:
         self.journal.keep_snapshot(_compact(self.twin.snapshot()))
-        self._work_since_snapshot = 0
+        self._work_since_snapshot, self._queues = 0, {}
 
     def commit(self) -> None:
         self.journal.set_fact("clock", self.twin.clock)

@@ -1,8 +1,10 @@
 """The twin again, from a journal: its last snapshot, then each later event and plan. Nothing is solved."""
 
 import json
+from collections.abc import Iterator
+from typing import Any
 
-from adapters.journal.store import Journal
+from adapters.journal.store import Entry, Journal
 from scheduler.plant import Plant
 from twin.events import parse_event
 from twin.loop import Twin
@@ -19,15 +21,25 @@ def recorded_settings(journal: Journal) -> Settings:
     return Settings.model_validate_json(journal.fact("settings"))
 
 
+def history(journal: Journal, after: int = 0) -> Iterator[tuple[Entry, dict[str, Any]]]:
+    """Each entry with its document. A stored plan leaves out unchanged queues, unless it follows a snapshot."""
+    queues: dict[str, Any] = {}
+    for entry in journal.entries(after):
+        document = json.loads(entry.body)
+        if entry.kind == "plan":
+            document["queues"] = queues = queues | document["queues"]
+        yield entry, document
+
+
 def recover(journal: Journal, plant: Plant) -> Twin:
     """`plant` is the recorded one."""
     settings, snapshot = recorded_settings(journal), journal.snapshot()
     twin = Twin.restore(plant, json.loads(snapshot), settings) if snapshot else Twin(plant, settings)
-    for entry in journal.entries(after=journal.last_snapshot):
+    for entry, document in history(journal, after=journal.last_snapshot):
         twin.advance(entry.clock)
         if entry.kind == "event":
-            twin.submit(parse_event(json.loads(entry.body)))
+            twin.submit(parse_event(document))
         else:
-            twin.restore_revision(json.loads(entry.body))
+            twin.restore_revision(document)
     twin.advance(journal.fact("clock"))
     return twin

@@ -124,6 +124,11 @@ class Journal:
         self._writes.clear()
         self._unwritten_events.clear()
 
+    def checkpoint(self) -> None:
+        """Fold the write-ahead log in now, rather than in a commit that an acknowledgement waits for."""
+        with suppress(sqlite3.OperationalError):  # The next commit will tell of a full disk.
+            self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
     def _value(self, query: str, *values: Any) -> Any:
         row = self._database.execute(query, values).fetchone()
         return row[0] if row else None
@@ -144,6 +149,7 @@ def open_journal(folder: Path) -> Iterator[Journal]:
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA synchronous = FULL")
         database.execute("PRAGMA fullfsync = ON")  # On macOS a plain fsync stops at the drive's cache.
+        database.execute("PRAGMA wal_autocheckpoint = 8000")
         yield Journal(database, path)
 
 

@@ -59,14 +59,8 @@ class Engine:
             if group:
                 self._take_in(group)
             self._resolver.supervise(self._ledger.twin)
-            in_burst = len(group) >= BURST_DELIVERIES
-            quiet = QUIET_SECONDS_IN_A_BURST if in_burst else QUIET_SECONDS
-            if group:
-                self._do_overdue_chores(in_burst)
-            elif chore := self._next_chore():
-                chore()  # Only one, so that the next event waits for one at most.
-            if self._next_chore() is None:
-                self._chores_since = None
+            self._do_chores(len(group))
+            quiet = QUIET_SECONDS_IN_A_BURST if len(group) >= BURST_DELIVERIES else QUIET_SECONDS
         self._repair()
         self._ledger.take_snapshot()
         self._publish()
@@ -129,22 +123,29 @@ class Engine:
             (self._resolver.has_report, self._conclude_solve),
             (self._resolver.can_start(twin), self._start_solve),
             (not self._service.questions.empty(), self._answer),
-            (self._ledger.snapshot_is_due, self._ledger.take_snapshot),
+            (self._ledger.snapshot_is_due, self._take_snapshot),
         )
         return next((chore for is_due, chore in by_urgency if is_due and chore not in skip), None)
 
-    def _do_overdue_chores(self, in_burst: bool) -> None:
+    def _do_chores(self, delivered: int) -> None:
+        """One in each pause, so that the next event waits for one at most. All of them once they are overdue."""
         now = time.monotonic()
         self._chores_since = self._chores_since or now
-        if now - self._chores_since < max(
-            LONGEST_WAIT_SECONDS, in_burst * WAIT_PER_SECOND_OF_WORK * self._work_seconds
-        ):
-            return
-        done: list[Chore] = []
-        while chore := self._next_chore(skip=done):
+        if now - self._chores_since > self._patience(delivered):
+            done: list[Chore] = []
+            while chore := self._next_chore(skip=done):
+                chore()
+                done.append(chore)
+            self._chores_since, self._work_seconds = None, time.monotonic() - now
+        elif not delivered and (chore := self._next_chore()):
             chore()
-            done.append(chore)
-        self._chores_since, self._work_seconds = None, time.monotonic() - now
+        if self._next_chore() is None:
+            self._chores_since = None
+
+    def _patience(self, delivered: int) -> float:
+        if delivered >= BURST_DELIVERIES:
+            return max(LONGEST_WAIT_SECONDS, WAIT_PER_SECOND_OF_WORK * self._work_seconds)
+        return LONGEST_WAIT_SECONDS if delivered else HEARTBEAT_SECONDS
 
     def _repair(self) -> None:
         began = time.monotonic()
@@ -162,6 +163,11 @@ class Engine:
     def _answer(self) -> None:
         self._commit()
         self._service.questions.get()(self._ledger.twin)
+
+    def _take_snapshot(self) -> None:
+        self._ledger.take_snapshot()
+        self._commit()
+        self._ledger.journal.checkpoint()
 
     def _note(self, revision: Revision | None, began: float) -> None:
         if revision is None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
 import structlog
@@ -35,6 +35,7 @@ class Intake:
 
     def __init__(self, ledger: Ledger, max_days_ahead: float, commit: Callable[[], None]) -> None:
         self._ledger, self._max_days_ahead, self._commit = ledger, max_days_ahead, commit
+        self._warned_of_start = False
         self._ticks_a_day = 86_400 * TICKS_PER_UNIT / SECONDS_PER_UNIT[ledger.plant.time_unit]
 
     def take_in(self, delivery: Delivery) -> Iterator[Ack]:
@@ -68,11 +69,22 @@ class Intake:
     def _refuse_far_future(self, event: Event) -> None:
         twin = self._ledger.twin
         days = ((twin.event_time(event) or 0) - twin.clock) / self._ticks_a_day
-        if days > self._max_days_ahead:
+        if days <= self._max_days_ahead:
+            return
+        stamp = event.timestamp if event.time is None else None
+        if stamp is None or stamp > datetime.now(UTC) + timedelta(days=self._max_days_ahead):
             raise EventError(
                 event.id,
-                f"{'timestamp' if event.time is None else 'time'}: is too far in the future: {days:,.1f} days ahead "
+                f"{'timestamp' if stamp else 'time'}: is too far in the future: {days:,.1f} days ahead "
                 f"of the twin's clock, past the limit of {self._max_days_ahead:g} (max_days_ahead)",
+            )
+        if not self._warned_of_start:
+            self._warned_of_start = True
+            log.warning(
+                "a timestamped event must wait long, as the simulated floor began at the plant's `start`; "
+                "remove `start`, or use --execution reported",
+                event_id=event.id,
+                days=round(days),
             )
 
     def _reject(self, delivery: Delivery, event_id: str | None, reason: str, element: Any = None) -> Ack:

@@ -33,7 +33,7 @@ class Narrator:
             self.say()
             cause = printable(revision.cause)
             self._console.print(Text.assemble((f"{self._time_of_day(revision.time)}  ", "dim"), (cause, "bold")))
-        step, colour = _STEPS[revision.kind]
+        step, colour = _STEPS[revision.kind] if revision.number > 1 else ("drafted", "yellow")
         before = f"{revision.makespan_before:.1f}" if revision.number > 1 else "-"
         gap = "-" if revision.gap is None else f"{revision.gap:.1%}"
         figures = f"makespan {before:>5} -> {revision.makespan:5.1f}  gap {gap:>5}  moved {revision.orders_moved:2}"

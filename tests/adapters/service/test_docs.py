@@ -8,7 +8,7 @@ import subprocess
 from adapters.service.settings import ServiceSettings
 from tests.support.audit import assert_applied_exactly_once
 from tests.support.cli import hmrs
-from tests.support.mosquitto import Observer, require, wait_until
+from tests.support.mosquitto import Observer, require
 from tests.support.service import ROOT, Command
 
 
@@ -30,7 +30,7 @@ def test_each_mosquitto_pub_example_gets_the_answer_shown(tmp_path, broker):
             address = ["-h", "127.0.0.1", "-p", str(broker.port)]
             subprocess.run([require("mosquitto_pub"), *address, *shlex.split(arguments)], check=True)
             expected += map(json.loads, answers.splitlines())
-            wait_until(lambda: len(observer.heard["acks"]) >= len(expected))
+            observer.first("acks", since=len(expected) - 1)
             assert observer.heard["acks"] == expected
         observer.first("schedule", lambda schedule: expected[-1]["event_id"] in schedule["caused_by"])
         service.stop()

@@ -3,8 +3,10 @@
 import json
 import re
 import sqlite3
+from datetime import UTC, datetime, timedelta
 
 import pytest
+from structlog.testing import capture_logs
 
 from adapters.journal import store
 from adapters.journal.ledger import Ledger
@@ -91,7 +93,7 @@ def test_each_event_of_an_array_gets_its_own_answer(ledger):
         ({"time": "Infinity"}, "time: .*finite"),
         ({"expected_duration": -1}, "expected_duration: .*0"),
         ({"expected_duration": 4294967295}, "expected_duration: .*4294967295"),
-        ({"timestamp": "2026-06-01T00:00:00Z"}, "timestamp: is too far in the future"),
+        ({"timestamp": "2999-06-01T00:00:00Z"}, "timestamp: is too far in the future"),
         ({"time": 4_000_000}, "time: is too far in the future"),
         ({"machine": "M9"}, "machine: .*'M9'"),
         ({"machine": "\ud800"}, "machine: "),
@@ -110,6 +112,15 @@ def test_a_bad_event_is_rejected_with_its_cause_and_kept(ledger, fault, reason):
     [kept] = ledger.journal.rejections()
     assert (kept.reason, kept.payload) == (ack["reason"], json.dumps(DOWN | fault)[:4096])
     assert statuses(ledger, DOWN) == ["accepted"]
+
+
+def test_a_timestamp_is_far_only_if_it_is_ahead_of_the_wall_clock_too(tmp_path):
+    now = datetime.now(UTC)
+    events = [arrival(f"a{days}", timestamp=(now + timedelta(days)).isoformat()) for days in (0, 61)]
+    with open_journal(tmp_path) as journal, capture_logs() as logs:
+        ledger = Ledger.begin(journal, Plant(**small_plant(start=now - timedelta(100))), Settings())
+        assert statuses(ledger, *events) == ["accepted", "rejected"]
+    assert [(entry["event_id"], entry["days"]) for entry in logs] == [("a0", 100)]
 
 
 def test_an_id_that_cannot_be_stored_is_still_answered(ledger):

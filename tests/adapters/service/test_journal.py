@@ -4,12 +4,14 @@ import json
 import random
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from adapters.journal.export import read_recording
 from adapters.journal.ledger import Ledger
 from adapters.journal.store import JOURNAL_FILE, open_journal
+from scenarios.replay import replay
 from scheduler.budget import Budget
 from scheduler.errors import InputError
 from scheduler.plant import Plant
@@ -144,7 +146,7 @@ def test_a_plant_that_no_longer_fits_is_refused_and_the_state_is_left_alone(stat
 
 
 def test_the_execution_mode_cannot_change(state):
-    with pytest.raises(InputError, match="execution: .* is of simulated execution"):
+    with pytest.raises(InputError, match=r"execution: .* is of simulated execution"):
         resumed(state, small_plant(), Settings(execution="reported"))
 
 
@@ -166,3 +168,20 @@ def test_a_newer_or_damaged_journal_is_refused(state):
     for read in (read_recording, lambda folder: resumed(folder, small_plant())):
         with pytest.raises(InputError, match="cannot be used as a journal"):
             read(state)
+
+
+def test_a_state_folder_of_format_1_still_opens(tmp_path):
+    with closing(sqlite3.connect(tmp_path / JOURNAL_FILE)) as database:
+        database.executescript(Path(__file__).with_name("journal_format_1.sql").read_text("utf-8"))
+    with open_journal(tmp_path) as journal:
+        ledger = Ledger.resume(journal, Plant(**small_plant(orders=3)), SETTINGS, "plant")
+        again = parse_event(arrival("a1"))
+        assert ledger.is_repeat(again, again.canonical_json())
+        assert [rejection.reason for rejection in journal.rejections()] == ["payload: is empty"]
+    state = ledger.twin.status()
+    assert (state["clock"], state["revision"], state["parked_events"]) == (38, 4, 1)
+    assert state["orders"] == {"waiting": 2, "running": 2, "completed": 0, "cancelled": 1}
+    assert [machine["state"] for machine in state["machines"]] == ["down", "working"]
+    recording = read_recording(tmp_path)
+    assert [event.id for event in recording.events] == ["a1", "d1", "a2", "c1", "u1"]
+    assert replay(recording.plant, recording.events, recorded=recording.plans).summary["orders"]["completed"] == 4
