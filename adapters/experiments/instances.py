@@ -38,12 +38,14 @@ def load_instances(
 def read_reference(path: Path) -> dict[str, float]:
     """The best known makespan of each plant file, which is named without its ending."""
     table, best_known = Table(path, REFERENCE, None, TableOptions()), {}
+    if "best_known" not in table.columns:
+        raise InputError(f"{table.source}: no column is headed 'best_known'")
     for row in table.rows:
         if "instance" not in row.values:
             table.fault(row, "instance", "is missing")
-        elif row.values.get("best_known", -1) < 0:
+        elif row.values.get("best_known", 0) < 0:
             table.fault(row, "best_known", "must be a makespan of zero or more")
-        else:
+        elif "best_known" in row.values:
             best_known[row.values["instance"]] = float(row.values["best_known"])
     table.raise_faults()
     return best_known

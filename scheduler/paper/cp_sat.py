@@ -55,8 +55,10 @@ def _solver(frame: CpFrame) -> Any:
         parameters.cp_model_probing_level = 0
         parameters.symmetry_level = 0
         parameters.linearization_level = 0
-        # A lone worker would never get to search the neighbourhood of its best solution.
-        parameters.interleave_search = frame.threads == 1
+        if frame.threads == 1:
+            # Left to itself, a lone worker runs a complete search, which at this size hardly improves a solution.
+            parameters.interleave_search = frame.attempt.plan is None
+            parameters.use_lns_only = frame.attempt.plan is not None
     return solver
 
 

@@ -118,7 +118,7 @@ def test_a_reference_reads_as_people_save_it(text, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("", "is empty"), ("a,1\n", "no column"), ("instance,best_known\na,\n", "row 2")]
+    ("text", "message"), [("", "is empty"), ("a,1\n", "no column"), ("instance,best_known\na,-1\n", "row 2")]
 )
 def test_a_bad_reference_names_the_place(text, message, tmp_path):
     (tmp_path / "known.csv").write_text(text, encoding="utf-8")
