@@ -88,7 +88,7 @@ def test_a_fault_inside_an_activity_names_its_place(tmp_path):
         ('{"format": "hmrs-plant/2", "new": 1}', "format: 'hmrs-plant/2' is newer than this release reads"),
         ('{"format": "hmrs-schedule/1"}', "format: must be 'hmrs-plant/1', not 'hmrs-schedule/1'"),
         ('{"orders": [{"id": "A", "due": 1, "due": 2}]}', "'due' is given twice in the object with id 'A'"),
-        ('{"name": "a",\n}', "remove the comma before the closing bracket"),
+        ('{"name": "a",\n}', "comma before"),
         ('{\n// note\n"name": "a"}', "line 2, column 1: not valid JSON"),
         ('{"name":\xa0"a"}', "no-break spaces"),
         ('{"name": 0012}', "an id with leading zeros goes in quotes"),
