@@ -25,6 +25,7 @@ SESSION_NEVER_EXPIRES = 0xFFFFFFFF
 # Under MQTT 5 the broker may send this many events ahead, which spares its own, often small, queue.
 RECEIVE_MAXIMUM = 20_000
 SEND_MAXIMUM = 100
+READS_AT_ONCE = 50
 HANDSHAKE_SECONDS = 5
 
 _UNSUPPORTED_VERSION, _SESSION_TAKEN_OVER = 0x84, 0x8E
@@ -68,6 +69,7 @@ class Connection:
         self.accepted = self.ready = False
         self.ending: Ending | None = None
         self.unconfirmed: dict[int, Message] = {}
+        self._deliveries: list[Delivery] = []
         self._window = SEND_MAXIMUM
         self._refused_topics: set[str] = set()
         self._opened_at = time.monotonic()
@@ -89,16 +91,17 @@ class Connection:
 
     def exchange(self) -> None:
         """Send what waits, then wait briefly for the broker or the outbox."""
-        if self.ready:
+        # The answer to our subscription may come behind a long queue of events, so those are answered meanwhile.
+        if self.accepted:
             self._send()
         elif time.monotonic() - self._opened_at > HANDSHAKE_SECONDS:
             # A broker of 3.1.1 may misread a CONNECT of MQTT 5, and wait for more.
-            self._end("lost" if self.accepted else "version", f"no answer in {HANDSHAKE_SECONDS} s")
+            self._end("version", f"no answer in {HANDSHAKE_SECONDS} s")
         stream: Any = self._client.socket()
         if self.ending or stream is None:
             return self._end("lost", "the connection closed")
-        reading = not self.ready or self._session.has_room()
-        decrypted = reading and isinstance(stream, ssl.SSLSocket) and stream.pending() > 0
+        reading = not self.accepted or self._session.has_room()
+        decrypted = reading and _has_decrypted_bytes(stream)
         readable, writable, _ = select.select(
             [self._outbox.bell, *([stream] if reading else [])],
             [stream] if self._client.want_write() else [],
@@ -108,8 +111,7 @@ class Connection:
         if self._outbox.bell in readable:
             self._outbox.hush()
         if decrypted or stream in readable:
-            self._client.loop_read()
-            _acknowledge_segments_now(stream)
+            self._read(stream)
         if writable:
             self._client.loop_write()
         self._client.loop_misc()
@@ -122,8 +124,24 @@ class Connection:
         if stream := self._client.socket():
             stream.close()
 
+    def _read(self, stream: socket.socket) -> None:
+        """Read on while more has come, and hand it over together, so that a burst shares its disk writes."""
+        for _ in range(READS_AT_ONCE):
+            self._client.loop_read()
+            if self.ending or self._client.socket() is None:
+                break
+            _acknowledge_segments_now(stream)
+            if not (_has_decrypted_bytes(stream) or select.select([stream], [], [], 0)[0]):
+                break
+        deliveries, self._deliveries = self._deliveries, []
+        for delivery in deliveries:
+            self._session.on_delivery(delivery)
+
     def _send(self) -> None:
-        while not self.ending and (item := self._outbox.take(may_publish=len(self.unconfirmed) < self._window)):
+        while not self.ending:
+            item = self._outbox.take(may_publish=len(self.unconfirmed) < self._window, retained_too=self.ready)
+            if item is None:
+                return
             if isinstance(item, Message):
                 self._publish(item)
             elif item.connection == self.number:
@@ -190,7 +208,7 @@ class Connection:
         self.ready = self.ending is None
 
     def _on_message(self, _: Any, __: Any, message: paho.MQTTMessage) -> None:
-        self._session.on_delivery(
+        self._deliveries.append(
             Delivery(
                 message.topic,
                 bytes(message.payload),
@@ -220,6 +238,11 @@ class Connection:
         # TLS 1.3 refuses a client certificate only after the handshake, and paho tells of it only here.
         if level == paho.MQTT_LOG_ERR and not self.accepted and "alert" in text:
             self._end("tls", f"it wants a client certificate that it trusts ({text.partition(': ')[2]})")
+
+
+def _has_decrypted_bytes(stream: socket.socket) -> bool:
+    """`select` cannot see what TLS has already read."""
+    return isinstance(stream, ssl.SSLSocket) and stream.pending() > 0
 
 
 def _send_without_delay(_: Any, __: Any, stream: Any) -> None:

@@ -53,11 +53,11 @@ class Outbox:
                     self._queue.append(item)
         self.ring()
 
-    def take(self, *, may_publish: bool) -> Message | Receipt | None:
+    def take(self, *, may_publish: bool, retained_too: bool) -> Message | Receipt | None:
         with self._lock:
             if self._queue:
                 return self._queue.popleft() if may_publish or isinstance(self._queue[0], Receipt) else None
-            if not (self._unsent and may_publish):
+            if not (self._unsent and may_publish and retained_too):
                 return None
             topic = next(iter(self._unsent))
             del self._unsent[topic]

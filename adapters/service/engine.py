@@ -11,6 +11,7 @@ from adapters.journal.store import JournalError
 from adapters.mqtt.connection import Delivery
 from adapters.service.clock import PlantClock
 from adapters.service.intake import Intake
+from adapters.service.view import REVISIONS_SHOWN
 from twin.revisions import Revision
 
 if TYPE_CHECKING:
@@ -174,6 +175,9 @@ class Engine:
             return
         self._ledger.note_revision()
         self._unpublished.append(revision)
+        # Each can list thousands of events, and the journal has them all.
+        while len(self._ledger.twin.revisions) > REVISIONS_SHOWN:
+            self._ledger.twin.revisions.popleft()
         if listener := self._service.on_revision:
             listener(revision, time.monotonic() - began + (revision.solve_seconds or 0))
 

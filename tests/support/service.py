@@ -95,7 +95,7 @@ class Served(Command):
     def __init__(self, folder, broker_url, *flags, plant=None, environment=None):
         self.state, plant_file = folder / "state", folder / "plant.json"
         plant_file.write_text(json.dumps(plant or small_plant()), "utf-8")
-        defaults = {"HMRS_HTTP_PORT": "0", "HMRS_SOLVE_SECONDS": "0.2"}
+        defaults = {"HMRS_HTTP_PORT": "0", "HMRS_SOLVE_SECONDS": "0.2", "HMRS_WHAT_IF_QUEUE": "0"}
         arguments = ("serve", plant_file, "--broker", broker_url, "--state", self.state, *flags)
         super().__init__(*arguments, environment=defaults | (environment or {}))
 

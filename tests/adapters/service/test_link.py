@@ -46,6 +46,22 @@ def test_the_broker_keeps_a_delivery_until_its_receipt(tmp_path, version):
     assert [delivery.payload for delivery in heard] == [b"1", b"2", b"2", b"3"]
 
 
+def test_a_link_with_no_room_leaves_the_rest_with_the_broker(tmp_path):
+    heard, room = [], [True]
+    session = Session("twin", ("p/events",), heard.append, persistent=True, has_room=lambda: room[0])
+    with Mosquitto(tmp_path) as broker, Link(Broker("127.0.0.1", broker.port), session) as link:
+        with Observer(broker.port, "p") as observer:
+            wait_until(lambda: link.connected)
+            room[0] = False
+            for name in ("full", "still-full"):
+                link.send(Message(f"p/{name}", b"1"))
+                observer.first(name)
+                broker.publish("p/events", 1)
+        assert heard == []
+        room[0] = True
+        wait_until(lambda: len(heard) == 2)
+
+
 def test_a_receipt_from_an_earlier_connection_is_not_sent(tmp_path):
     heard = []
     with Mosquitto(tmp_path) as broker, Cable(broker.port) as cable:
