@@ -28,16 +28,17 @@ def command(
     from adapters.service.process import short_pauses, stop_on_signals
     from adapters.service.service import Service
     from adapters.service.settings import load_settings
+    from adapters.web.access import read_token
 
     settings = load_settings(flags)
+    token = read_token(settings)
     if settings.execution == "reported" and settings.speed != 1:
         structlog.get_logger().warning("speed has no effect: under reported execution the clock is the wall clock")
     service = Service(read_plant(plant, orders, tables), settings, settings.to_broker(), str(plant))
     with stop_on_signals(service.stop), service:
         # Imported only now, while the solver process loads its kernels.
-        from adapters.web.app import build_app
-        from adapters.web.server import serving
+        from adapters.web.site import planner_site
 
-        with serving(build_app(service), settings.http_host, settings.http_port), short_pauses():
+        with planner_site(service, token), short_pauses():
             service.run()
     structlog.get_logger().info("stopped")

@@ -33,6 +33,9 @@ SERVICE_FLAGS = {
     "max_days_ahead": ("DAYS", "Events dated further ahead of the twin's clock are rejected. Default: 60."),
     "http_host": ("ADDRESS", "Where the live page, /health and /metrics listen. Default: 127.0.0.1."),
     "http_port": ("PORT", "Default: 8350, or a free port if that is busy. 0 is any free port."),
+    "http_token_file": ("FILE", "Holds the token that any address but loopback needs. Or set HMRS_HTTP_TOKEN."),
+    "what_if_spread": ("SHARE", "How much processing times vary, for what-if's P50 and P90. Default: 0.1."),
+    "what_if_queue": ("N", "How many what-if questions may wait. 0 turns what-if off. Default: 8."),
 }
 
 Command = Callable[..., None]

@@ -9,6 +9,7 @@ from adapters.mqtt import messages
 from scheduler.plant import Plant
 from scheduler.schedule import Schedule
 from twin.events import Event
+from twin.questions import Answer, Question, Refusal
 
 DIALECT = "http://json-schema.org/draft-07/schema#"
 INTERFACE_VERSION = "1.0.0"
@@ -31,6 +32,8 @@ CHANNELS = {
     "dispatch": Channel("machines/{machine}/dispatch", messages.Dispatch, "One machine's work.", retained=True),
     "state": Channel("state", messages.State, "The clock, the machines and the order counts.", retained=True),
     "status": Channel("status", messages.Status, "Whether the service is ready to plan.", retained=True),
+    "question": Channel("what-if/request", Question, "A what-if question. It changes nothing.", "receive"),
+    "answer": Channel("what-if/reply", Answer | Refusal, "Its reply, unless it named an MQTT 5 response topic."),
 }
 FILES = {"plant": Plant, "schedule": Schedule}
 

@@ -16,7 +16,9 @@ from adapters.mqtt.broker import Broker, MqttVersion, tls_context
 from adapters.mqtt.topics import Topics
 from scheduler.errors import InputError
 from scheduler.fields import Duration, Id, Record
+from twin.noise import Spread
 from twin.settings import Settings
+from twin.what_if import DEFAULT_SPREAD
 
 HISTORY_KEPT = 1000
 MAX_SPEED = 1_000_000
@@ -51,6 +53,9 @@ class ServiceSettings(Record):
 
     http_host: Id = "127.0.0.1"
     http_port: Annotated[int, Field(ge=0, le=65_535)] | None = None
+    http_token_file: Path | None = None
+    what_if_spread: Spread = DEFAULT_SPREAD
+    what_if_queue: Annotated[int, Field(ge=0, le=64)] = 8
 
     def required(self, name: str) -> Any:
         if (value := getattr(self, name)) is None:

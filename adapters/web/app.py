@@ -1,14 +1,33 @@
 """The routes."""
 
-from fastapi import FastAPI, Response
-from fastapi.responses import JSONResponse
+import asyncio
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from adapters.service.service import Service
+from adapters.web.assets import asset, assets
+from adapters.web.demo_buttons import DemoButtons
+from adapters.web.feed import MAX_VIEWERS, Feed
+from adapters.web.guard import Guard, refuse
+from adapters.what_if.desk import MAX_QUESTION_BYTES, Desk
+from scheduler.errors import InputError
+
+BODY_SECONDS = 10
+
+_CODES = {"answered": 200, "rejected": 400, "failed": 500, "busy": 503}
 
 
-def build_app(service: Service) -> FastAPI:
-    app = FastAPI(openapi_url=None)
+def build_app(service: Service, feed: Feed, desk: Desk, buttons: DemoButtons | None, token: str | None) -> FastAPI:
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.add_middleware(Guard, token=token)
+
+    @app.exception_handler(HTTPException)
+    async def explain(_: Request, error: HTTPException) -> Response:
+        return refuse(error.status_code, error.detail, dict(error.headers or {}))
 
     @app.get("/health")
     def health() -> Response:
@@ -19,4 +38,62 @@ def build_app(service: Service) -> FastAPI:
     def metrics() -> Response:
         return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
+    @app.get("/")
+    async def page() -> Response:
+        return asset("index.html")
+
+    @app.get("/static/{name}")
+    async def static(name: str) -> Response:
+        if name not in assets():
+            raise HTTPException(404)
+        return asset(name)
+
+    @app.get("/page/feed")
+    async def follow() -> Response:
+        if feed.viewers >= MAX_VIEWERS:
+            raise HTTPException(503, f"{MAX_VIEWERS} pages are open already")
+        # The header asks a proxy in front to pass each line on at once.
+        return StreamingResponse(feed.follow(), headers={"x-accel-buffering": "no"}, media_type="application/x-ndjson")
+
+    @app.post("/what-if")
+    async def what_if(request: Request) -> Response:
+        reply = await asyncio.wrap_future(desk.ask(await _json_body(request)))
+        headers = {"retry-after": "1"} if reply.status == "busy" else None
+        return Response(reply.body, _CODES[reply.status], headers, "application/json")
+
+    if buttons:
+        _add_buttons(app, buttons)
     return app
+
+
+def _add_buttons(app: FastAPI, buttons: DemoButtons) -> None:
+    @app.post("/page/demo/{action}")
+    async def press(action: str, request: Request) -> Response:
+        if action not in buttons.actions:
+            raise HTTPException(404)
+        await _json_body(request)
+        try:
+            return JSONResponse(await asyncio.to_thread(buttons.press, action), 202)
+        except InputError as error:
+            raise HTTPException(409, str(error)) from None
+        except TimeoutError:
+            raise HTTPException(503, "the service is not ready") from None
+
+
+async def _json_body(request: Request) -> bytes:
+    """No HTML form can send this media type, and no script of another site without asking first."""
+    if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+        raise HTTPException(415, "Content-Type: must be application/json")
+    too_large = HTTPException(413, f"the body is past the limit of {MAX_QUESTION_BYTES:,} bytes")
+    if float(request.headers.get("content-length", 0)) > MAX_QUESTION_BYTES:
+        raise too_large
+    body = bytearray()
+    try:
+        async with asyncio.timeout(BODY_SECONDS):
+            async for chunk in request.stream():
+                body += chunk
+                if len(body) > MAX_QUESTION_BYTES:
+                    raise too_large
+    except (TimeoutError, ClientDisconnect):
+        raise HTTPException(408, f"the body did not arrive within {BODY_SECONDS} seconds") from None
+    return bytes(body)

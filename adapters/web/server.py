@@ -14,12 +14,23 @@ from scheduler.errors import InputError
 log = structlog.get_logger()
 
 DEFAULT_PORT = 8350
+MAX_CONNECTIONS = 256
 
 
 @contextmanager
 def serving(app: FastAPI, host: str, port: int | None) -> Iterator[str]:
     """Yield the server's URL. With no port given, a busy default gives way to a free one."""
-    config = uvicorn.Config(app, log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=1)
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        ws="none",
+        lifespan="off",
+        proxy_headers=False,
+        server_header=False,
+        limit_concurrency=MAX_CONNECTIONS,
+        timeout_graceful_shutdown=1,
+    )
     server = uvicorn.Server(config)
     with _listen(host, port) as listener:
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
@@ -39,6 +50,7 @@ def _listen(host: str, port: int | None) -> socket.socket:
         return socket.create_server((host, DEFAULT_PORT if port is None else port), family=family)
     except OSError as error:
         if port is not None:
-            raise InputError(f"http_port: cannot listen on {host}, port {port}: {error.strerror}") from None
+            field = "http_port" if port else "http_host"
+            raise InputError(f"{field}: cannot listen on {host}, port {port}: {error.strerror}") from None
     log.info("the default HTTP port is busy, so a free one is used", default_port=DEFAULT_PORT)
     return _listen(host, 0)

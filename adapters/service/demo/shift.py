@@ -64,11 +64,9 @@ class Demo:
                 self._report(Path(state))
 
     def _open_page(self, stack: ExitStack) -> None:
-        from adapters.web.app import build_app
-        from adapters.web.server import serving
+        from adapters.web.site import planner_site
 
-        settings = self._service.settings
-        url = stack.enter_context(serving(build_app(self._service), settings.http_host, settings.http_port))
+        url = stack.enter_context(planner_site(self._service, demo=True))
         self._narrator.say(f"Live page: {url}", "bold")
         Thread(target=_open_browser, args=(url,), daemon=True).start()
 

@@ -1,0 +1,111 @@
+"""The live Gantt's data: the twin's plan and recent past, with the outages and events that the twin does not keep."""
+
+import json
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from adapters.reports.gantt import gantt_data
+from adapters.reports.marks import event_mark
+from scenarios.metrics import Outage, outages_of
+from scheduler.units import WEIGHT_SCALE, from_ticks
+from twin import events
+from twin.loop import Twin
+from twin.records import OrderRecord
+from twin.state import ShopState
+
+MARKS_KEPT = 200
+OUTAGE_EVENTS_KEPT = 500
+# The past on show is as long as the plan ahead, and at least this many mean processing times.
+PAST_IN_ORDER_TIMES = 20
+
+_OUTAGE_EVENTS = (
+    events.MachineDown | events.MachineUp | events.ConfigurationDown | events.ConfigurationUp | events.MaintenancePlanned
+)
+
+
+class Capture(NamedTuple):
+    fork: Twin
+    marks: list[dict[str, Any]]
+    outage_events: list[events.Event]
+
+
+class Chart:
+    def __init__(self) -> None:
+        self._marks: deque[dict[str, Any]] = deque(maxlen=MARKS_KEPT)
+        self._outage_events: deque[events.Event] = deque(maxlen=OUTAGE_EVENTS_KEPT)
+        self._products: dict[str, str | None] = {}
+
+    def listen(self, twin: Twin) -> None:
+        twin.on_applied = self._note
+
+    def capture(self, twin: Twin) -> Capture:
+        """For the twin's thread, so it only copies references. `draw` does the work."""
+        self.listen(twin)  # Recovery may have replaced the twin.
+        fork = twin.fork()
+        fork.state.past.activities.extend(twin.state.past.activities)
+        fork.state.past.completions.extend(twin.state.past.completions)
+        return Capture(fork, list(self._marks), list(self._outage_events))
+
+    def draw(self, capture: Capture) -> dict[str, Any]:
+        state = capture.fork.state
+        since = _left_edge(state)
+        state.past.activities = deque(entry for entry in state.past.activities if entry[1].end >= since)
+        schedule, left = capture.fork.schedule(history=True), from_ticks(since)
+        outages = [outage for outage in _outages(capture, left) if outage.end is None or outage.end > left]
+        marks = [mark for mark in capture.marks if mark["time"] >= left]
+        chart = gantt_data(state.shop.plant, schedule, orders=(), outages=outages, marks=marks)
+        return {
+            "chart": chart | {"since": left, "orders": self._orders(state)},
+            "open_orders": [*state.waiting, *state.running],
+            "late_orders": len(state.planning.late),
+            **{name: schedule[name] for name in ("revision", "status", "makespan", "weighted_tardiness")},
+        }
+
+    def _note(self, event: events.Event) -> None:
+        if isinstance(event, _OUTAGE_EVENTS):
+            self._outage_events.append(event)
+        if not isinstance(event, events.BatchStarted | events.BatchCompleted):
+            self._marks.append(event_mark(event))
+
+    def _orders(self, state: ShopState) -> list[dict[str, Any]]:
+        orders = {done.order: self._order(done.order, done.due, done.weight) for done in state.past.completions}
+        for name, record in (state.waiting | state.running).items():
+            self._note_product(record)
+            orders[name] = self._order(name, record.job.due, record.job.weight) | {"kind": record.kind}
+        self._products = {name: order["product"] for name, order in orders.items()}
+        return list(orders.values())
+
+    def _note_product(self, record: OrderRecord) -> None:
+        if record.job.id not in self._products:
+            self._products[record.job.id] = json.loads(record.source).get("product")
+
+    def _order(self, name: str, due: int | None, weight: int) -> dict[str, Any]:
+        due_time = None if due is None else from_ticks(due)
+        return {"id": name, "product": self._products.get(name), "due": due_time, "priority": weight / WEIGHT_SCALE}
+
+
+def _left_edge(state: ShopState) -> int:
+    """An idle shop goes on showing its last work."""
+    busy = [machine for machine in state.machines if machine.work or machine.queue]
+    anchor = state.clock if busy else state.tally.last_end or state.clock
+    ahead = max((machine.queue[-1].end - anchor for machine in busy if machine.queue), default=0)
+    starts = [activity.start for _, activity in state.past.activities] + [m.work.start for m in busy if m.work]
+    return max(min(starts, default=state.clock), anchor - max(ahead, PAST_IN_ORDER_TIMES * state.order_time))
+
+
+def _outages(capture: Capture, left: float) -> Iterator[Outage]:
+    """Those that last come from the state, which also knows the ones from before a restart."""
+    state = capture.fork.state
+    seen = outages_of(state.shop.plant, capture.outage_events)
+    began = {(outage.machine, outage.configuration): outage.start for outage in seen if outage.end is None}
+    yield from (outage for outage in seen if outage.end is not None and outage.end <= from_ticks(state.clock))
+    for name, machine in zip(state.shop.machine_ids, state.machines, strict=True):
+        if down := machine.down:
+            back = down.expected_end(state.clock)
+            yield Outage(name, None, "breakdown", from_ticks(down.since), None if back is None else from_ticks(back))
+        for head in sorted(machine.heads_down):
+            yield Outage(name, head, "head", began.get((name, head), left), None)
+        for start, end in machine.closed:
+            if end > state.clock:
+                yield Outage(name, None, "maintenance", from_ticks(start), from_ticks(end))

@@ -1,0 +1,89 @@
+"""The demo's buttons. Each makes ordinary events, and sends them to the broker as a gateway would."""
+
+import random
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+from pydantic_core import to_json
+
+from adapters.mqtt.link import Link
+from adapters.mqtt.outbox import Message
+from adapters.service.service import Service
+from adapters.what_if.consulting import consult
+from scheduler.errors import InputError
+from scheduler.units import from_ticks
+from twin.loop import Twin
+
+ORDERS_IN_A_LOT = 20
+MOST_WAITING = 400
+RUSH_PRIORITY = 5
+# In mean processing times.
+RUSH_DUE, OUTAGE = 3, 3
+
+Pressed = tuple[str, list[dict[str, Any]]]
+"""What happened in words, and its events."""
+
+
+class DemoButtons:
+    def __init__(self, service: Service, link: Link) -> None:
+        self._service, self._link = service, link
+        self._numbers, self._random = count(1), random.Random(0)
+        self.actions: dict[str, Callable[[Twin], Pressed]] = {
+            "rush-order": self._rush_order,
+            "more-orders": self._more_orders,
+            "break-machine": self._break_machine,
+            "fail-head": self._fail_head,
+        }
+
+    def press(self, action: str) -> dict[str, Any]:
+        said, made = consult(self._service, self.actions[action])
+        events = [{"id": f"page-{next(self._numbers)}", **event} for event in made]
+        self._link.send(Message(self._service.topics.events, to_json(events)))
+        return {"said": said, "events": events}
+
+    def _rush_order(self, twin: Twin) -> Pressed:
+        event = self._arrival(twin, "RUSH-P")
+        order = event["order"]
+        order |= {"due": round(_later(twin, RUSH_DUE)), "priority": RUSH_PRIORITY}
+        return f"rush order {order['id']} ({order['product']})", [event]
+
+    def _more_orders(self, twin: Twin) -> Pressed:
+        return f"{ORDERS_IN_A_LOT} new orders", [self._arrival(twin, "P-") for _ in range(ORDERS_IN_A_LOT)]
+
+    def _arrival(self, twin: Twin, stem: str) -> dict[str, Any]:
+        if len(twin.state.waiting) >= MOST_WAITING:
+            raise InputError(f"{MOST_WAITING} orders are waiting already")
+        product = self._random.choice(twin.shop.plant.products).id
+        return {"type": "order_arrived", "order": {"id": f"{stem}{next(self._numbers)}", "product": product}}
+
+    def _break_machine(self, twin: Twin) -> Pressed:
+        machine, _ = self._victim(twin)
+        return f"{machine} broke down", _outage(twin, "machine", {"machine": machine})
+
+    def _fail_head(self, twin: Twin) -> Pressed:
+        machine, head = self._victim(twin)
+        events = _outage(twin, "configuration", {"machine": machine, "configuration": head})
+        return f"{head} on {machine} failed", events
+
+    def _victim(self, twin: Twin) -> tuple[str, str]:
+        """A sound machine and its head; a working one if there is any."""
+        pairs = zip(twin.shop.machine_ids, twin.state.machines, strict=True)
+        sound = [(name, machine) for name, machine in pairs if not (machine.down or machine.heads_down)]
+        if not sound:
+            raise InputError("every machine is in trouble already")
+        name, machine = self._random.choice([(n, m) for n, m in sound if m.work and m.work.orders] or sound)
+        return name, machine.mounted or next(iter(twin.shop.slots[name]))
+
+
+def _later(twin: Twin, order_times: int) -> float:
+    return from_ticks(twin.clock + order_times * twin.state.order_time)
+
+
+def _outage(twin: Twin, kind: str, what: dict[str, str]) -> list[dict[str, Any]]:
+    """The repair is sent with the failure, and waits in the twin for its time."""
+    duration = from_ticks(OUTAGE * twin.state.order_time)
+    return [
+        {"type": f"{kind}_down", **what, "expected_duration": duration},
+        {"type": f"{kind}_up", **what, "time": _later(twin, OUTAGE)},
+    ]

@@ -1,0 +1,104 @@
+"""What every request must pass, and the headers on every response."""
+
+import hashlib
+import hmac
+from collections import OrderedDict
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from adapters.rates import Allowance
+from adapters.web.access import is_loopback
+from adapters.web.assets import asset
+from twin.state import remember
+
+REQUESTS_PER_SECOND = 20
+REQUESTS_AT_ONCE = 100
+_CLIENTS_REMEMBERED = 1024
+
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+)
+_HEADERS = Headers(
+    {
+        "content-security-policy": _POLICY,
+        "cross-origin-resource-policy": "same-origin",
+        "x-content-type-options": "nosniff",
+        "referrer-policy": "same-origin",
+        "cache-control": "no-store",
+    }
+).raw
+_CHALLENGE = {"www-authenticate": "Bearer"}
+
+
+def refuse(code: int, reason: str, headers: dict[str, str] | None = None) -> Response:
+    return JSONResponse({"status": "busy" if code in (429, 503) else "rejected", "reason": reason}, code, headers)
+
+
+class Guard:
+    """ASGI middleware. The token travels in a header and never in a cookie, so no other site can borrow it."""
+
+    def __init__(self, app: ASGIApp, token: str | None) -> None:
+        self._app, self._digest = app, token and _digest(token)
+        self._allowances: OrderedDict[str, Allowance] = OrderedDict()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *_HEADERS]
+            await send(message)
+
+        await (self._refusal(Request(scope)) or self._app)(scope, receive, send_with_headers)
+
+    def _refusal(self, request: Request) -> Response | None:
+        path, client = request.scope["path"], request.client.host if request.client else ""
+        # A name that is not ours, yet leads here, is how DNS rebinding looks. With a token it gains nothing.
+        local = is_loopback(client) and is_loopback(_host_name(request))
+        if not (local or self._digest):
+            return refuse(403, "Host: without a token, only localhost and loopback addresses are served")
+        if _is_from_another_site(request):
+            return refuse(403, "Origin: requests from other sites are refused")
+        # A busy page must not fail the health check that comes from the same address.
+        if not self._is_within_rate(f"{client} {path if path in ('/health', '/metrics') else ''}"):
+            return refuse(429, f"past the limit of {REQUESTS_PER_SECOND} requests a second", {"retry-after": "1"})
+        if self._has_token(request) or path.startswith("/static/") or (local and path == "/health"):
+            return None
+        if path == "/":
+            return asset("index.html", 401, _CHALLENGE)  # It holds no data, and asks for the token.
+        return refuse(401, "Authorization: give the service's token, as `Bearer TOKEN`", _CHALLENGE)
+
+    def _is_within_rate(self, key: str) -> bool:
+        allowance = self._allowances.get(key) or Allowance(REQUESTS_PER_SECOND, REQUESTS_AT_ONCE)
+        remember(self._allowances, key, allowance, _CLIENTS_REMEMBERED)
+        return allowance.take()
+
+    def _has_token(self, request: Request) -> bool:
+        if not self._digest:
+            return True
+        scheme, _, given = request.headers.get("authorization", "").partition(" ")
+        return hmac.compare_digest(_digest(given.strip()), self._digest) and scheme.lower() == "bearer"
+
+
+def _digest(token: str) -> bytes:
+    """Digests are of one length, so the time to compare them does not tell the token's."""
+    return hashlib.sha256(token.encode()).digest()
+
+
+def _host_name(request: Request) -> str:
+    try:
+        return urlsplit(f"//{request.headers.get('host', '')}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _is_from_another_site(request: Request) -> bool:
+    headers = request.headers
+    origin, host = headers.get("origin"), headers.get("host", "").lower()
+    if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
+        return True
+    follows_a_link = (request.method, request.scope["path"], headers.get("sec-fetch-dest")) == ("GET", "/", "document")
+    return headers.get("sec-fetch-site", "none") not in ("none", "same-origin") and not follows_a_link

@@ -1,0 +1,71 @@
+// Talking to the service: the feed, which mends itself, and posts.
+
+const TOKEN_KEY = "hmrs-token";
+const FIRST_RETRY_MS = 300;
+const LAST_RETRY_MS = 3000;
+// The service sends a line each second, so a connection this quiet is dead.
+const SILENCE_MS = 12_000;
+
+export const keepToken = (token) => sessionStorage.setItem(TOKEN_KEY, token.trim());
+
+function authorization() {
+  const token = sessionStorage.getItem(TOKEN_KEY);
+  return token ? { Authorization: `Bearer ${token}` } : {};
+}
+
+// Never throws: a failure comes back in the form of the service's own refusals.
+export async function post(path, body) {
+  const headers = { "Content-Type": "application/json", ...authorization() };
+  try {
+    return await (await fetch(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+  } catch {
+    return { status: "failed", reason: "the service did not answer" };
+  }
+}
+
+// The listener has `part(name, data)`, `lost(reason)`, and `askForToken(wasWrong)`, which returns a promise.
+export async function follow(listener) {
+  for (let delay = FIRST_RETRY_MS; ; delay = Math.min(2 * delay, LAST_RETRY_MS)) {
+    await visible();
+    const stop = new AbortController();
+    // A browser opens only six connections to one service, so a hidden tab gives its own up.
+    document.addEventListener("visibilitychange", () => stop.abort(), { signal: stop.signal });
+    let watchdog = setTimeout(() => stop.abort(), SILENCE_MS);
+    try {
+      const response = await fetch("page/feed", { headers: authorization(), signal: stop.signal });
+      if (response.status === 401) {
+        await listener.askForToken("Authorization" in authorization());
+        delay = FIRST_RETRY_MS;
+        continue;
+      }
+      if (response.ok) {
+        await readLines(response.body, (lines) => {
+          clearTimeout(watchdog);
+          [watchdog, delay] = [setTimeout(() => stop.abort(), SILENCE_MS), FIRST_RETRY_MS];
+          for (const { part, data } of lines) listener.part(part, data);
+        });
+      }
+      listener.lost(response.ok ? null : (await response.json()).reason);
+    } catch {
+      listener.lost(null);
+    } finally {
+      clearTimeout(watchdog);
+      stop.abort();
+    }
+    if (!document.hidden) await new Promise((resolve) => setTimeout(resolve, delay));
+  }
+}
+
+async function visible() {
+  while (document.hidden) await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+}
+
+async function readLines(stream, onLines) {
+  const reader = stream.pipeThrough(new TextDecoderStream()).getReader();
+  let rest = "";
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const lines = (rest + chunk.value).split("\n");
+    rest = lines.pop();
+    onLines(lines.map((line) => JSON.parse(line)));
+  }
+}

@@ -1,0 +1,74 @@
+// Whether what the page shows is current, and the plant's clock between two reports of it.
+
+import { find, setText } from "./dom.js";
+import { number } from "./words.js";
+
+const STALE_AFTER_MS = 4000;
+// A report that is this little behind the clock on show is only late, so the clock waits for it and does not jump back.
+const JITTER_MS = 1000;
+
+export class Pulse {
+  constructor() {
+    this.status = this.reason = this.now = null;
+    this.connected = false;
+    this.heardAt = this.changedAt = performance.now();
+    setInterval(() => this.show(), 500);
+  }
+
+  hear(status, time) {
+    this.heardAt = performance.now();
+    if (status.state?.clock !== this.status?.state?.clock) this.changedAt = this.heardAt;
+    Object.assign(this, { status, time, connected: true, reason: null });
+    if (status.state) setText(find("#pace"), pace(status.state));
+    this.show();
+  }
+
+  lose(reason) {
+    Object.assign(this, { connected: false, reason });
+    this.show();
+  }
+
+  get isStale() {
+    return !this.connected || performance.now() - this.changedAt > STALE_AFTER_MS;
+  }
+
+  // Called on every frame. The clock stands still while the page is stale.
+  tick() {
+    const state = this.status?.state;
+    if (!state) return null;
+    const perMs = state.speed / this.time.seconds / 1000;
+    const guess = state.clock + Math.min(performance.now() - this.changedAt, STALE_AFTER_MS) * perMs;
+    const slightlyBehind = guess < this.now && this.now - guess < JITTER_MS * perMs;
+    if (this.now === null || !(this.isStale || slightlyBehind)) this.now = guess;
+    setText(find("#clock"), `${this.time.day(this.now)}, ${this.time.hour(this.now, state.speed < 30)}`);
+    return this.now;
+  }
+
+  show() {
+    const [tone, word, trouble] = this.verdict();
+    find("#link").className = `pill ${tone}`;
+    setText(find("#link"), word);
+    setText(find("#banner"), trouble ?? "");
+    find("#banner").hidden = !trouble || !find("#login").hidden;
+    document.body.classList.toggle("stale", word === "Stale");
+  }
+
+  verdict() {
+    const { state, health } = this.status ?? {};
+    const why = this.reason ? ` The service says: ${this.reason}.` : "";
+    if (!state && this.connected) return ["warn", "Starting", "The service is making its first plan. On its very first run it also compiles the solver, which takes about a minute."];
+    if (!state) return ["", "Connecting", performance.now() - this.heardAt > STALE_AFTER_MS ? `Waiting for the service.${why}` : null];
+    if (this.isStale) {
+      const since = new Date(performance.timeOrigin + this.changedAt).toLocaleTimeString("en-GB");
+      const heard = this.connected && performance.now() - this.heardAt < STALE_AFTER_MS;
+      const cause = heard ? `The twin is not advancing${health.reason ? `: ${health.reason}` : ""}.` : `Reconnecting to the service.${why}`;
+      return ["bad", "Stale", `This is the plan as it stood at ${since} by your clock. ${cause}`];
+    }
+    return health.online ? ["good", "Live"] : ["warn", "Offline", `No events are coming in: ${health.reason}.`];
+  }
+}
+
+function pace({ execution, speed }) {
+  if (execution === "reported") return "following the floor";
+  return speed === 1 ? "simulated floor" : `simulated at ${number(speed)}\u00d7`;
+}

@@ -1,0 +1,88 @@
+// The revisions, newest first. Opening one explains it, and picks the orders that it moved out in the Gantt.
+
+import { find, make, scrolling, table } from "./dom.js";
+import { counted, number, percent, sentence, signed } from "./words.js";
+
+const KEPT = 100;
+const KIND_WORDS = { repair: "repair", solve: "re-solve", bound: "proof" };
+
+export class Revisions {
+  constructor(pick) {
+    this.pick = pick;
+    this.list = find("#revisions");
+    this.known = new Map();
+    this.latest = null;
+  }
+
+  // After a reconnection they all come again. Another plan under a known number means another state folder.
+  add(revision, time) {
+    const key = JSON.stringify(revision);
+    if (this.known.get(revision.number) === key) return;
+    if (revision.number <= this.latest?.number) this.clear();
+    this.known.set(revision.number, key);
+    this.known.delete(revision.number - KEPT);
+    this.latest = revision;
+    this.list.prepend(make("li", this.entry(revision, time)));
+    this.list.children[KEPT]?.remove();
+  }
+
+  clear() {
+    this.known.clear();
+    this.latest = null;
+    this.list.replaceChildren();
+  }
+
+  entry(revision, time) {
+    const entry = Object.assign(make("details", summary(revision, time)), { name: "revision" });
+    entry.addEventListener("toggle", () => {
+      if (entry.children.length === 1) entry.append(explanation(revision, time));
+      const moved = entry.open ? revision.moves.map((move) => move.order) : [];
+      this.pick(entry, moved, `Showing the ${counted(moved.length, "order")} that revision ${revision.number} moved.`);
+    });
+    return entry;
+  }
+}
+
+function summary(revision, time) {
+  const late = revision.newly_late.length;
+  const change = (before, after) => {
+    const differs = revision.number > 1 && Math.abs(after - before) >= 0.005;
+    return make("span.figure", differs && make(`small.${after > before ? "alarm" : "good"}`, signed(after - before)), number(after));
+  };
+  return make(
+    `summary.revision-row.${revision.kind}`,
+    make(
+      "span.story",
+      make("span.number", `${revision.number}`),
+      make("time", time.hour(revision.time)),
+      make("span.kind", KIND_WORDS[revision.kind]),
+      make("span.cause", sentence(revision.cause)),
+      late > 0 && make("span.late", `${number(late)} newly late`),
+    ),
+    change(revision.makespan_before, revision.makespan),
+    change(revision.tardiness_before, revision.tardiness),
+    make("span.figure", revision.orders_moved ? number(revision.orders_moved) : "\u2013"),
+    make("span.figure", revision.gap === null ? "\u2013" : percent(revision.gap)),
+  );
+}
+
+function explanation(revision, time) {
+  const { moves, orders_moved: moved, newly_late: late, solve_seconds: seconds } = revision;
+  const facts = [
+    ["Cause", `${sentence(revision.cause)}, on ${time.day(revision.time)} at ${time.hour(revision.time)}`],
+    ["Makespan", `${number(revision.makespan_before)} \u2192 ${time.span(revision.makespan)}`],
+    ["Weighted tardiness", `${number(revision.tardiness_before)} \u2192 ${number(revision.tardiness)}`],
+    revision.lower_bound !== null && ["Proven bound", `${time.span(revision.lower_bound)}, a gap of ${percent(revision.gap)}`],
+    late.length > 0 && ["Newly late", late.join(", ")],
+    revision.held > 0 && ["Held", counted(revision.held, "order")],
+    seconds !== null && ["Solved in", `${number(seconds)} s`],
+    ["Validation", revision.validation],
+    ["Moved", moved ? counted(moved, "order") + (moved > moves.length ? `; the first ${moves.length} are listed` : "") : "nothing"],
+  ];
+  const rows = moves.map((m) => [m.order, `${m.from_machine} \u00b7 ${m.from_configuration}`, `${m.to_machine} \u00b7 ${m.to_configuration}`]);
+  return make(
+    "div.explanation",
+    make("dl", ...facts.filter(Boolean).flatMap(([name, value]) => [make("dt", name), make("dd", value)])),
+    rows.length > 0 && scrolling("Orders moved", table(["Order", "From", "To"], rows)),
+  );
+}

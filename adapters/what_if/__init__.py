@@ -1,0 +1,1 @@
+"""Questions to the live twin, answered apart from its events."""

@@ -1,0 +1,69 @@
+"""Questions and replies over MQTT, on a link of their own, so that they never queue with events."""
+
+from typing import Self
+
+from adapters.mqtt.connection import Delivery
+from adapters.mqtt.decoding import leading_id
+from adapters.mqtt.link import Link
+from adapters.mqtt.outbox import Message
+from adapters.rates import Allowance
+from adapters.service.service import Service
+from adapters.what_if.desk import Desk, refusal
+from adapters.what_if.worker import Reply
+
+REQUEST, REPLY = "what-if/request", "what-if/reply"
+QUESTIONS_PER_SECOND = 20
+QUESTIONS_AT_ONCE = 50
+MAX_TOPIC_LENGTH = 512
+MAX_TOPIC_LEVELS = 32
+MAX_REPLIES_WAITING = 100
+
+# Told by their ending, whatever the prefix, since one broker login may serve several plants.
+_SERVICE_ENDINGS = ("/acks", "/schedule", "/state", "/status", "/dispatch", f"/{REQUEST}")
+
+
+def response_topic_fault(topic: str, prefix: str) -> str | None:
+    """A reply goes out under the service's login, so the asker may not aim it at the service's own topics."""
+    rest = "/" + topic.removeprefix(f"{prefix}/")
+    if not topic.isprintable() or topic.startswith("$") or "+" in topic or "#" in topic:
+        return "may not start with $, or hold +, # or control characters"
+    if len(rest) > MAX_TOPIC_LENGTH or rest.count("/") > MAX_TOPIC_LEVELS:
+        return f"is past the limit of {MAX_TOPIC_LENGTH} characters or {MAX_TOPIC_LEVELS} levels"
+    if "/events/" in f"{rest}/" or rest.endswith(_SERVICE_ENDINGS):
+        return f"may not be one of a service's own topics; use one below {prefix}/{REPLY}"
+    return None
+
+
+class Responder:
+    def __init__(self, service: Service, desk: Desk) -> None:
+        self._desk, self._prefix = desk, service.topics.prefix
+        self._allowance = Allowance(QUESTIONS_PER_SECOND, QUESTIONS_AT_ONCE)
+        self._warnings = Allowance(1, 1)
+        self.link = Link.transient(service.link.broker, (f"{self._prefix}/{REQUEST}",), self._take)
+
+    def __enter__(self) -> Self:
+        self.link.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.link.__exit__()
+
+    def _take(self, delivery: Delivery) -> None:
+        if delivery.topic != f"{self._prefix}/{REQUEST}" or self.link.backlog > MAX_REPLIES_WAITING:
+            return
+        within_rate = self._allowance.take()
+        if not (within_rate or self._warnings.take()):
+            return
+        fault = delivery.response_topic and response_topic_fault(delivery.response_topic, self._prefix)
+        topic = (None if fault else delivery.response_topic) or f"{self._prefix}/{REPLY}"
+
+        def send(reply: Reply) -> None:
+            self.link.send(Message(topic, reply.body, correlation_data=delivery.correlation_data))
+
+        if not within_rate:
+            reason = f"questions past {QUESTIONS_PER_SECOND} a second are dropped"
+            send(refusal(leading_id(delivery.payload), "busy", reason))
+        elif fault:
+            send(refusal(leading_id(delivery.payload), "rejected", f"response topic: {fault}"))
+        else:
+            self._desk.ask(delivery.payload).add_done_callback(lambda reply: send(reply.result()))
