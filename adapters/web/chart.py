@@ -20,7 +20,11 @@ OUTAGE_EVENTS_KEPT = 500
 PAST_IN_ORDER_TIMES = 20
 
 _OUTAGE_EVENTS = (
-    events.MachineDown | events.MachineUp | events.ConfigurationDown | events.ConfigurationUp | events.MaintenancePlanned
+    events.MachineDown
+    | events.MachineUp
+    | events.ConfigurationDown
+    | events.ConfigurationUp
+    | events.MaintenancePlanned
 )
 
 
