@@ -22,7 +22,7 @@ def planner_site(service: Service, token: str | None = None, *, demo: bool = Fal
             stack.enter_context(Responder(service, desk))
         gateway = stack.enter_context(Link.transient(service.link.broker, (), lambda _: None)) if demo else None
         feed = stack.enter_context(Feed(service, demo=demo))
-        app = build_app(service, feed, desk, gateway and DemoButtons(service, gateway), token)
+        app = build_app(service, feed, desk, DemoButtons(service, gateway) if gateway else None, token)
         url = stack.enter_context(serving(app, settings.http_host, settings.http_port))
         # Closed first, so that waiting questions are turned away while their askers can still be reached.
         stack.enter_context(desk)

@@ -1,6 +1,9 @@
 """Questions and replies over MQTT, on a link of their own, so that they never queue with events."""
 
+import threading
 from typing import Self
+
+import structlog
 
 from adapters.mqtt.connection import Delivery
 from adapters.mqtt.decoding import leading_id
@@ -10,6 +13,9 @@ from adapters.rates import Allowance
 from adapters.service.service import Service
 from adapters.what_if.desk import Desk, refusal
 from adapters.what_if.worker import Reply
+from scheduler.errors import InputError
+
+log = structlog.get_logger()
 
 REQUEST, REPLY = "what-if/request", "what-if/reply"
 QUESTIONS_PER_SECOND = 20
@@ -39,14 +45,25 @@ class Responder:
         self._desk, self._prefix = desk, service.topics.prefix
         self._allowance = Allowance(QUESTIONS_PER_SECOND, QUESTIONS_AT_ONCE)
         self._warnings = Allowance(1, 1)
+        self._closing = threading.Event()
         self.link = Link.transient(service.link.broker, (f"{self._prefix}/{REQUEST}",), self._take)
 
     def __enter__(self) -> Self:
         self.link.__enter__()
+        threading.Thread(target=self._report_refusal, name="what-if-login", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._closing.set()
         self.link.__exit__()
+
+    def _report_refusal(self) -> None:
+        """Events matter more than questions, so the service goes on without this link."""
+        try:
+            while not (self._closing.wait(1) or self.link.connections):
+                self.link.raise_if_refused()
+        except InputError as error:
+            log.error("what-if questions cannot be taken over MQTT", cause=str(error))
 
     def _take(self, delivery: Delivery) -> None:
         if delivery.topic != f"{self._prefix}/{REQUEST}" or self.link.backlog > MAX_REPLIES_WAITING:

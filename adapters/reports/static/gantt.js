@@ -157,6 +157,22 @@ class HmrsGantt {
     else this.tip.hidden = true;
   }
 
+  // The keyboard's pointer: it moves by machines and by activities, starting from now.
+  step(lanes, activities) {
+    const row = this.cursor ? clamp(this.cursor.row + lanes, 0, this.model.lanes.length - 1) : 0;
+    const lane = this.model.lanes[row]?.activities ?? [];
+    const near = lane.findIndex((activity) => activity.end >= (this.cursor?.time ?? this.now ?? this.view.from));
+    const activity = lane[clamp((near < 0 ? lane.length - 1 : near) + activities, 0, lane.length - 1)];
+    const time = activity ? (activity.start + activity.end) / 2 : this.cursor?.time;
+    this.cursor = { row, time };
+    if (!activity) return this.point(null);
+    const half = (this.view.to - this.view.from) / 2;
+    if (time < this.view.from || time > this.view.to) this.setView(time - half, time + half);
+    const box = this.canvas.getBoundingClientRect();
+    const clientX = box.left + ((time - this.view.from) / (2 * half)) * box.width;
+    this.point({ clientX, clientY: box.top + this.top + (row + 0.5) * this.row });
+  }
+
   detailsAt(x, y) {
     const { from, to } = this.view;
     const perPixel = (to - from) / this.plot.clientWidth;

@@ -49,7 +49,13 @@ function bindGestures(chart, canvas) {
     ["0", () => chart.fit()],
     ["ArrowLeft", () => chart.pan(-0.15)],
     ["ArrowRight", () => chart.pan(0.15)],
+    ["ArrowUp", () => chart.step(-1, 0)],
+    ["ArrowDown", () => chart.step(1, 0)],
+    [",", () => chart.step(0, -1)],
+    [".", () => chart.step(0, 1)],
+    ["Escape", () => chart.point(null)],
   ]);
+  canvas.addEventListener("blur", () => chart.point(null));
   canvas.addEventListener("keydown", (event) => {
     if (!keys.has(event.key) || event.ctrlKey || event.metaKey || event.altKey) return;
     keys.get(event.key)();

@@ -11,13 +11,14 @@ export class Pulse {
   constructor() {
     this.status = this.reason = this.now = null;
     this.connected = false;
-    this.heardAt = this.changedAt = performance.now();
+    this.heardAt = this.changedAt = this.clockReadAt = performance.now();
     setInterval(() => this.show(), 500);
   }
 
   hear(status, time) {
     this.heardAt = performance.now();
-    if (status.state?.clock !== this.status?.state?.clock) this.changedAt = this.heardAt;
+    if (status.version !== this.status?.version) this.changedAt = this.heardAt;
+    if (status.state?.clock !== this.status?.state?.clock) this.clockReadAt = this.heardAt;
     Object.assign(this, { status, time, connected: true, reason: null });
     if (status.state) setText(find("#pace"), pace(status.state));
     this.show();
@@ -37,7 +38,7 @@ export class Pulse {
     const state = this.status?.state;
     if (!state) return null;
     const perMs = state.speed / this.time.seconds / 1000;
-    const guess = state.clock + Math.min(performance.now() - this.changedAt, STALE_AFTER_MS) * perMs;
+    const guess = state.clock + Math.min(performance.now() - this.clockReadAt, STALE_AFTER_MS) * perMs;
     const slightlyBehind = guess < this.now && this.now - guess < JITTER_MS * perMs;
     if (this.now === null || !(this.isStale || slightlyBehind)) this.now = guess;
     setText(find("#clock"), `${this.time.day(this.now)}, ${this.time.hour(this.now, state.speed < 30)}`);
