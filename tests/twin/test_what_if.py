@@ -44,7 +44,7 @@ def test_a_rush_order_names_the_order_that_it_makes_late():
 
 @pytest.mark.parametrize(("batch", "delay"), [("resume", 120), ("restart", 125)])
 def test_a_stop_delays_the_machines_own_orders_alone(batch, delay):
-    twin = running(order("A", due=12), order("B", due=24), order("C", on="M2"), until=5)
+    twin = running(order("A", due=12, priority=2), order("B", due=24), order("C", on="M2"), until=5)
     answer = ask(twin, MachineStop(machine="M1", duration=120, batch=batch))
     assert delays(answer) == {"A": delay, "B": delay}
     assert answer.order is None
