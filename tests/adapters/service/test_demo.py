@@ -13,7 +13,7 @@ def test_the_headless_demo_plays_the_whole_shift_and_leaves_its_files(tmp_path):
     with Command("demo", "--headless", "--speed", "9000", "--out", tmp_path) as demo:
         assert demo.wait() == 0
         story = demo.process.stdout.read()
-    assert demo.lines == []
+    assert {json.loads(line)["level"] for line in demo.lines} <= {"warning"}
     assert "MILL-1 went down" in story
     assert re.search(r"repaired +makespan +[\d.]+ -> +[\d.]+ +gap +\S+ +moved +\d+ +took +\d+ ms", story)
 

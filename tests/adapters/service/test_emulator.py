@@ -16,7 +16,7 @@ def test_the_twin_follows_an_emulated_floor_to_the_end(tmp_path, broker, observe
     plant["products"][0]["processing_times"] = {"M1": {"mill": 0.2}, "M2": {"clad": 0.2}}
     for head in plant["machines"][0]["configurations"]:
         head |= {"setup_time": 0.05, "mount_time": 0.1}
-    habits = ("--noise", "0.4", "--scrap-rate", "0.3", "--seed", "2", "--until-done")
+    habits = ("--noise", "0.4", "--scrap-rate", "0.5", "--seed", "2", "--until-done")
     with Served(tmp_path, broker.url, "--execution", "reported", "--drift-threshold", "0.2", plant=plant) as service:
         late = observer.latest("state", lambda state: state["clock"] > 1)
         assert late["orders"] == {"waiting": 12, "running": 0, "completed": 0, "cancelled": 0}
