@@ -65,18 +65,22 @@ def replay(
     recorded: Sequence[Mapping[str, Any]] | None = None,
     on_progress: Callable[[int, int], None] | None = None,
     observer: Observer | None = None,
+    on_step: Callable[[Twin], None] | None = None,
 ) -> Replay:
-    """Events are taken in their order. With `recorded` revisions, those are installed and nothing is solved."""
+    """Events are taken in their order. With `recorded` revisions, those are installed and nothing is solved.
+
+    `on_step` is called wherever the clock stops, before the repair. It may submit events of its own.
+    """
     if plant.start is None:
         plant = plant.model_copy(update={"start": next((e.timestamp for e in events if e.timestamp), None)})
     settings = (settings or Settings()).model_copy(update={"history": None})
     twin = Twin(plant, settings, load_policy(policy) if isinstance(policy, str) else policy, noise)
     run = _Run(twin, EventFeed(twin, events, on_progress), options or ReplayOptions(), observer)
     if recorded is None:
-        run.to_the_end(RandomFailures(twin), solving=True)
+        run.to_the_end(RandomFailures(twin), on_step, solving=True)
     else:
         run.follow(recorded)
-        run.to_the_end(None, solving=False)
+        run.to_the_end(None, on_step, solving=False)
     return run.result(plant)
 
 
@@ -108,13 +112,17 @@ class _Run:
                     Solve(revision.time, revision.solve_seconds, revision.solve_work or 0, revision.gap, outcome)
                 )
 
-    def to_the_end(self, failures: RandomFailures | None, *, solving: bool) -> None:
+    def to_the_end(
+        self, failures: RandomFailures | None, on_step: Callable[[Twin], None] | None, *, solving: bool
+    ) -> None:
         twin = self.twin
         while True:
             while (event_time := self.feed.next_time()) is not None and event_time <= twin.clock:
                 self.feed.submit_next()
             if failures:
                 failures.strike(self.applied)
+            if on_step:
+                on_step(twin)
             self._note(twin.repair())
             if solving:
                 self._solve()

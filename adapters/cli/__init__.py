@@ -18,6 +18,7 @@ COMMANDS = {
     "emulate": "adapters.cli.emulate",
     "journal": "adapters.cli.journal",
     "schema": "adapters.cli.schema",
+    "stress": "adapters.cli.stress",
     "generate": "adapters.cli.generate",
     "bench": "adapters.cli.bench",
     "sensitivity": "adapters.cli.sensitivity",

@@ -1,0 +1,87 @@
+"""Reading a campaign and the files that it names. Whatever can be refused is refused before the first run."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from adapters.files.documents import read_toml
+from adapters.files.events import read_events
+from adapters.files.faults import did_you_mean, validated
+from adapters.files.plants import problem_of, read_plant
+from adapters.user_policies import find_policy
+from scenarios.bundled import DEMO_PLANT
+from scenarios.campaigns import CAMPAIGNS
+from scenarios.stress.campaign import Campaign, Point
+from scenarios.stress.drawing import Setting, draw
+from scheduler.errors import InputError
+from scheduler.plant import Plant
+from twin import Event, EventError, Twin, parse_event
+from twin.events import BatchCompleted, BatchStarted
+
+
+def locate(name: str) -> Path:
+    """A file, or a bundled campaign by its name."""
+    if name in CAMPAIGNS and not Path(name).is_file():
+        return CAMPAIGNS[name]
+    if not Path(name).exists() and not Path(name).suffix:
+        hint = did_you_mean(name, CAMPAIGNS) or f": {', '.join(CAMPAIGNS)}"
+        raise InputError(f"{name}: is neither a file nor a bundled campaign{hint}")
+    return Path(name)
+
+
+def bundled_list() -> str:
+    return "".join(f"{name:19}{read_toml(path)['description']}\n" for name, path in CAMPAIGNS.items())
+
+
+class CampaignFile:
+    def __init__(self, path: Path, overrides: dict[str, Any] | None = None) -> None:
+        self.path, document = path, read_toml(path) | (overrides or {})
+        if overrides and "policies" in overrides:
+            document["thresholds"] = _about(document.get("thresholds", []), overrides["policies"])
+        if isinstance(sweep := document.get("sweep"), dict):
+            document["sweep"] = _dotted(sweep)
+        self.campaign = validated(Campaign, document, str(path))
+        self.setting_at, self._files = cache(self._setting_at), cache(self._read_files)
+        try:
+            for policy in self.campaign.policies:
+                find_policy(policy)
+            for point in self.campaign.points:
+                self._rehearse(point)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _setting_at(self, point: Point) -> Setting:
+        design = self.campaign.design_at(point)
+        plant, logged = self._files(design.plant.file, design.plant.events)
+        return Setting(design, plant, tuple(map(parse_event, design.events)), logged)
+
+    def _read_files(self, plant_file: str | None, log_file: str | None) -> tuple[Plant | None, tuple[Event, ...]]:
+        plant = None
+        if plant_file is not None:
+            plant = read_plant(DEMO_PLANT if plant_file == "bundled" else self.path.parent / plant_file)
+        return plant, () if log_file is None else tuple(read_events(self.path.parent / log_file, plant))
+
+    def _rehearse(self, point: Point) -> None:
+        """Draw one scenario, and see that the twin takes each of its events."""
+        scenario = draw(self.setting_at(point), self.campaign.first_seed)
+        problem_of(scenario.plant, Path("plant"))
+        twin = Twin(scenario.plant)
+        for event in scenario.events:
+            if isinstance(event, BatchStarted | BatchCompleted):
+                raise EventError(event.id, "type: a report names one plan's batch, so other policies cannot face it")
+            twin.submit(event)
+
+
+def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads `arrivals.rate` without quotes as a table."""
+    flat = {}
+    for name, levels in sweep.items():
+        flat |= {f"{name}.{k}": v for k, v in levels.items()} if isinstance(levels, dict) else {name: levels}
+    return flat
+
+
+def _about(thresholds: Any, policies: list[str]) -> Any:
+    """Leave out the thresholds of policies that are not run. What is malformed stays, to be refused."""
+    if not isinstance(thresholds, list) or not all(isinstance(entry, dict) for entry in thresholds):
+        return thresholds
+    return [t for t in thresholds if all(t.get(key, policies[0]) in policies for key in ("policy", "against"))]

@@ -1,0 +1,87 @@
+"""Running a campaign, or hostile scenarios, against a results folder."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import structlog
+
+from adapters.files.writing import emit
+from adapters.progress import progress
+from adapters.stress.campaigns import CampaignFile
+from adapters.stress.store import Store
+from adapters.text import counted, printable
+from scenarios.stress.hostile import hostile_policy
+from scenarios.stress.results import Cell, Results, label
+from scenarios.stress.runs import BOUND, Outcome, Task
+from scenarios.stress.saturation import next_probes
+
+_MOST_FAULTS_SHOWN = 3
+
+log = structlog.get_logger()
+
+
+class Workers(Protocol):
+    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome]]: ...
+
+    def close(self) -> None: ...
+
+
+class CampaignRun:
+    def __init__(self, source: CampaignFile, workers: Workers, folder: Path, *, fresh: bool = False) -> None:
+        self.results = Results(source.campaign)
+        self._source, self._workers, self._store, self._fresh = source, workers, Store(folder), fresh
+
+    def finish(self) -> None:
+        self._run("stress", self.results.planned_cells())
+        for number in range(self.results.campaign.saturation.probes):
+            if probes := next_probes(self.results):
+                self._run(f"saturation, probe {number + 1}", probes)
+
+    def report_faults(self) -> int:
+        """Print each run that went wrong, and save its scenario. Returns their number."""
+        faulty = {cell: faults for cell in self.results.outcomes if (faults := self.results.faults(cell))}
+        for cell, faults in faulty.items():
+            _report(self._store, self._task(cell), self.results.outcomes[cell], faults, label(cell.point))
+        return len(faulty)
+
+    def _run(self, name: str, cells: list[Cell]) -> None:
+        tasks = {self._task(cell): cell for cell in cells}
+        outcomes = {task: kept for task in tasks if not self._fresh and (kept := self._store.kept(task))}
+        # Sweeps tend to rise, and the longest runs should not be left for last.
+        missing = [task for task in reversed(tasks) if task not in outcomes]
+        log.info(name, to_run=len(missing), already_done=len(outcomes))
+        with progress(name, len(tasks)) as report:
+            for task, outcome in self._workers.run(missing):
+                self._store.keep(task, outcome)
+                outcomes[task] = outcome
+                if outcome.faults:
+                    log.error("a run went wrong", seed=task.seed, policy=task.policy, fault=outcome.faults[0])
+                report(len(outcomes), f"seed {task.seed}, {task.policy}")
+        self.results.outcomes |= {cell: outcomes[task] for task, cell in tasks.items()}
+
+    def _task(self, cell: Cell) -> Task:
+        return Task(self._source.setting_at(cell.point), cell.seed, cell.policy)
+
+
+def run_hostile(seeds: range, policies: Sequence[str], workers: Workers, folder: Path) -> int:
+    """Each seed is run by every one of `policies` or, with none, by one drawn for it. Returns the runs gone wrong."""
+    tasks = [Task(None, seed, policy) for seed in seeds for policy in policies or [hostile_policy(seed)]]
+    store, faulty = Store(folder), 0
+    with progress("hostile scenarios", len(tasks)) as report:
+        for done, (task, outcome) in enumerate(workers.run(tasks), 1):
+            if outcome.faults:
+                faulty += 1
+                _report(store, task, outcome, outcome.faults, "")
+            report(done, f"{faulty:,} went wrong")
+    emit(f"{counted(len(tasks), 'hostile run')}, seeds {seeds[0]} to {seeds[-1]}: {faulty:,} went wrong\n", None)
+    return faulty
+
+
+def _report(store: Store, task: Task, outcome: Outcome, faults: list[str], place: str) -> None:
+    heading = ", ".join(filter(None, (f"seed {task.seed}", task.policy, place)))
+    lines = [f"{'FAILED' if outcome.error else 'VIOLATION'}: {heading}"]
+    lines += [f"  {fault}" for fault in faults[:_MOST_FAULTS_SHOWN]]
+    if task.policy != BOUND and outcome.drawn:
+        lines.append(f"  repeat it with: {store.save_scenario(task, outcome, faults)}")
+    emit("".join(f"{printable(line)}\n" for line in lines), None)

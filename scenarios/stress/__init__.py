@@ -1,0 +1,1 @@
+"""Campaigns that compare rescheduling policies, and the checkers that watch every run."""

@@ -1,0 +1,217 @@
+"""The campaign file. Durations are in the plant's time unit, and arrival rates in orders an hour."""
+
+import math
+from itertools import product
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from scenarios.generator import parse_name
+from scheduler.errors import InputError
+from scheduler.fields import Duration, Id, Priority, Record
+from twin.noise import MeanTime, Spread
+
+MAX_RUNS = 100_000
+RATE = "arrivals.rate"
+
+Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
+Chance = Annotated[float, Field(ge=0, le=0.9, allow_inf_nan=False)]
+Amount = Annotated[float, Field(ge=0, le=1e6, allow_inf_nan=False)]
+Limit = Annotated[float, Field(allow_inf_nan=False)]
+Level = bool | int | float | str
+Point = tuple[tuple[str, Level], ...]
+"""One level of each swept factor."""
+Metric = Literal[
+    "makespan",
+    "above_bound",
+    "weighted_tardiness",
+    "late_orders",
+    "flow_time",
+    "flow_time_p90",
+    "utilisation",
+    "setup_time",
+    "head_change_time",
+    "orders_moved",
+    "solve_work",
+    "backlog_growth",
+]
+
+
+class PlantSource(Record):
+    file: str | None = None
+    """A path from the campaign's folder, or `bundled` for the demo's plant."""
+    generate: str | None = None
+    events: str | None = None
+    """A log to play beside the drawn events."""
+    opening_orders: Annotated[int, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.file is None) == (self.generate is None):
+            raise ValueError("give either file or generate")
+        try:
+            parse_name(self.generate or "1-1-1")
+        except InputError as error:
+            raise ValueError(f"generate: {str(error).removeprefix('size: ')}") from None
+        return self
+
+
+class Arrivals(Record):
+    rate: Amount = 0
+    per: Literal["plant", "machine"] = "plant"
+    process: Literal["poisson", "regular"] = "poisson"
+    group: Annotated[int, Field(ge=1, le=10_000)] = 1
+    until: Duration | None = None
+    due_in: Duration | None = None
+    cancelled: Share = 0
+
+
+class Rush(Record):
+    share: Share = 0
+    due_in: Duration = 120
+    priority: Priority = 5
+
+
+class Failures(Record):
+    mean_time_between: MeanTime
+    mean_time_to_repair: MeanTime
+    machines: list[Id] | None = None
+
+
+class Breakdowns(Failures):
+    resume_share: Share = 0.5
+
+
+class HeadFailures(Failures):
+    heads: list[Id] | None = None
+
+
+class Rework(Record):
+    manufacturing: Chance = 0
+    remanufacturing: Chance = 0
+
+
+class DurationNoise(Record):
+    spread: Spread = 0
+    remanufacturing_spread: Spread | None = None
+
+
+class Solver(Record):
+    """One that is left out is as in `hmrs replay`."""
+
+    first_work: Amount | None = None
+    work: Amount | None = None
+    delay_per_work: Amount | None = None
+    bound_work: Amount = 3.0
+    move_cost: Duration | None = None
+    frozen_horizon: Duration | None = None
+    least_gain: Duration | None = None
+
+
+class Design(Record):
+    """All that, with a seed, settles a scenario."""
+
+    duration: Annotated[Duration, Field(gt=0)] = 480
+    plant: PlantSource
+    arrivals: Arrivals = Arrivals()
+    rush: Rush = Rush()
+    failures: Breakdowns | None = None
+    head_failures: HeadFailures | None = None
+    rework: Rework = Rework()
+    noise: DurationNoise = DurationNoise()
+    solver: Solver = Solver()
+    events: list[dict[str, Any]] = []
+
+    @property
+    def arrivals_end(self) -> float:
+        return self.duration if self.arrivals.until is None else self.arrivals.until
+
+
+class Saturation(Record):
+    """How the rate at which a policy stops keeping up is found, when `arrivals.rate` is swept."""
+
+    growth: Annotated[float, Field(gt=0, lt=100)] = 5
+    probes: Annotated[int, Field(ge=0, le=20)] = 2
+
+
+class Threshold(Record):
+    policy: Id
+    metric: Literal[Metric, "saturation_rate"]
+    against: Id | None = None
+    at_most: Limit | None = None
+    at_least: Limit | None = None
+    where: dict[str, Level] = {}
+    confident: bool = False
+
+    @model_validator(mode="after")
+    def _is_a_test(self) -> Self:
+        if self.at_most is None and self.at_least is None:
+            raise ValueError("give at_most, at_least or both")
+        if self.metric == "saturation_rate" and (self.against or self.confident or RATE in self.where):
+            raise ValueError(f"saturation_rate takes neither against, confident nor a level of {RATE}")
+        return self
+
+
+class Campaign(Design):
+    format: Literal["hmrs-campaign/1"] = "hmrs-campaign/1"
+    description: str = ""
+    policies: Annotated[list[Id], Field(min_length=1, max_length=50)] = ["right-shift", "lbbd"]
+    """The first is the baseline."""
+    seeds: Annotated[int, Field(ge=1, le=MAX_RUNS)] = 5
+    first_seed: Annotated[int, Field(ge=0, le=2**31)] = 0
+    sweep: dict[str, Annotated[list[Level], Field(min_length=1)]] = {}
+    saturation: Saturation = Saturation()
+    thresholds: list[Threshold] = []
+
+    @property
+    def seed_range(self) -> range:
+        return range(self.first_seed, self.first_seed + self.seeds)
+
+    @property
+    def points(self) -> list[Point]:
+        return [tuple(zip(self.sweep, levels, strict=True)) for levels in product(*self.sweep.values())]
+
+    def design_at(self, point: Point) -> Design:
+        fields = self.model_dump(include=set(Design.model_fields))
+        for factor, level in point:
+            table, _, name = factor.rpartition(".")
+            (fields[table] if table else fields)[name] = level
+        return Design.model_validate(fields)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        runs = math.prod(map(len, self.sweep.values())) * self.seeds * len(self.policies)
+        if runs > MAX_RUNS:
+            raise ValueError(f"seeds, policies and sweep make {runs:,} runs, past the limit of {MAX_RUNS:,}")
+        faults = ["policies: one is listed twice"] * (len(set(self.policies)) < len(self.policies))
+        faults += [f"sweep.{factor}: {fault}" for factor in self.sweep if (fault := self._factor_fault(factor))]
+        faults += [f"thresholds[{n}].{f}" for n, t in enumerate(self.thresholds) if (f := self._threshold_fault(t))]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    def _factor_fault(self, factor: str) -> str | None:
+        table, _, name = factor.rpartition(".")
+        if factor != "duration" and not (table in Design.model_fields and isinstance(getattr(self, table), Record)):
+            return "is not a setting of a table that this campaign has, such as arrivals.rate"
+        if table and name not in (known := type(getattr(self, table)).model_fields):
+            return f"[{table}] has no such setting; it has {', '.join(known)}"
+        if len(set(self.sweep[factor])) < len(self.sweep[factor]):
+            return "a level is listed twice"
+        for level in self.sweep[factor]:
+            try:
+                self.design_at(((factor, level),))
+            except ValidationError as error:
+                return f"{level!r:.60}: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
+        return None
+
+    def _threshold_fault(self, threshold: Threshold) -> str | None:
+        for field, policy in (("policy", threshold.policy), ("against", threshold.against)):
+            if policy is not None and policy not in self.policies:
+                return f"{field}: {policy!r} is not among the policies"
+        for factor, level in threshold.where.items():
+            if level not in self.sweep.get(factor, ()):
+                return f"where: the sweep has no level {level!r:.60} of {factor}"
+        if threshold.metric == "saturation_rate" and RATE not in self.sweep:
+            return f"metric: saturation_rate needs a sweep of {RATE}"
+        return None

@@ -1,0 +1,136 @@
+"""From a design and a seed to a scenario.
+
+Each draw depends only on the seed and its purpose, so policies, and the levels of a factor, face the same luck.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, takewhile
+from typing import Any
+
+from scenarios.generator import generate_named
+from scenarios.history import as_they_took_effect
+from scenarios.replay import ReplayOptions
+from scenarios.stress.campaign import Design, Failures
+from scenarios.stress.scenario import Scenario, stream
+from scheduler.errors import InputError
+from scheduler.orders import Order
+from scheduler.plant import Plant
+from scheduler.units import SECONDS_PER_UNIT, from_ticks, to_ticks
+from twin import Event, Noise, Settings, events
+
+MAX_DRAWN_EVENTS = 50_000
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A design with the files that it names read in."""
+
+    design: Design
+    plant: Plant | None = None
+    scripted: tuple[Event, ...] = ()
+    logged: tuple[Event, ...] = ()
+
+
+def draw(setting: Setting, seed: int) -> Scenario:
+    design, solver = setting.design, setting.design.solver
+    whole = setting.plant or generate_named(design.plant.generate or "", seed)
+    plant = whole.model_copy(update={"orders": whole.orders[: design.plant.opening_orders]})
+    if plant.start is None:
+        stamps = (event.timestamp for event in (*setting.logged, *setting.scripted) if event.timestamp)
+        plant = plant.model_copy(update={"start": next(stamps, None)})
+    happenings = as_they_took_effect(plant, setting.logged)
+    happenings += [dated for event in setting.scripted for dated in as_they_took_effect(plant, [event])]
+    for source in (_arrivals(design, whole, seed), _breakdowns(design, plant, seed), _head_losses(design, plant, seed)):
+        for number, event in enumerate(source):
+            if number == MAX_DRAWN_EVENTS:
+                raise InputError(f"duration: at these rates it draws more than {MAX_DRAWN_EVENTS:,} events")
+            happenings.append(event)
+    given = solver.model_dump(exclude_none=True)
+    return Scenario(
+        plant,
+        sorted(happenings, key=lambda event: event.time or 0),
+        Settings(seed=seed, **{name: value for name, value in given.items() if name in Settings.model_fields}),
+        ReplayOptions(**{name: value for name, value in given.items() if name in ReplayOptions.model_fields}),
+        Noise(**design.noise.model_dump()),
+        {"manufacturing": design.rework.manufacturing, "remanufacturing": design.rework.remanufacturing},
+    )
+
+
+def _arrivals(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
+    """Each is like one of the plant's orders or, if it has none, its products."""
+    arrivals, rush = design.arrivals, design.rush
+    mix = plant.orders or [Order(id=product.id, product=product.id) for product in plant.products]
+    if arrivals.rate and not mix:
+        raise InputError("arrivals: the plant has neither orders nor products to draw them from")
+    taken = {order.id for order in plant.orders}
+    names = (name for number in count(1) if (name := f"A{number}") not in taken)
+    for time, name in zip(_arrival_times(design, plant, seed), names, strict=False):
+        draws = stream(seed, "order", name)
+        like, is_rush = mix[int(draws.random() * len(mix))], draws.random() < rush.share
+        due_in = rush.due_in if is_rush else arrivals.due_in
+        fields: dict[str, Any] = {"id": name, "release": None, "priority": rush.priority if is_rush else 1}
+        fields["due"] = None if due_in is None else round(time + due_in, 3)
+        if not plant.orders and draws.random() < 0.5:
+            fields["kind"] = "remanufacturing"
+        yield events.OrderArrived(id=f"arrival-{name}", time=time, order=like.model_copy(update=fields))
+        if draws.random() < arrivals.cancelled:
+            when = round(time + draws.random() * max(0, design.duration - time) / 4, 3)
+            yield events.OrderCancelled(id=f"cancellation-{name}", time=when, order_id=name)
+
+
+def _arrival_times(design: Design, plant: Plant, seed: int) -> Iterator[float]:
+    arrivals, draws, time = design.arrivals, stream(seed, "arrivals"), 0.0
+    hourly = arrivals.rate * (len(plant.machines) if arrivals.per == "machine" else 1)
+    while hourly:
+        gap = arrivals.group * 3600 / SECONDS_PER_UNIT[plant.time_unit] / hourly
+        time += gap * (draws.expovariate(1) if arrivals.process == "poisson" else 1)
+        if round(time, 3) > design.arrivals_end:
+            return
+        yield from [round(time, 3)] * arrivals.group
+
+
+def _breakdowns(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
+    if (failures := design.failures) is None:
+        return
+    for machine in _chosen("failures.machines", failures.machines, [machine.id for machine in plant.machines]):
+        draws = stream(seed, "resume", machine)
+        for number, (down, up) in enumerate(_outages(design, failures, seed, machine), 1):
+            name = f"{[m.id for m in plant.machines].index(machine) + 1}-{number}"
+            yield events.MachineDown(
+                id=f"failure-{name}",
+                time=down,
+                machine=machine,
+                expected_duration=failures.mean_time_to_repair,
+                batch="resume" if draws.random() < failures.resume_share else "restart",
+            )
+            yield events.MachineUp(id=f"repair-{name}", time=up, machine=machine)
+
+
+def _head_losses(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
+    if (failures := design.head_failures) is None:
+        return
+    machines = _chosen("head_failures.machines", failures.machines, [machine.id for machine in plant.machines])
+    slots = [(m.id, head.id) for m in plant.machines if m.id in machines for head in m.configurations]
+    heads, numbers = _chosen("head_failures.heads", failures.heads, [head for _, head in slots]), count(1)
+    for machine, head in (slot for slot in slots if slot[1] in heads):
+        for (down, up), number in zip(_outages(design, failures, seed, f"{machine}\n{head}"), numbers, strict=False):
+            place: dict[str, Any] = {"machine": machine, "configuration": head}
+            hint = failures.mean_time_to_repair
+            yield events.ConfigurationDown(id=f"head-failure-{number}", time=down, expected_duration=hint, **place)
+            yield events.ConfigurationUp(id=f"head-repair-{number}", time=up, **place)
+
+
+def _outages(design: Design, failures: Failures, seed: int, name: str) -> Iterator[tuple[float, float]]:
+    """Failures stop with the design's duration. Every one is repaired."""
+    rates = Noise(
+        mean_time_between_failures=failures.mean_time_between, mean_time_to_repair=failures.mean_time_to_repair
+    )
+    for down, up in takewhile(lambda outage: outage[0] < to_ticks(design.duration), rates.outages(seed, name)):
+        yield from_ticks(down), from_ticks(up)
+
+
+def _chosen(field: str, names: list[str] | None, known: list[str]) -> list[str]:
+    if unknown := [name for name in names or () if name not in known]:
+        raise InputError(f"{field}: the plant has no {unknown[0]!r}")
+    return [name for name in known if names is None or name in names]

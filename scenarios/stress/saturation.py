@@ -1,0 +1,63 @@
+"""The arrival rate at which a policy stops keeping up: the sweep brackets it, and further runs narrow the bracket."""
+
+from typing import NamedTuple
+
+from scenarios.stress.campaign import RATE, Point
+from scenarios.stress.results import Cell, Results
+
+_HIGHEST_RATE = 1e6
+
+
+class Bracket(NamedTuple):
+    policy: str
+    others: Point
+    """The levels of the other swept factors."""
+    growth: dict[float, float]
+    """The mean backlog growth at each rate tried, lowest rate first."""
+    keeps_up: float | None
+    falls_behind: float | None
+    rate: float | None
+    """Interpolated between the two. None if it lies outside the rates tried."""
+
+    @property
+    def next_rate(self) -> float | None:
+        if self.keeps_up is None or self.falls_behind is None:
+            return min(_HIGHEST_RATE, 2 * self.keeps_up) if self.keeps_up else (self.falls_behind or 0) / 2 or None
+        return round((self.keeps_up + self.falls_behind) / 2, 6)
+
+
+def brackets(results: Results) -> list[Bracket]:
+    campaign = results.campaign
+    if RATE not in campaign.sweep:
+        return []
+    groups = dict.fromkeys(_without_rate(point) for point in campaign.points)
+    return [_bracket(results, policy, others) for others in groups for policy in campaign.policies]
+
+
+def next_probes(results: Results) -> list[Cell]:
+    """One more rate for each policy, on every seed."""
+    campaign, cells = results.campaign, []
+    for bracket in brackets(results):
+        if (rate := bracket.next_rate) is not None:
+            levels = dict(bracket.others) | {RATE: rate}
+            point = tuple((factor, levels[factor]) for factor in campaign.sweep)
+            cells += [Cell(point, seed, bracket.policy) for seed in campaign.seed_range]
+    return [cell for cell in cells if cell not in results.outcomes]
+
+
+def _bracket(results: Results, policy: str, others: Point) -> Bracket:
+    tried = {cell.point for cell in results.outcomes if cell.policy == policy and _without_rate(cell.point) == others}
+    means = {float(dict(point)[RATE]): results.mean(policy, "backlog_growth", [point]) for point in tried}
+    growth = {rate: mean.mean for rate in sorted(means) if (mean := means[rate])}
+    limit = results.campaign.saturation.growth
+    # Few arrivals make a noisy trend, so the rate sought is the one past which the policy never keeps up again.
+    low = max((rate for rate in growth if growth[rate] <= limit), default=None)
+    high = min((rate for rate in growth if low is None or rate > low), default=None)
+    if low is None or high is None:
+        return Bracket(policy, others, growth, low, high, None)
+    rate = low + (high - low) * (limit - growth[low]) / (growth[high] - growth[low])
+    return Bracket(policy, others, growth, low, high, rate)
+
+
+def _without_rate(point: Point) -> Point:
+    return tuple((factor, level) for factor, level in point if factor != RATE)

@@ -1,0 +1,115 @@
+"""A campaign's results as tables."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from scenarios.stress.campaign import Metric, Point
+from scenarios.stress.intervals import Estimate
+from scenarios.stress.results import Results, label
+from scenarios.stress.runs import BOUND
+from scenarios.stress.saturation import brackets
+from scenarios.stress.thresholds import Judgement
+from scenarios.table import Cell, Column, Table
+
+METRICS: tuple[str, ...] = get_args(Metric)
+HEADLINE = {
+    "makespan": "makespan",
+    "above_bound": "above bound %",
+    "weighted_tardiness": "weighted tardiness",
+    "flow_time": "flow time",
+    "utilisation": "utilisation %",
+    "head_change_time": "in head changes",
+    "orders_moved": "orders moved",
+}
+COMPARED = ("makespan", "weighted_tardiness", "flow_time")
+
+
+def runs_table(results: Results) -> Table:
+    campaign = results.campaign
+    rows: list[list[Cell]] = [
+        [
+            *(level if isinstance(level, int | float) else str(level) for _, level in cell.point),
+            cell.seed,
+            cell.policy,
+            results.bound(cell),
+            *(results.value(cell, metric) for metric in METRICS),
+            "; ".join(results.faults(cell)),
+        ]
+        for cell in results.outcomes
+        if cell.policy != BOUND
+    ]
+    names = [*campaign.sweep, "seed", "policy", "bound", *METRICS, "faults"]
+    return Table("runs", "Every run", [Column(name) for name in names], rows)
+
+
+def means_table(results: Results, title: str) -> Table:
+    rows: list[list[Cell]] = []
+    for levels, points in _groups(results):
+        for policy in results.campaign.policies:
+            means = [results.mean(policy, metric, points) for metric in HEADLINE]
+            rows.append([*levels, policy, means[0].samples if means[0] else 0, *(m and m.mean for m in means)])
+    columns = [Column("policy"), Column("seeds", 0), *(Column(name, 1) for name in HEADLINE.values())]
+    return Table("means", title, [*_factor_columns(results), *columns], rows)
+
+
+def differences_table(results: Results, *, in_full: bool) -> Table:
+    """In full it has every metric at every point; otherwise the main metrics over all points."""
+    baseline, *others = results.campaign.policies
+    groups = _groups(results) if in_full else [([], results.campaign.points)]
+    rows: list[list[Cell]] = []
+    for levels, points in groups:
+        for metric, policy in ((m, p) for m in (METRICS if in_full else COMPARED) for p in others):
+            found = results.difference(policy, baseline, metric, points)
+            share = results.percent_difference(policy, baseline, metric, points)
+            if found and (in_full or share or found.mean):
+                rows.append([*levels, metric, policy, *found[:3], share and share.mean, found.samples, _verdict(found)])
+    figures = [Column(name, 1) for name in ("difference", "95% from", "95% to", "difference %")]
+    columns = [Column("metric"), Column("policy"), *figures, Column("seeds", 0), Column("verdict")]
+    factors = _factor_columns(results) if in_full else []
+    return Table("differences", f"Paired differences from {baseline}", [*factors, *columns], rows)
+
+
+def saturation_table(results: Results) -> Table:
+    found = brackets(results)
+    rows: list[list[Cell]] = [
+        [", ".join(filter(None, (b.policy, label(b.others)))), b.keeps_up, b.falls_behind, b.rate] for b in found
+    ]
+    columns = [Column("policy"), Column("keeps up at", 2), Column("falls behind at", 2), Column("saturation rate", 2)]
+    note = (
+        f"A policy falls behind when its backlog grows by over {results.campaign.saturation.growth:g}% of the arrivals."
+    )
+    return Table("saturation", "Where each policy stops keeping up, in orders an hour", columns, rows, [note])
+
+
+def thresholds_table(judgements: Sequence[Judgement]) -> Table:
+    rows: list[list[Cell]] = [
+        [j.subject, j.threshold.at_least, j.threshold.at_most, j.measured, "met" if j.met else "MISSED"]
+        for j in judgements
+    ]
+    columns = [
+        Column("threshold"),
+        Column("at least", 2),
+        Column("at most", 2),
+        Column("measured", 2),
+        Column("result"),
+    ]
+    return Table("thresholds", "Thresholds", columns, rows)
+
+
+def _groups(results: Results) -> list[tuple[list[Cell], list[Point]]]:
+    """Each point by itself, then all together."""
+    points = results.campaign.points
+    groups: list[tuple[list[Cell], list[Point]]] = [([str(level) for _, level in p], [p]) for p in points]
+    return groups if len(points) == 1 else [*groups, (["all" for _ in points[0]], points)]
+
+
+def _factor_columns(results: Results) -> list[Column]:
+    return [Column(factor) for factor in results.campaign.sweep]
+
+
+def _verdict(found: Estimate) -> str:
+    if found.low is None or found.high is None:
+        return "needs more seeds"
+    if found.low == found.high == 0:
+        return "the same"
+    return "lower" if found.high < 0 else "higher" if found.low > 0 else "not settled"

@@ -1,0 +1,54 @@
+"""Whether a campaign's results meet the limits in its file. What could not be measured does not pass."""
+
+import math
+from typing import NamedTuple
+
+from scenarios.stress.campaign import Threshold
+from scenarios.stress.results import Results, label
+from scenarios.stress.saturation import brackets
+
+
+class Judgement(NamedTuple):
+    subject: str
+    threshold: Threshold
+    measured: float | None
+    met: bool
+
+
+def judge(results: Results) -> list[Judgement]:
+    judgements = []
+    for threshold in results.campaign.thresholds:
+        measure = _saturation if threshold.metric == "saturation_rate" else _figure
+        measured, low, high = measure(results, threshold)
+        met = (threshold.at_most is None or high <= threshold.at_most) and (
+            threshold.at_least is None or low >= threshold.at_least
+        )
+        judgements.append(Judgement(_subject(threshold), threshold, measured, met))
+    return judgements
+
+
+def _figure(results: Results, threshold: Threshold) -> tuple[float | None, float, float]:
+    """The figure, and the range that must lie within the limits."""
+    points = [point for point in results.campaign.points if threshold.where.items() <= dict(point).items()]
+    if threshold.against:
+        found = results.percent_difference(threshold.policy, threshold.against, threshold.metric, points)
+    else:
+        found = results.mean(threshold.policy, threshold.metric, points)
+    if found is None:
+        return None, -math.inf, math.inf
+    if not threshold.confident:
+        return found.mean, found.mean, found.mean
+    return found.mean, -math.inf if found.low is None else found.low, math.inf if found.high is None else found.high
+
+
+def _saturation(results: Results, threshold: Threshold) -> tuple[float | None, float, float]:
+    own = [b for b in brackets(results) if b.policy == threshold.policy and set(threshold.where.items()) <= {*b.others}]
+    rates = [bracket.rate for bracket in own if bracket.rate is not None]
+    low = min(bracket.rate or bracket.keeps_up or -math.inf for bracket in own)
+    return min(rates, default=None), low, max(bracket.rate or bracket.falls_behind or math.inf for bracket in own)
+
+
+def _subject(threshold: Threshold) -> str:
+    against = f", % over {threshold.against}" if threshold.against else ""
+    where = f", where {label(tuple(threshold.where.items()))}" if threshold.where else ""
+    return f"{threshold.metric} of {threshold.policy}{against}{where}" + ", whole interval" * threshold.confident
