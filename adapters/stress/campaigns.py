@@ -74,7 +74,7 @@ class CampaignFile:
 
 def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:
     """TOML reads `arrivals.rate` without quotes as a table."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, levels in sweep.items():
         flat |= {f"{name}.{k}": v for k, v in levels.items()} if isinstance(levels, dict) else {name: levels}
     return flat

@@ -38,7 +38,8 @@ class Act:
     def spans(self) -> list[tuple[int, int]]:
         """When the machine was at work on it."""
         edges = [self.start, *(edge for pause in self.pauses for edge in pause), self.end]
-        return list(zip(edges[::2], edges[1::2], strict=True))
+        spans = list(zip(edges[::2], edges[1::2], strict=True))
+        return spans[:-1] if self.aborted and self.pauses and self.pauses[-1][1] == self.end else spans
 
 
 def acts_of(document: Document) -> list[Act]:

@@ -72,8 +72,8 @@ class HostileDraw:
             return {"type": "order_arrived", "time": time, "order": self._order(time)}
         if kind.startswith("order"):
             date = draws.choice([None, time, time + draws.randint(-10, 30)])
-            change = draws.choice([{"due": date}, {"release": date}, {"priority": draws.choice([0, 1, 9])}])
-            return {"type": kind, "time": time, "order_id": draws.choice(self._orders), **change}
+            field, value = draws.choice([("due", date), ("release", date), ("priority", draws.choice([0, 1, 9]))])
+            return {"type": kind, "time": time, "order_id": draws.choice(self._orders), field: value}
         if kind == "machine_down":
             return fields | hint | {"batch": draws.choice(["restart", "resume"])}
         if kind.startswith("configuration"):
