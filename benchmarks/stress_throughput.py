@@ -1,0 +1,42 @@
+"""How much sooner two workers finish a campaign than one, their start included."""
+
+import time
+from contextlib import closing
+from typing import Annotated
+
+import typer
+
+from adapters.stress.campaigns import CampaignFile, locate
+from adapters.stress.local import LocalWorkers
+from scenarios.stress.results import Results
+from scenarios.stress.runs import Outcome, Task
+from scheduler.warm_up import warm_up
+
+TARGET = 1.7
+
+
+def timed(tasks: list[Task], jobs: int) -> tuple[float, dict[Task, Outcome]]:
+    began = time.perf_counter()
+    with closing(LocalWorkers(jobs)) as workers:
+        outcomes = dict(workers.run(tasks))
+    seconds = time.perf_counter() - began
+    print(f"{jobs} at a time: {len(tasks)} runs in {seconds:.1f} s, {len(tasks) / seconds:.2f} a second")
+    return seconds, outcomes
+
+
+def main(
+    campaign: Annotated[str, typer.Option(help="A file or a bundled name.")] = "breakdown-storm",
+    seeds: Annotated[int, typer.Option(min=1)] = 3,
+) -> None:
+    source = CampaignFile(locate(campaign), {"seeds": seeds})
+    tasks = [Task(source.setting_at(c.point), c.seed, c.policy) for c in Results(source.campaign).planned_cells()]
+    warm_up()
+    (alone, first), (paired, second) = timed(tasks, 1), timed(tasks, 2)
+    sound = first == second and not any(outcome.faults for outcome in first.values())
+    print(f"throughput on two workers: {alone / paired:.2f} times that on one (target: at least {TARGET})")
+    print(f"identical results with no fault: {'yes' if sound else 'NO'}")
+    raise typer.Exit(0 if sound and alone / paired >= TARGET else 1)
+
+
+if __name__ == "__main__":
+    typer.run(main)

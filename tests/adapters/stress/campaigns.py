@@ -1,0 +1,49 @@
+"""A small campaign, and policies that misbehave."""
+
+import os
+import time
+from pathlib import Path
+
+from twin import Policy
+
+HERE = __name__
+SMALL = """
+policies = ["right-shift", "lbbd"]
+seeds = 2
+duration = 200
+plant = { generate = "8-2-2" }
+arrivals = { rate = 1, due_in = 200 }
+failures = { mean_time_between = 200, mean_time_to_repair = 20 }
+rework = { remanufacturing = 0.3 }
+noise = { spread = 0.1 }
+solver = { first_work = 0.01, work = 0.003, bound_work = 0.01, delay_per_work = 9000 }
+"""
+
+
+def write_campaign(folder, text=SMALL):
+    (path := folder / "small.toml").write_text(text, encoding="utf-8")
+    return path
+
+
+class Raises(Policy):
+    def solve(self, request):
+        raise RuntimeError("no idea")
+
+
+class Dies(Policy):
+    def repair(self, problem, previous):
+        os._exit(7)
+
+
+class StallsOnce(Policy):
+    """The first process to run it, once a test has named a file, writes its id there and waits to be killed."""
+
+    def repair(self, problem, previous):
+        if name := os.environ.get("STALLED_PROCESS"):
+            try:
+                with Path(name).open("x", encoding="ascii") as file:
+                    file.write(f"{os.getpid()}\n")
+                time.sleep(600)
+            except FileExistsError:
+                pass
+        return super().repair(problem, previous)

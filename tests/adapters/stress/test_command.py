@@ -1,0 +1,121 @@
+import csv
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from adapters.cli import stress
+from adapters.stress.campaigns import CampaignFile
+from scenarios.campaigns import CAMPAIGNS
+from scenarios.stress import execution
+from scenarios.stress.runs import perform
+from tests.adapters.stress.campaigns import HERE, SMALL, write_campaign
+from tests.support.cli import hmrs
+
+
+class InProcess:
+    """Spares a test the start of processes, and counts its runs."""
+
+    def __init__(self):
+        self.ran, self.interrupt_after = 0, None
+
+    def run(self, tasks):
+        for task in tasks:
+            if self.ran == self.interrupt_after:
+                raise KeyboardInterrupt
+            self.ran += 1
+            yield task, perform(task)
+
+    def close(self):
+        pass
+
+
+@pytest.fixture
+def workers(monkeypatch):
+    monkeypatch.setattr(stress, "_workers", lambda *_, kept=InProcess(): kept)  # noqa: B008
+    return stress._workers()
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    for name in ("draw_means", "draw_differences"):
+        monkeypatch.setattr(f"adapters.stress.reporting.{name}", lambda *_: None)
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def test_a_campaign_gives_tables_and_plots_and_its_thresholds_set_the_exit_code(tmp_path, workers):
+    limit = '[[thresholds]]\npolicy = "lbbd"\nmetric = "above_bound"\nat_most = -1\n'
+    path = write_campaign(tmp_path, SMALL + "saturation.probes = 0\nsweep.arrivals.rate = [1, 2]\n" + limit)
+    code, stdout, _ = hmrs("stress", path, "--out", tmp_path)
+    assert (code, "MISSED" in stdout, "Paired differences from right-shift" in stdout) == (1, True, True)
+    assert [float(row["makespan"]) >= float(row["bound"]) > 0 for row in rows(tmp_path / "runs.csv")] == [True] * 8
+    assert {file.stem for file in tmp_path.glob("*.png")} == {"means", "differences", "saturation"}
+
+
+def test_an_interrupted_campaign_resumes_and_a_changed_one_does_not(tmp_path, workers, no_plots):
+    limit = '[[thresholds]]\npolicy = "lbbd"\nmetric = "makespan"\nagainst = "right-shift"\nat_most = 50\n'
+    arguments = ("stress", write_campaign(tmp_path), "--out", tmp_path)
+    workers.interrupt_after = 4
+    assert hmrs(*arguments).code == 130
+    workers.interrupt_after = None
+    next((tmp_path / "runs").iterdir()).write_text("{", encoding="utf-8")
+    write_campaign(tmp_path, SMALL + limit)
+    assert (hmrs(*arguments).code, workers.ran) == (0, 4 + 3)
+    write_campaign(tmp_path, SMALL.replace("spread = 0.1", "spread = 0.2"))
+    assert (hmrs(*arguments, "--seeds", 1).code, workers.ran) == (0, 7 + 3)
+
+
+def test_a_run_that_raises_or_dies_loses_no_other(tmp_path, no_plots):
+    policies = f"edd,{HERE}:Raises,{HERE}:Dies"
+    arguments = ("--out", tmp_path, "--policies", policies, "--seeds", 1, "--jobs", 1)
+    code, stdout, _ = hmrs("stress", write_campaign(tmp_path), *arguments)
+    found = [(bool(row["makespan"]), row["faults"]) for row in rows(tmp_path / "runs.csv")]
+    assert found == [(True, ""), (False, "RuntimeError: no idea"), (False, "its process ended with code 7")]
+    assert (code, stdout.count("FAILED: seed 0")) == (1, 2)
+
+
+@pytest.mark.parametrize("hostile", [False, True])
+def test_a_violation_prints_its_seed_and_a_command_that_repeats_it(tmp_path, workers, no_plots, monkeypatch, hostile):
+    traces = []
+    monkeypatch.setattr(execution, "trace_violations", lambda _, trace, __: traces.append(trace) or ["planted"])
+    subject = ["--hostile", 1] if hostile else [write_campaign(tmp_path), "--seeds", 1]
+    code, stdout, _ = hmrs("stress", *subject, "--seed", 3, "--policies", "lbbd", "--out", tmp_path)
+    assert (code, "VIOLATION: seed 3, lbbd\n  planted" in stdout) == (1, True)
+    assert hmrs(*shlex.split(re.search("repeat it with: hmrs (.*)", stdout)[1])).code == 0
+    assert [json.loads(path.read_bytes()) for path in tmp_path.glob("faults/*/replay/trace.json")] == traces
+    assert hostile or "failed_orders" in json.dumps(traces)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('format = "hmrs-campaign/2"', "format: 'hmrs-campaign/2' is newer"),
+        ("rush.shar = 0.1", "rush.shar: unknown field; did you mean 'share'?"),
+        ("sweep.arrivals.rate = [1, -1]", "sweep.arrivals.rate: -1: "),
+        ("sweep.arrivals.pace = [1]", "sweep.arrivals.pace: [arrivals] has no such setting"),
+        ("sweep.head_failures.mean_time_between = [1]", "is not a setting of a table that this campaign has"),
+        ("sweep.duration = [1e8]", "draws more than 50,000 events"),
+        ('head_failures = { mean_time_between = 1, mean_time_to_repair = 1, heads = ["x"] }', "the plant has no 'x'"),
+        ('events = [{ id = "e", type = "machine_up", machine = "M9" }]', "event 'e': machine: the plant has no"),
+        ('thresholds = [{ policy = "edd", metric = "makespan", at_most = 1 }]', "'edd' is not among the policies"),
+        ('thresholds = [{ policy = "lbbd", metric = "makespan" }]', "give at_most, at_least or both"),
+    ],
+)
+def test_a_bad_campaign_is_refused_before_any_run(tmp_path, workers, text, message):
+    code, _, stderr = hmrs("stress", write_campaign(tmp_path, SMALL + text), "--out", tmp_path)
+    assert (code, workers.ran) == (2, 0)
+    assert "small.toml: " in stderr and message in stderr
+
+
+def test_the_bundled_campaigns_and_the_manuals_example_can_be_drawn(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "stress.md").read_text(encoding="utf-8")
+    example = write_campaign(tmp_path, re.search(r"```toml\n(.*?)```", page, flags=re.DOTALL)[1])
+    assert all(CampaignFile(path).campaign.points for path in (example, *CAMPAIGNS.values()))
+    assert [line.split()[0] for line in hmrs("stress", "--list").stdout.splitlines()] == list(CAMPAIGNS)
+    assert all(f"`{name}`" in page for name in CAMPAIGNS)
+    assert "did you mean 'overload'?" in hmrs("stress", "overlaod").stderr
