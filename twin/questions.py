@@ -121,7 +121,7 @@ class Answer(_Documented):
     before: Outcome
     after: Outcome
     affected: list[Effect]
-    """Newly late orders first, then by delay."""
+    """Newly late orders first, then by the rise in their chance of being late, then by delay."""
     assumptions: Assumptions
 
 

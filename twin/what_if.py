@@ -7,11 +7,11 @@ from typing import NamedTuple
 from scheduler.budget import Budget
 from scheduler.errors import InputError
 from scheduler.orders import Order
-from scheduler.plan import Lane, Plan
+from scheduler.plan import Plan
 from scheduler.problem import Problem
 from scheduler.repair import repair
-from scheduler.timetable import lay_out
 from scheduler.units import WEIGHT_SCALE, from_ticks, to_ticks
+from twin.alignment import aligned, merit
 from twin.events import EventError, MachineDown, OrderArrived
 from twin.loop import Twin
 from twin.noise import Noise
@@ -56,7 +56,7 @@ def what_if(twin: Twin, question: Question, *, spread: float = DEFAULT_SPREAD, w
         held=after.held.get(new),
         before=before.outcome,
         after=after.outcome,
-        affected=sorted(_effects(before.orders, after.orders), key=lambda e: (not e.newly_late, -(e.delay or 0))),
+        affected=sorted(_effects(before.orders, after.orders), key=_harm, reverse=True),
         assumptions=Assumptions(
             spread=noise.spread, remanufacturing_spread=noise.spread_of("remanufacturing"), runs=RUNS
         ),
@@ -99,27 +99,12 @@ def _plans_to_compare(without: Twin, supposed: Twin, work: float, tolerated: int
     improved = _improved(supposed, asked, plain.request.seed) if harmed else None
     if improved is None:
         return _whole(plain, None), _whole(asked, None)
-    problem = plain.request.problem
-    own = _improved(without, plain, plain.request.seed) or plain.request.warm_start or ()
+    problem, in_force = plain.request.problem, plain.request.warm_start or ()
+    own = _improved(without, plain, plain.request.seed) or in_force
     # The supposed side's plan, less the question, is a plan for the other side as well. It carries any luck over.
     borrowed = repair(problem, _whole(asked, improved))
-    baseline = min(borrowed, own, key=lambda plan: _merit(problem, plan))
-    return _whole(plain, baseline), _whole(asked, _aligned(asked.request.problem, improved, baseline))
-
-
-def _aligned(problem: Problem, plan: Plan, baseline: Plan) -> Plan:
-    """Undo the reshuffling that gains nothing: a machine with the same orders gets its baseline sequence back."""
-    merit = _merit(problem, plan)
-    for machine, lane in enumerate(baseline):
-        if lane != plan[machine] and _contents(lane) == _contents(plan[machine]):
-            rival = (*plan[:machine], lane, *plan[machine + 1 :])
-            if (rival_merit := _merit(problem, rival)) <= merit:
-                plan, merit = rival, rival_merit
-    return plan
-
-
-def _contents(lane: Lane) -> set[str]:
-    return {order for batch in lane for order in batch.orders}
+    baseline = aligned(problem, min(borrowed, own, key=lambda plan: merit(problem, plan)), in_force)
+    return _whole(plain, baseline), _whole(asked, aligned(asked.request.problem, improved, baseline))
 
 
 def _improved(twin: Twin, ticket: Ticket, seed: int) -> Plan | None:
@@ -128,11 +113,6 @@ def _improved(twin: Twin, ticket: Ticket, seed: int) -> Plan | None:
         return None
     result = twin.policy.solve(replace(ticket.request, seed=seed))
     return result.plan if twin.fork().offer(ticket, result).outcome == "adopted" else None
-
-
-def _merit(problem: Problem, plan: Plan) -> tuple[int, int]:
-    timetable = lay_out(problem, plan)
-    return timetable.score.tardiness, timetable.makespan
 
 
 def _whole(ticket: Ticket, plan: Plan | None) -> Plan:
@@ -184,6 +164,11 @@ def _effects(before: dict[str, Promise], after: dict[str, Promise]) -> Iterator[
         delay = round(new.planned - old.planned, 3) if old and new else None
         newly_late = bool(new and new.is_late and not (old and old.is_late))
         yield Effect(order=order, before=old, after=new, delay=delay, newly_late=newly_late)
+
+
+def _harm(effect: Effect) -> tuple[bool, float, float]:
+    risk = effect.after.chance_late - effect.before.chance_late if effect.before and effect.after else 0
+    return effect.newly_late, max(0, risk), effect.delay or 0
 
 
 def _slot(promise: Promise) -> tuple[str, str, float]:

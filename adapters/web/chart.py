@@ -58,6 +58,7 @@ class Chart:
         schedule, left = capture.fork.schedule(history=True), from_ticks(since)
         outages = [outage for outage in _outages(capture, left) if outage.end is None or outage.end > left]
         marks = [mark for mark in capture.marks if mark["time"] >= left]
+        marks.sort(key=lambda mark: (mark["time"], mark["kind"] == "down"))  # The last is drawn on top.
         chart = gantt_data(state.shop.plant, schedule, orders=(), outages=outages, marks=marks)
         return {
             "chart": chart | {"since": left, "orders": self._orders(state)},

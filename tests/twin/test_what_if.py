@@ -4,8 +4,11 @@ import pytest
 
 from scenarios.generator import generate
 from scheduler.errors import InputError
+from scheduler.plan import Batch
+from scheduler.problem import Problem
 from tests.twin.shops import event, order, plant, started
 from twin import Twin
+from twin.alignment import aligned
 from twin.questions import MachineStop, NewOrder
 from twin.what_if import what_if
 
@@ -116,3 +119,13 @@ def test_asking_changes_nothing_repeats_itself_and_never_shows_trouble_as_a_gain
         assert answer == ask(pickle.loads(pickle.dumps(twin.fork())), question)
         assert answer.after.makespan.planned >= answer.before.makespan.planned
     assert twin.snapshot() == stored
+
+
+def test_alignment_undoes_a_reshuffle_unless_a_due_date_needs_it():
+    def lane(names):
+        return tuple(Batch("mill", (name,)) for name in names)
+
+    free = Problem.from_plant(plant(*map(order, "ABCN"), machines=1))
+    assert aligned(free, (lane("CNAB"),), (lane("ABXC"),)) == (lane("ABCN"),)
+    urgent = Problem.from_plant(plant(*map(order, "ABN"), order("C", due=12), machines=1))
+    assert aligned(urgent, (lane("CNAB"),), (lane("ABXC"),))[0][0].orders == ("C",)

@@ -12,7 +12,7 @@ export function showFigures({ plan, state, revision, time }) {
   const proven = revision?.gap != null;
   const gapNote = proven ? `no plan ends before ${time.span(revision.lower_bound)}` : "no bound since the last event";
   const figures = [
-    [`${held.length ? "All but held" : "All"} done ${hasWork ? "by" : "at"}`, plan.makespan ? time.moment(plan.makespan, clock) : "\u2013", `makespan ${time.span(plan.makespan)}`],
+    [`${held.length ? "Planned work" : "All"} done ${hasWork ? "by" : "at"}`, plan.makespan ? time.moment(plan.makespan, clock) : "\u2013", `makespan ${time.span(plan.makespan)}`],
     ["Proven gap", proven ? percent(revision.gap) : "\u2013", plan.status === "optimal" ? "proven optimal" : gapNote],
     ["Late orders", number(plan.late_orders), `weighted tardiness ${number(plan.weighted_tardiness)}`, plan.late_orders > 0],
     ["Waiting", number(orders.waiting), held.length ? `${number(held.length)} of them held` : "none held"],
