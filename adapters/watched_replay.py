@@ -1,17 +1,16 @@
-"""A replay that shows its progress and logs the events that it refused."""
+"""A replay that shows its progress, logs the events that it refused, and is set against the hindsight bound."""
 
-import os
-import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import structlog
 
 from adapters.progress import load_kernels, progress
+from adapters.user_policies import find_policy
 from scenarios.replay import Replay, ReplayOptions, replay
+from scenarios.stress.hindsight import bound_of_replay
 from scheduler.plant import Plant
 from twin import Event, Noise, Settings
-from twin.policies import load_policy
 
 _MAX_REJECTIONS_LOGGED = 20
 
@@ -27,10 +26,8 @@ def watched_replay(
     noise: Noise | None,
     recorded: Sequence[Mapping[str, Any]] | None,
 ) -> Replay:
-    if ":" in policy and (here := os.getcwd()) not in sys.path:
-        sys.path.append(here)  # an installed script does not look in the working folder for the user's module
-    chosen = load_policy(policy)
-    if recorded is None and policy != "edd":
+    chosen = find_policy(policy)
+    if recorded is None:
         load_kernels()
     with progress("replaying", len(events)) as report:
         run = replay(
@@ -45,4 +42,7 @@ def watched_replay(
         )
     for error in run.rejected[:_MAX_REJECTIONS_LOGGED]:
         log.warning("event rejected", event_id=error.event_id, reason=error.reason)
+    if recorded is None:
+        with progress("proving the hindsight bound"):
+            run.summary["hindsight_bound"] = bound_of_replay(run, settings, noise, options.first_work)
     return run

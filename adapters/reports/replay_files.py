@@ -21,10 +21,11 @@ def write_replay(folder: Path, run: Replay) -> Path:
 def replay_text(run: Replay, report: Path) -> str:
     """The run in a few lines, for a terminal."""
     summary, unit = run.summary, UNIT_SIGNS[run.plant.time_unit]
-    orders, events = summary["orders"], summary["events"]
+    orders, events, bound = summary["orders"], summary["events"], summary.get("hindsight_bound")
     lines = {
         "policy": run.policy,
         "makespan": f"{summary['makespan']:.12g} {unit} (first plan {summary['first_plan_makespan']:.12g})",
+        "hindsight": f"no policy could end before {bound:.12g} {unit}" if bound else "",
         "orders": ", ".join(f"{orders[name]:,} {name}" for name in ("completed", "late", "cancelled", "unfinished")),
         "tardiness": f"{number(summary['weighted_tardiness'])} {unit}, weighted",
         "utilisation": percent(summary["utilisation"]),
@@ -32,4 +33,4 @@ def replay_text(run: Replay, report: Path) -> str:
         "revisions": f"{summary['revisions']:,}, which moved {counted(summary['orders_moved'], 'order')}",
         "report": str(report),
     }
-    return "".join(f"{name:12}{printable(text)}\n" for name, text in lines.items())
+    return "".join(f"{name:12}{printable(text)}\n" for name, text in lines.items() if text)

@@ -65,6 +65,7 @@ def _figures(summary: Mapping[str, Any], unit: str) -> list[Markup]:
     solved = solves["count"] > 0
     return [
         figure("Makespan", number(summary["makespan"]), unit, f"first plan {number(summary['first_plan_makespan'])}"),
+        *_hindsight(summary, unit),
         parts.tardiness_figure(summary["weighted_tardiness"], unit, late),
         figure("Mean flow time", number(flow["mean"]), unit, f"P90 {number(flow['p90'])}"),
         figure("Utilisation", percent(summary["utilisation"]), "", "of machine time"),
@@ -78,6 +79,14 @@ def _figures(summary: Mapping[str, Any], unit: str) -> list[Markup]:
             f"longest {number(seconds['max'])}" if solved else "no solves",
         ),
         figure("Mean proven gap", percent(gap["mean"]), "", f"worst {percent(gap['max'])}" if solved else "no solves"),
+    ]
+
+
+def _hindsight(summary: Mapping[str, Any], unit: str) -> list[Markup]:
+    if not (bound := summary.get("hindsight_bound")):
+        return []
+    return [
+        figure("Hindsight bound", number(bound), unit, f"the run is {percent(summary['makespan'] / bound - 1)} above")
     ]
 
 

@@ -77,6 +77,10 @@ class Failures(Record):
     mean_time_to_repair: MeanTime
     machines: list[Id] | None = None
 
+    @property
+    def cycle(self) -> float:
+        return self.mean_time_between + self.mean_time_to_repair
+
 
 class Breakdowns(Failures):
     resume_share: Share = 0.5

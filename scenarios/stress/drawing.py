@@ -19,7 +19,7 @@ from scheduler.plant import Plant
 from scheduler.units import SECONDS_PER_UNIT, from_ticks, to_ticks
 from twin import Event, Noise, Settings, events
 
-MAX_DRAWN_EVENTS = 50_000
+MAX_DRAWN = 20_000
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,7 @@ def draw(setting: Setting, seed: int) -> Scenario:
     happenings = as_they_took_effect(plant, setting.logged)
     happenings += [dated for event in setting.scripted for dated in as_they_took_effect(plant, [event])]
     for source in (_arrivals(design, whole, seed), _breakdowns(design, plant, seed), _head_losses(design, plant, seed)):
-        for number, event in enumerate(source):
-            if number == MAX_DRAWN_EVENTS:
-                raise InputError(f"duration: at these rates it draws more than {MAX_DRAWN_EVENTS:,} events")
-            happenings.append(event)
+        happenings += source
     given = solver.model_dump(exclude_none=True)
     return Scenario(
         plant,
@@ -82,8 +79,11 @@ def _arrivals(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
 def _arrival_times(design: Design, plant: Plant, seed: int) -> Iterator[float]:
     arrivals, draws, time = design.arrivals, stream(seed, "arrivals"), 0.0
     hourly = arrivals.rate * (len(plant.machines) if arrivals.per == "machine" else 1)
-    while hourly:
-        gap = arrivals.group * 3600 / SECONDS_PER_UNIT[plant.time_unit] / hourly
+    if not hourly:
+        return
+    gap = arrivals.group * 3600 / SECONDS_PER_UNIT[plant.time_unit] / hourly
+    _require_few("arrivals", arrivals.group * design.arrivals_end / gap)
+    while True:
         time += gap * (draws.expovariate(1) if arrivals.process == "poisson" else 1)
         if round(time, 3) > design.arrivals_end:
             return
@@ -93,18 +93,20 @@ def _arrival_times(design: Design, plant: Plant, seed: int) -> Iterator[float]:
 def _breakdowns(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
     if (failures := design.failures) is None:
         return
-    for machine in _chosen("failures.machines", failures.machines, [machine.id for machine in plant.machines]):
+    machines = _chosen("failures.machines", failures.machines, [machine.id for machine in plant.machines])
+    _require_few("failures", len(machines) * design.duration / failures.cycle)
+    numbers = count(1)
+    for machine in machines:
         draws = stream(seed, "resume", machine)
-        for number, (down, up) in enumerate(_outages(design, failures, seed, machine), 1):
-            name = f"{[m.id for m in plant.machines].index(machine) + 1}-{number}"
+        for (down, up), number in zip(_outages(design, failures, seed, machine), numbers, strict=False):
             yield events.MachineDown(
-                id=f"failure-{name}",
+                id=f"failure-{number}",
                 time=down,
                 machine=machine,
                 expected_duration=failures.mean_time_to_repair,
                 batch="resume" if draws.random() < failures.resume_share else "restart",
             )
-            yield events.MachineUp(id=f"repair-{name}", time=up, machine=machine)
+            yield events.MachineUp(id=f"repair-{number}", time=up, machine=machine)
 
 
 def _head_losses(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
@@ -113,7 +115,9 @@ def _head_losses(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
     machines = _chosen("head_failures.machines", failures.machines, [machine.id for machine in plant.machines])
     slots = [(m.id, head.id) for m in plant.machines if m.id in machines for head in m.configurations]
     heads, numbers = _chosen("head_failures.heads", failures.heads, [head for _, head in slots]), count(1)
-    for machine, head in (slot for slot in slots if slot[1] in heads):
+    slots = [slot for slot in slots if slot[1] in heads]
+    _require_few("head_failures", len(slots) * design.duration / failures.cycle)
+    for machine, head in slots:
         for (down, up), number in zip(_outages(design, failures, seed, f"{machine}\n{head}"), numbers, strict=False):
             place: dict[str, Any] = {"machine": machine, "configuration": head}
             hint = failures.mean_time_to_repair
@@ -128,6 +132,11 @@ def _outages(design: Design, failures: Failures, seed: int, name: str) -> Iterat
     )
     for down, up in takewhile(lambda outage: outage[0] < to_ticks(design.duration), rates.outages(seed, name)):
         yield from_ticks(down), from_ticks(up)
+
+
+def _require_few(table: str, expected: float) -> None:
+    if expected > MAX_DRAWN:
+        raise InputError(f"{table}: a scenario would have about {expected:,.0f}, past the limit of {MAX_DRAWN:,}")
 
 
 def _chosen(field: str, names: list[str] | None, known: list[str]) -> list[str]:

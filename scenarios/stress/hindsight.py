@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from scenarios.replay import Replay
 from scenarios.stress.ledger import Ledger, Part, Stop, merged
 from scenarios.stress.scenario import Scenario
 from scheduler.budget import Budget
@@ -17,6 +18,8 @@ from scheduler.result import Request, Result
 from scheduler.shop import INELIGIBLE, Job, Shop
 from scheduler.solving import solve_request
 from scheduler.units import NEVER, from_ticks
+from twin import Noise, Settings
+from twin.events import BatchCompleted, BatchStarted
 
 # Each round counts the outages that the bound so far has shown to come before the end.
 _ROUND_SHARES = (0.1, 0.1, 0.8)
@@ -27,6 +30,14 @@ _PROMISING_TAIL = 0.9
 def hindsight_bound(scenario: Scenario, work: float = 3.0) -> float:
     """In plant time. `work` is counted, so one scenario gives one bound."""
     return from_ticks(_Hindsight(scenario).bound(work))
+
+
+def bound_of_replay(run: Replay, settings: Settings, noise: Noise | None, work: float) -> float | None:
+    """For the events as they were applied. None if the floor's reports, and not the plant, set any duration."""
+    if settings.execution == "reported" or any(isinstance(e, BatchStarted | BatchCompleted) for e in run.events):
+        return None
+    spreads = noise.model_dump(include={"spread", "remanufacturing_spread"}) if noise else {}
+    return hindsight_bound(Scenario(run.plant, run.events, settings, noise=Noise(**spreads)), work)
 
 
 class _Hindsight:

@@ -13,6 +13,7 @@ from scenarios.stress import execution
 from scenarios.stress.runs import perform
 from tests.adapters.stress.campaigns import HERE, SMALL, write_campaign
 from tests.support.cli import hmrs
+from tests.twin.shops import order, plant
 
 
 class InProcess:
@@ -91,6 +92,15 @@ def test_a_violation_prints_its_seed_and_a_command_that_repeats_it(tmp_path, wor
     assert hostile or "failed_orders" in json.dumps(traces)
 
 
+def test_a_replay_is_set_against_the_hindsight_bound(tmp_path):
+    (tmp_path / "plant.json").write_text(plant(order("A"), machines=1).model_dump_json(), encoding="utf-8")
+    down = {"id": "1", "type": "machine_down", "time": 5, "machine": "M1"}
+    (tmp_path / "log.json").write_text(json.dumps([down, down | {"id": "2", "type": "machine_up", "time": 8}]), "utf-8")
+    _, stdout, _ = hmrs("replay", tmp_path / "plant.json", tmp_path / "log.json", "--out", tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_bytes())["hindsight_bound"] == 20
+    assert "could end before 20" in stdout and "Hindsight bound" in (tmp_path / "report.html").read_text("utf-8")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -99,7 +109,7 @@ def test_a_violation_prints_its_seed_and_a_command_that_repeats_it(tmp_path, wor
         ("sweep.arrivals.rate = [1, -1]", "sweep.arrivals.rate: -1: "),
         ("sweep.arrivals.pace = [1]", "sweep.arrivals.pace: [arrivals] has no such setting"),
         ("sweep.head_failures.mean_time_between = [1]", "is not a setting of a table that this campaign has"),
-        ("sweep.duration = [1e8]", "draws more than 50,000 events"),
+        ("sweep.duration = [1e8]", "arrivals: a scenario would have about 1,666,667, past the limit"),
         ('head_failures = { mean_time_between = 1, mean_time_to_repair = 1, heads = ["x"] }', "the plant has no 'x'"),
         ('events = [{ id = "e", type = "machine_up", machine = "M9" }]', "event 'e': machine: the plant has no"),
         ('thresholds = [{ policy = "edd", metric = "makespan", at_most = 1 }]', "'edd' is not among the policies"),

@@ -86,7 +86,7 @@ def test_thresholds(limits, met):
     assert judge(results_of(subject, lambda cell: {"flow_time": cell.seed + 1}))[0].met is met
 
 
-@pytest.mark.parametrize(("rates", "probes"), [([2, 8], 3), ([2], 5), ([20], 5)])
+@pytest.mark.parametrize(("rates", "probes"), [([2, 8], 3), ([2], 5), ([12], 4)])
 def test_the_saturation_rate_of_a_known_queue_is_found(rates, probes):
     """One order takes 12 minutes, so the backlog grows by 5% of the arrivals at 5 / 0.95 an hour."""
     subject = campaign(policies=["edd"], seeds=1, duration=400, arrivals={"process": "regular"}, sweep={RATE: rates})

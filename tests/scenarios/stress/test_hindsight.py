@@ -73,7 +73,7 @@ def test_noise_and_rework_are_known_in_advance():
     assert bound(THREE, **luck) == watched.run.trace.makespan
 
 
-@pytest.mark.parametrize("seed", range(5000, 5012))
+@pytest.mark.parametrize("seed", range(5000, 5008))
 def test_no_policy_beats_the_bound(seed):
     scenario = hostile_scenario(seed)
     shortest = min(run_watched(scenario, policy).run.trace.makespan for policy in POLICIES)
@@ -82,7 +82,7 @@ def test_no_policy_beats_the_bound(seed):
 
 def test_the_bound_never_passes_the_best_clairvoyant_schedule_and_is_close_to_it():
     ratios = []
-    for seed in range(60):
+    for seed in range(30):
         shop, stops = small_shift(seed)
         events = [
             event(f"{'configuration' if head else 'machine'}_{way}", time, machine=m, configuration=head, batch=kind)

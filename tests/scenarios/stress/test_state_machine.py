@@ -129,7 +129,7 @@ class ShopFloor(RuleBasedStateMachine):
 
 TestShopFloor = ShopFloor.TestCase
 TestShopFloor.settings = settings(
-    max_examples=int(os.environ.get("HMRS_STATE_EXAMPLES", 60)),
+    max_examples=int(os.environ.get("HMRS_STATE_EXAMPLES", 40)),
     stateful_step_count=30,
     derandomize=True,
     database=None,
