@@ -1,24 +1,27 @@
 """What-if and the live page, with 400 orders on 20 machines: python -m benchmarks.what_if
 
-It needs Linux, Mosquitto, Chromium and the `test` extra. They and the service's three processes share the machine.
+It needs Linux, Mosquitto, Chromium, curl and the `test` extra. They and the service share the machine.
 """
 
 import argparse
+import json
 import random
+import subprocess
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from itertools import count, islice
 from pathlib import Path
 
-import httpx
 import numpy as np
 
 from benchmarks.service import ACK_MS, show, show_delays
 from benchmarks.service_rig import PATIENCE_SECONDS, WAITING, Document, Rig, rig
 from tests.support.browser import chromium, open_page
+from tests.support.mosquitto import require
 
 ANSWER_SECONDS = 3
 VIEWERS = 8
@@ -40,18 +43,23 @@ def questions() -> Iterator[Document]:
     """In turn: an order with no date, one that cannot be on time, and a stop of two hours."""
     dice = random.Random(0)
     for _ in count():
-        # The flow of events cancels the oldest orders, so the newer ones are copied.
+        # The flow of events cancels up to 240 of the oldest orders, so newer ones are copied.
         like = f"O{dice.randint(WAITING * 3 // 4, WAITING)}"
         yield {"type": "order_arrived", "order": {"like": like}}
         yield {"type": "order_arrived", "order": {"like": like, "due": 30, "priority": 5}}
         yield {"type": "machine_down", "machine": f"M{dice.randint(1, 20)}", "duration": 120}
 
 
+def curl(url: str) -> list[str]:
+    """HTTP goes through other processes, so that it does not hold up this one's clock on acknowledgements."""
+    return [require("curl"), "--silent", "--noproxy", "*", url]
+
+
 def ask(url: str, question: Document) -> float:
-    with httpx.Client(timeout=PATIENCE_SECONDS, trust_env=False) as http:
-        began = time.perf_counter()
-        answer = http.post(f"{url}/what-if", json=question).json()
-    assert answer["status"] == "answered", answer
+    began = time.perf_counter()
+    body = ["-H", "Content-Type: application/json", "-d", json.dumps(question)]
+    answer = subprocess.check_output([*curl(f"{url}/what-if"), *body], timeout=PATIENCE_SECONDS)
+    assert b'"status":"answered"' in answer, answer
     return time.perf_counter() - began
 
 
@@ -60,36 +68,32 @@ def show_answers(name: str, seconds: list[float]) -> None:
     show(name, f"{worst:.2f} s", f"<= {ANSWER_SECONDS}", worst <= ANSWER_SECONDS)
 
 
-def under_load(shop: Rig, events: int) -> None:
+def under_load(shop: Rig, events: Iterator[Document]) -> None:
     url, done = shop.service.url, threading.Event()
 
     def keep_asking() -> list[float]:
         return [ask(url, question) for question, _ in zip(questions(), iter(done.is_set, True), strict=False)]
 
-    def watch() -> None:
-        with httpx.stream("GET", f"{url}/page/feed", timeout=PATIENCE_SECONDS, trust_env=False) as feed:
-            feed.raise_for_status()
-            any(done.is_set() for _ in feed.iter_raw())
-
-    with ThreadPoolExecutor(1 + VIEWERS) as pool:
-        asking, viewers = pool.submit(keep_asking), [pool.submit(watch) for _ in range(VIEWERS)]
-        try:
-            send_events(shop, events)
-        finally:
-            done.set()
-    for viewer in viewers:
-        viewer.result()
-    delays = [shop.acknowledged[name] - at for name, at in shop.sent.items()]
-    show_delays("acknowledgement under load", delays, ACK_MS)
+    with ExitStack() as stack:
+        viewers = []
+        for _ in range(VIEWERS):
+            viewers.append(stack.enter_context(subprocess.Popen(curl(f"{url}/page/feed"), stdout=subprocess.DEVNULL)))
+            stack.callback(viewers[-1].terminate)
+        asking = stack.enter_context(ThreadPoolExecutor(1)).submit(keep_asking)
+        stack.callback(done.set)
+        show_delays("ack with questions and viewers", acknowledgement_seconds(shop, events), ACK_MS)
+        assert all(viewer.poll() is None for viewer in viewers), "a viewer lost the feed"
     show_answers("answer during re-solves", asking.result())
 
 
-def send_events(shop: Rig, events: int) -> None:
-    dice = random.Random(0)
-    for event in islice(shop.disturbances(), events):
+def acknowledgement_seconds(shop: Rig, events: Iterator[Document]) -> list[float]:
+    dice, seconds = random.Random(0), []
+    for event in events:
         time.sleep(dice.uniform(0.01, 0.25))
         shop.send(event)
         shop.wait_for_acks()
+        seconds.append(shop.acknowledged[event["id"]] - shop.sent[event["id"]])
+    return seconds
 
 
 def frames(url: str, how_many: int) -> None:
@@ -108,7 +112,9 @@ def main() -> None:
         shop.service.logged("what-if is ready")
         url = shop.service.url
         show_answers("answer", [ask(url, question) for question in islice(questions(), max(3, round(18 * scale)))])
-        under_load(shop, round(300 * scale))
+        events, each = shop.disturbances(), max(1, round(300 * scale))
+        show_delays("ack with nobody asking", acknowledgement_seconds(shop, islice(events, each)), ACK_MS)
+        under_load(shop, islice(events, each))
         frames(url, round(600 * scale))
 
 

@@ -24,7 +24,7 @@ from twin.state import ShopState
 
 DEFAULT_SPREAD = 0.1
 RUNS = 200
-WORK_PER_SOLVE = 0.3
+WORK_PER_SOLVE = 0.2
 
 _COPIED = {"kind", "product", "area", "height", "processing_times"}
 

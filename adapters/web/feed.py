@@ -20,8 +20,8 @@ log = structlog.get_logger()
 
 MAX_VIEWERS = 32
 SECONDS_BETWEEN_BUILDS = 0.25
-# A large plan is drawn less often, so that drawing takes no more than about a twentieth of the interpreter.
-REST_PER_SECOND_OF_DRAWING = 20
+# A large plan is drawn less often, so that drawing takes no more than about a fiftieth of the interpreter.
+REST_PER_SECOND_OF_DRAWING = 50
 # Work freezes as the clock nears it, with no other sign.
 OLDEST_PLAN_SECONDS = 5
 HEARTBEAT_SECONDS = 1

@@ -27,7 +27,8 @@ function headline(lead, { p50, p90 }, at, ...more) {
 function promise({ order, held }, at) {
   if (!order) return make("div.headline", make("p.alarm", `It would be held: ${held}.`));
   const tone = order.chance_late > 0.1 ? "alarm" : "good";
-  const risk = order.due !== null && make(`p.${tone}`, `${percent(order.chance_late)} chance of missing ${at(order.due)}`);
+  const chance = order.chance_late < 0.01 ? "Under 1%" : percent(order.chance_late);
+  const risk = order.due !== null && make(`p.${tone}`, `${chance} chance of missing ${at(order.due)}`);
   return headline(`Made on ${order.machine} with ${order.configuration}, and done by`, order, at, risk);
 }
 
