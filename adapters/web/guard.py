@@ -18,6 +18,8 @@ from twin.state import remember
 REQUESTS_PER_SECOND = 20
 REQUESTS_AT_ONCE = 100
 _CLIENTS_REMEMBERED = 1024
+# A flood of questions must not fail a health check or a page load from the same address.
+_COUNTED_APART = ("/health", "/metrics", "/static/")
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
@@ -62,8 +64,8 @@ class Guard:
             return refuse(403, "Host: without a token, only localhost and loopback addresses are served")
         if _is_from_another_site(request):
             return refuse(403, "Origin: requests from other sites are refused")
-        # A busy page must not fail the health check that comes from the same address.
-        if not self._is_within_rate(f"{client} {path if path in ('/health', '/metrics') else ''}"):
+        counted_as = next((start for start in _COUNTED_APART if path.startswith(start)), "")
+        if not self._is_within_rate(f"{client} {counted_as}"):
             return refuse(429, f"past the limit of {REQUESTS_PER_SECOND} requests a second", {"retry-after": "1"})
         if self._has_token(request) or path.startswith("/static/") or (local and path == "/health"):
             return None
