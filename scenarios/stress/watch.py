@@ -14,7 +14,9 @@ _STARTED = ("done", "running")
 class Watch:
     """Holds started work to what earlier revisions showed, and each plan to the events so far."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, with_reports: bool = False) -> None:
+        """With the floor's reports, running work that holds no order is only presumed, and may be taken back."""
+        self._with_reports = with_reports
         self.violations: list[str] = []
         self._done: Counter[Act] = Counter()
         self._running: list[Act] = []
@@ -36,7 +38,8 @@ class Watch:
         running = [act for act in self._running if not (act.pauses and ledger.is_down(act.machine))]
         changed = [*(self._done - done), *(act for act in running if _identity(act) not in identities)]
         self.violations += [f"started work stays: {place} changes {act}" for act in changed]
-        self._done, self._running = done, [act for act in started if act.stage == "running"]
+        self._done = done
+        self._running = [act for act in started if act.stage == "running" and (act.orders or not self._with_reports)]
 
 
 def _identity(act: Act) -> tuple[object, ...]:

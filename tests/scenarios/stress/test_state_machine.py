@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from itertools import count
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
@@ -37,7 +37,12 @@ class ShopFloor(RuleBasedStateMachine):
     def open(self, seed, execution, policy, with_reports):
         self.draw, self.ids = HostileDraw(stream(seed, "floor")), count()
         self.plant, self.with_reports = self.draw.plant, with_reports or execution == "reported"
-        self.ledger, self.watch, self.solves, self.issued = Ledger(self.plant), Watch(), [], {}
+        self.ledger, self.watch, self.solves, self.issued = (
+            Ledger(self.plant),
+            Watch(with_reports=self.with_reports),
+            [],
+            {},
+        )
         self.take(Twin(self.plant, Settings(execution=execution), POLICIES[policy]()))
         self.settle()
 
@@ -134,6 +139,7 @@ TestShopFloor.settings = settings(
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.generate, Phase.shrink],
     report_multiple_bugs=False,
     suppress_health_check=list(HealthCheck),
 )
