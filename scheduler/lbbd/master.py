@@ -129,7 +129,7 @@ class Master:
             self.model,
             engine,
             meter,
-            start=self._values_of(incumbent),
+            start=self.values_of(incumbent),
             seed=seed,
             absolute_gap=0.5 * self._grain * self.scale,
             on_bound=report_bound,
@@ -138,7 +138,7 @@ class Master:
         report_bound(result.bound)
         return None if result.values is None else self._proposal(result.values)
 
-    def _values_of(self, assignment: Assignment) -> dict[Any, float]:
+    def values_of(self, assignment: Assignment) -> dict[Any, float]:
         pairs = list(enumerate(assignment.slot_of.tolist()))
         if any(pair not in self.assign for pair in pairs):
             return {}

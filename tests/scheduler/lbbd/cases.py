@@ -1,0 +1,37 @@
+"""Tiny rescheduling states, opened up for testing one part of the method at a time."""
+
+from dataclasses import replace
+from itertools import count
+
+from scheduler.budget import Budget, Meter
+from scheduler.lbbd.blocks import blocks_of
+from scheduler.lbbd.board import Board
+from scheduler.lbbd.translation import assignment_of
+from scheduler.plan import Batch
+from tests.support.brute_force import optimal_makespan
+from tests.support.tiny import UNTIMED_SWITCHES, some, tiny_problem
+
+
+def untimed_problem(seed, **size):
+    """The first problem from this seed on that leaves something to plan."""
+    problems = (tiny_problem(s, *some(s, UNTIMED_SWITCHES), **size) for s in count(seed))
+    return replace(next(problem for problem in problems if problem.jobs), committed_until=0)
+
+
+def board_of(problem):
+    """Starts from a poor plan, each order alone in its last eligible slot, so that no part is carried by another."""
+    lanes = [[] for _ in problem.machines]
+    for job, times in zip(problem.jobs, problem.times, strict=True):
+        slot = (times >= 0).nonzero()[0][-1]
+        lanes[problem.shop.machine_of[slot]].append(Batch(problem.shop.configuration_ids[slot], (job.id,)))
+    blocks = blocks_of(problem)
+    return Board(blocks, assignment_of(problem, blocks, tuple(map(tuple, lanes))))
+
+
+def shortest_makespan(problem):
+    """Brute force, on the board's clock."""
+    return optimal_makespan(problem) - blocks_of(problem).origin
+
+
+def plenty():
+    return Meter(Budget(work=1000))

@@ -1,0 +1,91 @@
+"""The Benders loop with no help from the local search or the prices."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from scheduler import Plant
+from scheduler.lbbd.benders import Benders
+from scheduler.lbbd.cuts import batch_cuts, cycle_cut, path_cut
+from scheduler.lbbd.master import Master
+from scheduler.lbbd.packing import Packer
+from scheduler.lbbd.subproblems import Subproblems
+from scheduler.problem import Problem
+from tests.scheduler.lbbd.cases import board_of, plenty, shortest_makespan, untimed_problem
+
+
+def run_benders(problem, engine="highs"):
+    board = board_of(problem)
+    subproblems = Subproblems(board.blocks, Packer(), engine)
+    Benders(board, board.blocks.times >= 0, board.upper_bound, subproblems, engine).run(0, plenty())
+    return board
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_converges_to_the_brute_force_optimum(seed):
+    problem = untimed_problem(seed, orders=7, machines=1 + seed % 2, configurations=2 + seed % 4)
+    board = run_benders(problem)
+    assert board.lower_bound <= shortest_makespan(problem) == board.upper_bound
+    assert board.makespan_is_proven()
+
+
+def test_converges_on_cplex():
+    pytest.importorskip("cplex")
+    problem = untimed_problem(3, orders=7)
+    board = run_benders(problem, "cplex")
+    assert board.makespan_is_proven()
+    assert board.upper_bound == shortest_makespan(problem)
+
+
+def one_machine(configurations, orders, area=None):
+    machine = {"id": "M", "area": area, "configurations": configurations}
+    return Problem.from_plant(Plant.model_validate({"machines": [machine], "orders": orders}))
+
+
+def test_a_batch_cut_closes_what_areas_alone_understate():
+    # The areas sum to two plates, but no choice of them fills one.
+    orders = [{"id": i, "area": a, "processing_times": {"M": {"C": 1}}} for i, a in enumerate([45, 45, 45, 23, 21, 21])]
+    board = run_benders(one_machine([{"id": "C", "setup_time": 10}], orders, area=100))
+    assert board.lower_bound == board.upper_bound == 36_000
+    assert board.counters["cuts"] > 0
+
+
+def test_a_path_cut_closes_what_a_cycle_understates():
+    def head(name):
+        times = {other: 1 if (name in "ABC") == (other in "ABC") else 50 for other in "ABCDEF" if other != name}
+        return {"id": name, "mount_time": 50, "change_times": times}
+
+    orders = [{"id": name, "processing_times": {"M": {name: 1}}} for name in "ABCDEF"]
+    board = run_benders(one_machine([head(name) for name in "ABCDEF"], orders))
+    assert board.lower_bound == board.upper_bound == 110_000
+    assert board.counters["cuts"] > 0
+
+
+def satisfies(row, values):
+    def value_of(side):
+        side = side.to_linear_expr()
+        return side.constant + sum(factor * values[variable] for variable, factor in side.iter_terms())
+
+    slack = value_of(row.left_expr) - value_of(row.right_expr)
+    return {"LE": slack <= 1e-6, "GE": slack >= -1e-6, "EQ": abs(slack) <= 1e-6}[row.sense.name]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_row_and_no_cut_excludes_any_real_plan(seed):
+    problem = untimed_problem(seed, orders=4)
+    board = board_of(problem)
+    blocks = board.blocks
+    master = Master(blocks, board.shares, blocks.times >= 0, board.grain, board.upper_bound)
+    subproblems, every_plan = Subproblems(blocks, Packer(), "highs"), []
+    for slots in product(*(np.flatnonzero(row >= 0).tolist() for row in blocks.times)):
+        sequences = [sorted({s for s in slots if blocks.machine_of[s] == m}) for m in range(len(blocks.ready))]
+        every_plan.append(subproblems.solve(np.array(slots), sequences, None, 1.0, plenty()))
+    batchings = {(b.slot, b.orders.tobytes()): b for solved in every_plan for b in solved.batchings}.values()
+    routes = {route for solved in every_plan for route in solved.routes}
+    rows = [*master.model.iter_constraints(), *(path_cut(master, route) for route in routes)]
+    rows += [cycle_cut(master, list(route.slots)) for route in routes if len(route.slots) > 1]
+    rows += [cut for batching in batchings for cut in batch_cuts(master, batching)]
+    for solved in every_plan:
+        values = master.values_of(solved.assignment)
+        assert all(satisfies(row, values) for row in rows)
