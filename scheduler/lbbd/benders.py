@@ -7,7 +7,7 @@ from scheduler.lbbd.blocks import Flags
 from scheduler.lbbd.board import Board
 from scheduler.lbbd.cuts import add_cuts
 from scheduler.lbbd.master import Master, Proposal
-from scheduler.lbbd.metered_mip import root_work
+from scheduler.lbbd.metered_mip import is_affordable
 from scheduler.lbbd.subproblems import Solved, Subproblems
 
 _FIRST_SUBPROBLEM_WORK = 0.05
@@ -36,9 +36,7 @@ class Benders:
 
     def run(self, seed: int, meter: Meter) -> None:
         board = self._board
-        while not meter.expired():
-            if meter.counted and meter.remaining < root_work(self._master.model.number_of_variables):
-                return
+        while is_affordable(self._master.model.number_of_variables, meter):
             evaluated = self._iterate(seed, meter)
             cuts = sum(add_cuts(self._master, proposal.values, solved) for proposal, solved in evaluated.values())
             board.counters.update(master_iterations=1, subproblem_rounds=len(evaluated), cuts=cuts)

@@ -19,7 +19,7 @@ def unheard(source: str, value: int) -> None:
 
 
 class Board:
-    """`best` has the least cost, moves included; `shortest` has the least makespan, which is what the bound is about."""
+    """`best` has the least cost, moves included. `shortest` has the least makespan, which the bound is about."""
 
     def __init__(
         self, blocks: Blocks, first: Assignment, on_incumbent: Report = unheard, on_bound: Report = unheard

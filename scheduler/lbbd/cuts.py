@@ -43,7 +43,7 @@ def batch_cuts(master: Master, batching: Batching) -> list[object]:
 
 
 def path_cut(master: Master, route: Route) -> object:
-    """These slots need `at_least` in changes. Dropping one saves at most its dearest way in: it could have gone last."""
+    """These slots need `at_least` in changes. Dropping one saves at most its dearest way in: it could go last."""
     machine = int(master.blocks.machine_of[route.slots[0]])
     savings = [
         min(route.at_least, max(master.change_time(other, slot) for other in (START, *route.slots))) * master.scale

@@ -24,7 +24,7 @@ class Market(NamedTuple):
     head_start: Floats
     """By machine, the least by which a first slot's entry exceeds its `least_change`."""
     paths: Ints
-    """By machine and subset, the shortest path. Only for machines of at most MOST_TABULATED slots."""
+    """By machine and subset, the shortest path. All -1 for a machine with over MOST_TABULATED slots."""
     spread_weight: Floats
     """By machine and order: the least weight, with each slot's opening time spread over the orders it could take."""
     spreads: Flags
@@ -46,10 +46,10 @@ def market_of(blocks: Blocks, shares: Floats) -> Market:
 
     widest = min(blocks.change.shape[1], MOST_TABULATED)
     least_change, head_start = np.zeros(len(times)), np.zeros(machines)
-    paths, spread_weight = np.zeros((machines, 1 << widest), dtype=np.int64), np.empty((machines, orders))
+    paths, spread_weight = np.full((machines, 1 << widest), -1, dtype=np.int64), np.empty((machines, orders))
     for machine in range(machines):
         slots = slice(blocks.first_slot[machine], blocks.first_slot[machine + 1])
-        entry, used = blocks.entry[slots], eligible[slots].any(axis=1)
+        entry, used = blocks.entry[slots], eligible[slots].sum(axis=1) > 0
         size = len(entry)
         change = blocks.change[slots, :size]
         into = np.where(np.eye(size, dtype=bool) | ~used[:, None], np.inf, change).min(axis=0)

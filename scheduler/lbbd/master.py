@@ -1,4 +1,4 @@
-"""The master problem: assign orders to slots, against a relaxation of the subproblems. docs/solver.md proves each row."""
+"""The master problem: assign orders to slots, against a relaxation of the subproblems. See docs/solver.md."""
 
 import math
 from collections import defaultdict

@@ -35,9 +35,10 @@ def run(request: Request) -> Result:
             memory = solve_blocks(
                 board, request, engine, meter.portion(meter.remaining * (_RELAXATION_SHARE if timed else 1))
             )
-        solve.take_best_of(board, report=timed)
         if timed:
-            solve.search_with_timing()
+            solve.search_with_timing(solve.plan_of(board))
+        else:
+            solve.offer(solve.plan_of(board))
         counters = dict(board.counters)
     history = solve.history
     return Result(
@@ -75,31 +76,33 @@ class _Solve:
             self.history.bound("release dates", blocks.origin + counting_bound(blocks, board.effort, releases))
         return board
 
-    def take_best_of(self, board: Board, report: bool) -> None:
+    def plan_of(self, board: Board) -> Plan:
         previous = self.plan if self._request.warm_start else None
-        plan = plan_from(self._problem, board.blocks, board.best, previous, Packer())
-        # Repair splits any batch that outlasts a shift or a head.
-        self._offer(repair(self._problem, plan) if report else plan, "relaxation" if report else None)
+        return plan_from(self._problem, board.blocks, board.best, previous, Packer())
 
-    def search_with_timing(self) -> None:
+    def search_with_timing(self, relaxed: Plan) -> None:
         from scheduler.timed.search import improve  # its kernels are needed only here
 
-        if not self._meter.expired():
-            self._offer(earliest_due_date(self._problem), "due-date rule")
+        if self._meter.expired():
+            return
+        # Repair splits any batch that outlasts a shift or a head.
+        shorter = repair(self._problem, relaxed)
+        self.offer(shorter, "local search")
+        self.offer(earliest_due_date(self._problem), "due-date rule")
+
+        def found(plan: Plan) -> None:
+            self.offer(plan, "timed search")
 
         def search(meter: Meter, stream: int = 0) -> None:
-            def found(plan: Plan) -> None:
-                self._offer(plan, "timed search")
-
-            seed = 2 * (self._request.seed % 2**31) + stream
-            found(improve(self._problem, self.plan, meter, seed, lower_bound=self.history.lower_bound, on_better=found))
+            seed, bound = 2 * (self._request.seed % 2**31) + stream, self.history.lower_bound
+            found(improve(self._problem, self.plan, meter, seed, lower_bound=bound, on_better=found, shorter=shorter))
 
         if uses_two_threads(self._meter):
             side_by_side(self._meter, search, lambda meter: search(meter, 1))
         else:
             search(self._meter)
 
-    def _offer(self, plan: Plan, source: str | None) -> None:
+    def offer(self, plan: Plan, source: str | None = None) -> None:
         timetable = lay_out(self._problem, plan)
         with self._lock:
             if timetable.score < self.timetable.score:

@@ -6,7 +6,7 @@ from scheduler.budget import Meter
 from scheduler.lbbd.benders import Benders, allowed_pairs, master_size
 from scheduler.lbbd.blocks import Floats
 from scheduler.lbbd.board import Board
-from scheduler.lbbd.metered_mip import root_work
+from scheduler.lbbd.metered_mip import is_affordable
 from scheduler.lbbd.prices import PriceBound
 from scheduler.lbbd.subproblems import Subproblems
 
@@ -54,7 +54,7 @@ class Prover:
         bound.node_limit = 0
 
     def run_benders(self, meter: Meter) -> None:
-        """Skipped if the master could not get past its root within the budget."""
+        """Skipped if the master could not reach a bound within the budget."""
         board = self._board
         if self._bound is None or meter.expired():
             return
@@ -62,8 +62,8 @@ class Prover:
         allowed = allowed_pairs(
             board, self._bound.slots_of_use(valid_below - board.grain, meter.portion(meter.remaining / 5))
         )
-        board.counters["master_size"] = master_size(board, allowed)
-        if root_work(master_size(board, allowed)) <= meter.remaining:
+        if is_affordable(size := master_size(board, allowed), meter):
+            board.counters["master_variables"] = size
             Benders(board, allowed, valid_below, self._subproblems, self._engine).run(self._seed, meter)
 
     def _gap(self) -> float:

@@ -28,7 +28,7 @@ def assignment_of(problem: Problem, blocks: Blocks, plan: Plan) -> Assignment:
 
 
 def plan_from(problem: Problem, blocks: Blocks, assignment: Assignment, previous: Plan | None, packer: Packer) -> Plan:
-    """Batches run oldest order first. Given a valid previous plan, its batches and their order stay where that is free."""
+    """Batches run oldest order first. Those of a valid previous plan stay, in order, where that is free."""
     rank = list(range(len(problem.jobs)))
     kept: dict[int, list[Group]] = defaultdict(list)
     for machine, lane in enumerate(previous or ()):

@@ -8,7 +8,7 @@ from scheduler.jit import helper, inlined, lean
 from scheduler.lbbd.blocks import Blocks, Floats
 from scheduler.lbbd.knapsack import Sack, fractional_value, gather, whole_value
 from scheduler.lbbd.layout import NONE
-from scheduler.lbbd.market import MOST_TABULATED, Market
+from scheduler.lbbd.market import Market
 from scheduler.shop import Ints
 
 _MOST_SUBSETS = 1100
@@ -162,7 +162,7 @@ def _rank_slots(
 def _least_overheads(blocks: Blocks, market: Market, machine: int, slots: Ints) -> tuple[float, float, float]:
     """Lower bounds for these slots and any superset: the path, the path as a sum over slots, and fixed setups."""
     first = blocks.first_slot[machine]
-    tabulated = blocks.first_slot[machine + 1] - first <= MOST_TABULATED
+    tabulated = market.paths[machine, 1] >= 0
     additive, setups, subset, farthest = market.head_start[machine], 0.0, 0, 0
     for slot in slots:
         additive, setups = additive + market.least_change[slot], setups + market.fixed_setup[slot]

@@ -24,12 +24,14 @@ quick = settings(max_examples=60, derandomize=True, deadline=None, database=None
 
 
 @quick
-@given(seeds, st.sampled_from([2, 3, 12]), st.sampled_from(["split", "whole", "cut short", "spread"]))
-def test_no_machine_can_collect_more_than_its_valuation(seed, configurations, mode):
-    problem = untimed_problem(seed, orders=3 if configurations > 3 else 4, configurations=configurations)
+@given(seeds, st.booleans(), st.sampled_from(["split", "whole", "cut short", "spread"]))
+def test_no_machine_can_collect_more_than_its_valuation(seed, tabulated, mode):
+    problem = untimed_problem(seed, orders=4, configurations=2 + seed % 3)
     board, generator = board_of(problem), np.random.default_rng(seed)
     blocks, orders = board.blocks, len(problem.jobs)
     market = market_of(blocks, board.shares)
+    if not tabulated:
+        market.paths[:] = -1
     market.spreads[:] = mode == "spread"
     market.rate[:] = generator.uniform(0.01, 3)
     prices = generator.uniform(1000, 40_000, orders)
