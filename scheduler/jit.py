@@ -20,23 +20,23 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A small helper of kernels that allocates nothing, so it is spared reference counting."""
+    """A small `helper`, copied into each caller."""
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def helper(function: Function) -> Function:
-    """Called only from kernels, never from Python. That spares it a wrapper, which is most of the compile time."""
+    """Like `lean`, but only kernels may call it. That spares it a Python wrapper, which is slow to compile."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def lean(function: Function) -> Function:
-    """Like `inlined`, for a function too large to copy into each caller."""
+    """A kernel that allocates nothing, so it is spared reference counting."""
     return _compile(function, _nrt=False)
 
 
 def vectorised(function: Function) -> Function:
-    """A kernel whose float sums may be reordered. Never for a bound."""
-    return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
+    """Like `lean`, but its float sums may be reordered. Never for a bound."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -24,7 +24,7 @@ class Cooling:
     """Temperature and softness, as shares of a typical order's time, at the start and the end of a run."""
 
     temperature: tuple[float, float] = (0.02, 0.002)
-    softness: tuple[float, float] = (3.0, 0.05)
+    softness: tuple[float, float] = (8.0, 0.05)
     half_full_penalty: float = 0.5
     learning_rate: float = 0.01
     pair_share: float = 0.1
@@ -79,7 +79,7 @@ class Annealer:
         mix[2] = mix[3] - 0.01
         mix[1] = mix[2] - c.join_share
         mix[0] = mix[1] - c.pair_share
-        step_work = 50e-9 + c.compound_share * 1500e-9
+        step_work = 55e-9 + c.compound_share * (1500e-9 + 8e-9 * blocks.change.shape[1])
         slice_work = min(_SLICE_WORK, work / _FEWEST_SLICES)
         steps = max(64, round(slice_work / step_work))
         lifted, level, weights = new_lifted(layout), np.zeros(len(weights)), weights.copy()

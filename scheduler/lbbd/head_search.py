@@ -13,16 +13,19 @@ from scheduler.lbbd.blocks import Blocks, Flags, Floats
 from scheduler.lbbd.chance import Dice, below, uniform
 from scheduler.lbbd.layout import NONE, arc
 from scheduler.shop import Ints
+from scheduler.units import NEVER
 
 SHARPNESS = 50.0
 """Affinity is effort to the power of minus this: 2% more effort draws about a third as much of an order."""
 _MOST_SWEEPS = 40
+_SHORT = 5
 
 
 class Fluid(NamedTuple):
-    effort: Floats
     affinity: Floats
     """By slot and order; zero where ineligible."""
+    work: Floats
+    """Affinity times effort."""
     overhead: Floats
     """The setup time that an open slot loses to its last, part-filled batch."""
     opening_cost: Floats
@@ -34,44 +37,59 @@ class Fluid(NamedTuple):
     fixed_time: Floats
     total_draw: Floats
     load: Floats
+    stops: Ints
 
 
 @vectorised
-def refresh(blocks: Blocks, fluid: Fluid, machine: int) -> None:
-    """Derive a machine's rows from its open slots."""
+def refresh(blocks: Blocks, fluid: Fluid, machine: int) -> float:
+    """Derive a machine's rows from its open slots. Return the cost of that, in sweeps."""
     affinity, work = fluid.machine_affinity[machine], fluid.machine_work[machine]
     for order in range(len(work)):
         affinity[order] = work[order] = 0.0
-    fluid.fixed_time[machine] = _route_estimate(blocks, fluid.is_open, machine)
+    count = 0
     for slot in range(blocks.first_slot[machine], blocks.first_slot[machine + 1]):
-        if fluid.is_open[slot]:
-            fluid.fixed_time[machine] += fluid.overhead[slot]
-            for order in range(len(work)):
-                if fluid.affinity[slot, order] > affinity[order]:
-                    affinity[order] = fluid.affinity[slot, order]
-                    work[order] = affinity[order] * fluid.effort[slot, order]
+        fluid.stops[count] = slot
+        count += fluid.is_open[slot]
+    stops = fluid.stops[:count]
+    fluid.fixed_time[machine] = _short_route(blocks, stops) if count <= _SHORT else _long_route(blocks, stops)
+    for slot in stops:
+        fluid.fixed_time[machine] += fluid.overhead[slot]
+        own_affinity, own_work = fluid.affinity[slot], fluid.work[slot]
+        for order in range(len(work)):
+            work[order] = own_work[order] if own_affinity[order] > affinity[order] else work[order]
+            affinity[order] = max(affinity[order], own_affinity[order])
+    return (count + 1) * (1 + 2 * count / len(work)) / len(fluid.pull)
 
 
-@kernel
-def _route_estimate(blocks: Blocks, is_open: Flags, machine: int) -> float:
-    """The best nearest-neighbour route from any of the first few slots."""
-    stops, count = np.empty(blocks.change.shape[1], dtype=np.int64), 0
-    for slot in range(blocks.first_slot[machine], blocks.first_slot[machine + 1]):
-        if is_open[slot]:
-            stops[count] = slot
-            count += 1
-    best = 0.0
-    for first in range(min(count, 4)):
-        route = stops.copy()
-        route[0], route[first] = route[first], route[0]
-        total = float(arc(blocks, NONE, route[0]))
-        for index in range(1, count):
-            for later in range(index + 1, count):
+@helper
+def _short_route(blocks: Blocks, route: Ints) -> int:
+    """The best of the nearest-neighbour routes from each slot."""
+    best, previous_first = 0, NONE
+    for attempt in range(len(route)):
+        for index in range(1, len(route)):
+            if route[0] <= previous_first or previous_first < route[index] < route[0]:
+                route[0], route[index] = route[index], route[0]
+        previous_first, total = route[0], blocks.entry[route[0]]
+        for index in range(1, len(route)):
+            for later in range(index + 1, len(route)):
                 if arc(blocks, route[index - 1], route[later]) < arc(blocks, route[index - 1], route[index]):
                     route[index], route[later] = route[later], route[index]
             total += arc(blocks, route[index - 1], route[index])
-        best = total if first == 0 else min(best, total)
+        best = min(best, total) if attempt else total
     return best
+
+
+@helper
+def _long_route(blocks: Blocks, stops: Ints) -> int:
+    """Each slot's quickest way in from another. Nearest neighbour is too erratic to compare long routes by."""
+    first = blocks.first_slot[blocks.machine_of[stops[0]]]
+    total, head_start = 0, NEVER
+    for slot in stops:
+        way_in = NEVER
+        for other in stops:
+            way_in = min(way_in, NEVER if other == slot else blocks.change[other, slot - first])
+        total, head_start = total + way_in, min(head_start, blocks.entry[slot] - way_in)
+    return total + head_start
 
 
 @vectorised
@@ -131,7 +149,7 @@ def search_heads(
     blocks: Blocks, fluid: Fluid, dice: Dice, temperature: float, sweep_budget: int, best_open: Flags, best: float
 ) -> float:
     """Open, close and exchange slots for `sweep_budget` sweeps, saving any choice estimated below `best`."""
-    current, sweeps = balance(fluid, np.inf)
+    current, sweeps = balance(fluid, np.inf)[0], 0.0
     current += _moves_cost(fluid)
     saved_pull, flipped = fluid.pull.copy(), np.empty(6, dtype=np.int64)
     while sweeps < sweep_budget:
@@ -141,11 +159,11 @@ def search_heads(
             for slot in range(len(best_open)):
                 best_open[slot] = fluid.is_open[slot]
         count = _propose(blocks, fluid, dice, flipped)
-        limit = current * (1.0 - temperature * np.log(uniform(dice)))
+        limit = current - temperature * np.log(uniform(dice))
         estimate, done = np.inf, 0
         while done < count:
             for index in range(done, count):
-                _flip(blocks, fluid, flipped[index])
+                sweeps += _flip(blocks, fluid, flipped[index])
             moves = _moves_cost(fluid)
             estimate, used = balance(fluid, limit - moves)
             estimate, sweeps, done = estimate + moves, sweeps + used, count
@@ -155,7 +173,7 @@ def search_heads(
         accepted = estimate < limit
         current = estimate if accepted else current
         for index in range(0 if accepted else count):
-            _flip(blocks, fluid, flipped[index])
+            sweeps += _flip(blocks, fluid, flipped[index])
         for machine in range(len(saved_pull)):
             saved_pull[machine] = fluid.pull[machine] = fluid.pull[machine] if accepted else saved_pull[machine]
     return best
@@ -187,7 +205,7 @@ def _propose(blocks: Blocks, fluid: Fluid, dice: Dice, flipped: Ints) -> int:
     return count
 
 
-@kernel
-def _flip(blocks: Blocks, fluid: Fluid, slot: int) -> None:
+@helper
+def _flip(blocks: Blocks, fluid: Fluid, slot: int) -> float:
     fluid.is_open[slot] = not fluid.is_open[slot]
-    refresh(blocks, fluid, blocks.machine_of[slot])
+    return refresh(blocks, fluid, blocks.machine_of[slot])

@@ -17,10 +17,11 @@ class HeadChooser:
         machines, orders = len(blocks.ready), len(blocks.areas)
         eligible = np.isfinite(effort)
         relative = (effort.min(axis=0) + 1.0) / (effort + 1.0)
+        affinity = np.maximum(relative, 0.02) ** SHARPNESS * eligible
         placed = np.bincount(blocks.homes[blocks.homes >= 0], minlength=len(blocks.setup))
         self._fluid = Fluid(
-            effort=np.where(eligible, effort, 0.0),
-            affinity=np.where(eligible, np.maximum(relative, 0.02) ** SHARPNESS, 0.0),
+            affinity=affinity,
+            work=affinity * np.where(eligible, effort, 0.0),
             overhead=np.where(blocks.single_order, 0.0, 0.5 * blocks.setup),
             opening_cost=blocks.move_cost * np.where(placed > 0, -placed, 0.3 * placed.sum() / machines),
             is_open=np.zeros(len(blocks.setup), dtype=np.bool_),
@@ -30,7 +31,10 @@ class HeadChooser:
             fixed_time=np.zeros(machines),
             total_draw=np.zeros(orders),
             load=np.zeros(machines),
+            stops=np.zeros(blocks.change.shape[1] + 1, dtype=np.int64),
         )
+        changes = blocks.change.sum() / max(1, np.count_nonzero(blocks.change))
+        self._opening_time = changes + blocks.setup.mean() + 1e-3 * effort.min(axis=0).mean() + 1
         self._sweep_work = 0.6e-9 * machines * orders + 2e-9 * orders + 60e-9 * machines + 0.3e-6
 
     def adopt(self, is_open: Flags) -> float:
@@ -42,12 +46,12 @@ class HeadChooser:
         return balance(self._fluid, np.inf)[0]
 
     def improve(self, start: Flags, heat: float, meter: Meter) -> Flags:
-        """The best choice met while cooling from `heat`, a share of one machine's time, over the meter's budget."""
+        """The best choice met while cooling from `heat`, a share of a slot's opening time, over the meter's budget."""
         self.adopt(start)
         best_open, best, work = start.copy(), np.inf, meter.budget.amount
         sweeps = max(100, round(min(_SLICE_WORK, work / 4) / self._sweep_work))
         while not meter.expired():
-            temperature = heat / 8 ** (meter.spent / work) / len(self._blocks.ready)
+            temperature = heat * self._opening_time / 8 ** (meter.spent / work) / len(self._blocks.ready)
             best = search_heads(self._blocks, self._fluid, self._dice, temperature, sweeps, best_open, best)
             meter.charge(sweeps * self._sweep_work)
         return best_open

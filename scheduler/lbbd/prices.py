@@ -8,6 +8,7 @@ from scheduler.lbbd.board import Board
 from scheduler.lbbd.knapsack import new_sack
 from scheduler.lbbd.layout import NONE
 from scheduler.lbbd.market import market_of
+from scheduler.lbbd.separate_slots import SeparateSlots
 from scheduler.lbbd.valuation import machine_value, new_valuation
 
 # Room for floating-point error, given on the side that weakens the bound.
@@ -33,6 +34,13 @@ class PriceBound:
         self.prices = np.maximum(prices, 1e-3)
         """The prices behind the best bound."""
         self.node_limit = 0
+        self._separate: dict[int, SeparateSlots] = {}
+
+    def separate_crowded_slots(self) -> bool:
+        """From now on, value slot by slot each machine that had too many sets to try. Return whether any had."""
+        crowded = (machine for machine in self._machines if self._market.spreads[machine])
+        self._separate = {machine: SeparateSlots(self._blocks, self._market, machine) for machine in crowded}
+        return bool(self._separate)
 
     def ascend(self, steps: tuple[float, float], rounds: int, meter: Meter, *, spread: bool = False) -> None:
         """Raise the prices of orders that no machine takes, and lower those that several do, in shrinking steps."""
@@ -44,7 +52,7 @@ class PriceBound:
                 total = np.zeros(len(prices))
                 for _ in range(_STEPS_PER_ROUND):
                     self._refutes(prices, self._deadline(0.15), meter)
-                    direction = _MOMENTUM * direction + (1 - _MOMENTUM) * self._unclaimed
+                    direction = _MOMENTUM * direction + (1 - _MOMENTUM) * np.maximum(self._unclaimed, -5)
                     prices *= np.exp(step * (direction - (direction * prices).sum() / prices.sum()))
                     total += prices
                 # The mean of a round lies nearer the best prices than any of its zigzags.
@@ -69,7 +77,7 @@ class PriceBound:
             surplus = sum(values.values()) - self.prices.sum() * (1 - _ROUNDING)
             for machine, value in values.items():
                 for slot in range(blocks.first_slot[machine], blocks.first_slot[machine + 1]):
-                    if not self._market.spreads[machine]:
+                    if not self._market.spreads[machine] and machine not in self._separate:
                         of_use[slot] = value - self._value(self.prices, machine, deadline, slot, meter) <= surplus
         except OutOfBudgetError:
             pass
@@ -107,6 +115,9 @@ class PriceBound:
     def _value(self, prices: Floats, machine: int, deadline: int, forced: int, meter: Meter) -> float:
         if meter.expired():
             raise OutOfBudgetError
+        if separate := self._separate.get(machine):
+            meter.charge(separate.work)
+            return separate.value(prices, deadline, self._work.taken)
         self._sack.operations[0] = 0
         value = machine_value(
             self._blocks,

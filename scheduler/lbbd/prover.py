@@ -40,6 +40,8 @@ class Prover:
         if self._gap() > 0.03:
             bound.ascend((0.2, 0.01), 6, meter.portion(meter.remaining / 2))
         bound.ascend((0.008, 0.0004), 8, meter)
+        if self._gap() > 0.005 and bound.separate_crowded_slots():
+            bound.ascend((0.05, 0.001), 15, meter)
 
     def raise_prices_for_whole_orders(self, meter: Meter) -> None:
         blocks, bound = self._board.blocks, self._bound

@@ -44,7 +44,7 @@ class Searcher:
         return self._heads.machine_weights()
 
     def _round(self, meter: Meter, whole: Meter) -> bool:
-        board, cooling = self._board, replace(Cooling(), **TUNE)
+        board, cooling = self._board, replace(Cooling(), **{k: v for k, v in TUNE.items() if k != "heat"})
         settled = self._round_work >= self._longest_round
         pick = self._generator.random()
         if self._warm and self._rounds < 2:
@@ -52,12 +52,12 @@ class Searcher:
             found = self._from_best(cooling, meter)
         elif board.blocks.move_cost:
             found = (
-                self._from_new_heads(cooling, 0.01, True, meter)
+                self._from_new_heads(cooling, TUNE.get("heat", 0.15), True, meter)
                 if self._rounds % 2
                 else self._from_best(cooling, meter)
             )
         elif not settled or pick < 0.3:
-            found = self._from_new_heads(cooling, 0.01, False, meter)
+            found = self._from_new_heads(cooling, TUNE.get("heat", 0.15), False, meter)
         else:
             hot = cooling.temperature[0] * 8 ** self._generator.uniform(-0.3, 1)
             found = self._from_best(

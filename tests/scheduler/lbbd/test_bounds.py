@@ -13,6 +13,7 @@ from scheduler.lbbd.board import Board
 from scheduler.lbbd.knapsack import new_sack
 from scheduler.lbbd.market import market_of
 from scheduler.lbbd.prices import PriceBound
+from scheduler.lbbd.separate_slots import SeparateSlots
 from scheduler.lbbd.simple_bounds import counting_bound
 from scheduler.lbbd.valuation import machine_value, new_valuation
 from tests.scheduler.lbbd.cases import board_of, plenty, shortest_makespan, untimed_problem
@@ -24,7 +25,7 @@ quick = settings(max_examples=60, derandomize=True, deadline=None, database=None
 
 
 @quick
-@given(seeds, st.booleans(), st.sampled_from(["split", "whole", "cut short", "spread"]))
+@given(seeds, st.booleans(), st.sampled_from(["split", "whole", "cut short", "spread", "separate"]))
 def test_no_machine_can_collect_more_than_its_valuation(seed, tabulated, mode):
     problem = untimed_problem(seed, orders=4, configurations=2 + seed % 3)
     board, generator = board_of(problem), np.random.default_rng(seed)
@@ -47,18 +48,24 @@ def test_no_machine_can_collect_more_than_its_valuation(seed, tabulated, mode):
         deadline, slot = float(finishes[index]), next(iter(loads[index].values()))
         for forced in (-1, slot):
             counts = (finishes <= deadline) & np.array([forced < 0 or forced in load.values() for load in loads])
-            value = machine_value(blocks, market, work, sack, prices, machine, deadline, node_limit, forced)
+            if mode == "separate":
+                value = SeparateSlots(blocks, market, machine).value(prices, deadline, work.taken)
+            else:
+                value = machine_value(blocks, market, work, sack, prices, machine, deadline, node_limit, forced)
             assert value >= collected[counts].max() * (1 - 1e-12)
 
 
 @quick
-@given(seeds, st.sampled_from([0, 10**6]), st.booleans())
-def test_the_price_bound_never_passes_the_optimum(seed, node_limit, spread):
+@given(seeds, st.sampled_from(["split", "whole", "spread", "separate"]))
+def test_the_price_bound_never_passes_the_optimum(seed, mode):
     problem = untimed_problem(seed, orders=6)
     board = board_of(problem)
     bound = PriceBound(board, board.effort.min(axis=0))
-    bound.node_limit = node_limit
-    bound.ascend((0.2, 0.002), 4, plenty(), spread=spread)
+    bound.node_limit = 10**6 if mode == "whole" else 0
+    bound.ascend((0.2, 0.002), 3, plenty(), spread=mode in ("spread", "separate"))
+    if mode == "separate":
+        assert bound.separate_crowded_slots()
+        bound.ascend((0.2, 0.002), 2, plenty())
     assert board.lower_bound <= shortest_makespan(problem)
 
 

@@ -1,0 +1,51 @@
+"""Valuing a machine with very many slots, by letting each slot collect prices on its own.
+
+An order may then be counted on two slots of the machine, which only overstates the value. As in facility location,
+good prices leave little to gain that way.
+"""
+
+import numpy as np
+
+from scheduler.lbbd.blocks import Blocks, Floats
+from scheduler.lbbd.market import Market
+
+_HALVINGS = 8
+
+
+class SeparateSlots:
+    def __init__(self, blocks: Blocks, market: Market, machine: int) -> None:
+        own = slice(blocks.first_slot[machine], blocks.first_slot[machine + 1])
+        self._slots, self._orders = np.nonzero(np.isfinite(market.weight[own]))
+        self._weights = market.weight[own][self._slots, self._orders]
+        self._opening = market.least_change[own] + market.fixed_setup[own]
+        self._head_start, self._rate = float(market.head_start[machine]), 1.0
+        self.work = 14 * (1.5e-5 + 8e-9 * len(self._weights))
+
+    def value(self, prices: Floats, deadline: int, taken: Floats) -> float:
+        """An upper bound at any price of a tick. Bisection finds the price at which the slots just fill the time."""
+        room, offered = max(0.0, deadline - self._head_start) + 0.5, prices[self._orders]
+
+        def at(rate: float) -> tuple[float, float, Floats]:
+            gains = np.maximum(0.0, offered - rate * self._weights)
+            profits = np.bincount(self._slots, gains, len(self._opening)) - rate * self._opening
+            chosen = ((gains > 0) & (profits > 0)[self._slots]).astype(float)
+            excess = (self._weights * chosen).sum() + self._opening[profits > 0].sum() - room
+            return rate * room + np.maximum(0.0, profits).sum(), excess, chosen
+
+        low = high = self._rate
+        below = above = at(low)
+        widening = 1.02
+        while below[1] <= 0 and low > 1e-9:
+            high, above, low, widening = low, below, low / widening, widening**2
+            below = at(low)
+        while above[1] > 0:
+            low, below, high, widening = high, above, high * widening, widening**2
+            above = at(high)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            found = at(middle)
+            low, below, high, above = (middle, found, high, above) if found[1] > 0 else (low, below, middle, found)
+        self._rate = max(high, 1e-9)
+        share = -above[1] / (below[1] - above[1]) if below[1] > 0 else 1.0
+        taken[:] = np.bincount(self._orders, share * below[2] + (1 - share) * above[2], len(taken))
+        return min(below[0], above[0])
