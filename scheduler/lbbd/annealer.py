@@ -1,8 +1,5 @@
 """One cooling run of the local search."""
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 
 from scheduler.budget import Meter
@@ -10,6 +7,7 @@ from scheduler.lbbd.annealing_loop import Neighbours, anneal_steps
 from scheduler.lbbd.blocks import Assignment, Blocks, Floats
 from scheduler.lbbd.chance import new_dice
 from scheduler.lbbd.compound_moves import new_lifted
+from scheduler.lbbd.cooling import Cooling, between
 from scheduler.lbbd.energy import Energy
 from scheduler.lbbd.layout import NONE, Layout, empty_layout, fill
 from scheduler.shop import Ints
@@ -17,33 +15,20 @@ from scheduler.units import NEVER
 
 _SLICE_WORK = 0.004
 _FEWEST_SLICES = 16
-
-
-@dataclass(frozen=True)
-class Cooling:
-    """Temperature and softness, as shares of a typical order's time, at the start and the end of a run."""
-
-    temperature: tuple[float, float] = (0.02, 0.002)
-    softness: tuple[float, float] = (8.0, 0.05)
-    half_full_penalty: float = 0.5
-    learning_rate: float = 0.01
-    pair_share: float = 0.1
-    join_share: float = 0.15
-    compound_share: float = 0.01
-    same_slot: float = 0.25
-    by_duration: float = 0.35
-    by_area: float = 0.2
-    reach: float = 0.05
+_WORK_PER_SLICE = 2e-5
+# A table of times this large misses the processor's caches, and halves the pace.
+_CACHED_TIMES = 2_000_000
 
 
 class Annealer:
     def __init__(self, blocks: Blocks, effort: Floats, generator: np.random.Generator) -> None:
         self._blocks, self._dice = blocks, new_dice(generator)
         eligible = np.isfinite(effort)
-        durations = np.where(eligible, effort, 0.0).sum(axis=0) / eligible.sum(axis=0)
-        self._unit = max(1.0, float(effort.min(axis=0).mean()))
+        durations = effort.sum(axis=0, where=eligible) / eligible.sum(axis=0)
+        self.order_time = max(1.0, float(effort.min(axis=0).mean()))
         by_duration, by_area = np.argsort(durations, kind="stable"), np.argsort(blocks.areas, kind="stable")
-        self._near = Neighbours(by_duration, np.argsort(by_duration), by_area, np.argsort(by_area), 1)
+        reach = max(4, len(durations) // 10)
+        self._near = Neighbours(by_duration, np.argsort(by_duration), by_area, np.argsort(by_area), reach)
 
     def layout_of(self, assignment: Assignment) -> Layout:
         _, leaders, group = np.unique(assignment.batch_of, return_index=True, return_inverse=True)
@@ -60,40 +45,19 @@ class Annealer:
 
     def run(self, layout: Layout, weights: Floats, cooling: Cooling, meter: Meter) -> Assignment:
         """Cool over what remains of the meter, and return the best solution met."""
-        work = max(meter.remaining, 1e-6)
-        blocks, orders = self._blocks, len(layout.slot_of)
+        blocks, began, work = self._blocks, meter.spent, max(meter.remaining, 1e-6)
         best = Assignment(layout.slot_of.copy(), layout.batch_of.copy(), layout.routes.copy())
-        c = cooling
-        near = self._near._replace(reach=max(4, round(orders * c.reach)))
-        mix = np.array(
-            [
-                0,
-                0,
-                0,
-                1 - c.compound_share,
-                c.same_slot,
-                c.same_slot + c.by_duration,
-                c.same_slot + c.by_duration + c.by_area,
-            ]
-        )
-        mix[2] = mix[3] - 0.01
-        mix[1] = mix[2] - c.join_share
-        mix[0] = mix[1] - c.pair_share
-        step_work = 55e-9 + c.compound_share * (1500e-9 + 8e-9 * blocks.change.shape[1])
-        slice_work = min(_SLICE_WORK, work / _FEWEST_SLICES)
-        steps = max(64, round(slice_work / step_work))
+        step_work = 55e-9 + cooling.compound_share * (1500e-9 + 8e-9 * blocks.change.shape[1])
+        step_work *= 1 + min(1.0, blocks.times.size / _CACHED_TIMES)
+        steps = max(64, round(min(_SLICE_WORK, work / _FEWEST_SLICES) / step_work))
         lifted, level, weights = new_lifted(layout), np.zeros(len(weights)), weights.copy()
-        began, cost, progress = meter.spent, NEVER, 0.0
-        while progress < 1:
-            temperature, softness = (self._unit * _between(*ends, progress) for ends in (c.temperature, c.softness))
-            energy = Energy(level, weights, softness, c.half_full_penalty, float(blocks.move_cost * len(weights)))
-            cost = anneal_steps(
-                blocks, layout, energy, near, lifted, self._dice, mix, temperature, c.learning_rate, steps, best, cost
-            )
-            meter.charge(steps * step_work + 2e-5)
-            progress = math.inf if meter.expired() else (meter.spent - began) / work
-        return best
-
-
-def _between(start: float, end: float, progress: float) -> float:
-    return start * (end / start) ** progress
+        cost, progress, move_penalty = NEVER, 0.0, float(blocks.move_cost * len(weights))
+        while True:
+            temperature = self.order_time * between(*cooling.temperature, progress)
+            energy = Energy(level, weights, self.order_time * between(*cooling.softness, progress), move_penalty)
+            search = (blocks, layout, energy, self._near, lifted, self._dice)
+            cost = anneal_steps(*search, cooling.compound_share, temperature, steps, best, cost)
+            meter.charge(steps * step_work + _WORK_PER_SLICE)
+            if meter.expired():
+                return best
+            progress = min(1.0, (meter.spent - began) / work)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.jit import helper, inlined, lean
-from scheduler.lbbd.blocks import Assignment, Blocks, Floats
+from scheduler.lbbd.blocks import Assignment, Blocks
 from scheduler.lbbd.chance import Dice, below, uniform
 from scheduler.lbbd.compound_moves import Lifted, choose_orders, try_reinsert
 from scheduler.lbbd.energy import Energy, relevel
@@ -14,6 +14,8 @@ from scheduler.lbbd.simple_moves import try_join, try_reroute, try_swap
 from scheduler.shop import Ints
 
 _STEPS_PER_LEVELLING = 512
+_JOIN_SHARE = 0.12
+_TWO_FOR_ONE_SHARE = 0.12
 _ALLOWANCES = -np.log((np.arange(1024) + 0.5) / 1024)
 
 
@@ -35,50 +37,47 @@ def anneal_steps(
     near: Neighbours,
     lifted: Lifted,
     dice: Dice,
-    mix: Floats,
+    compound_share: float,
     temperature: float,
-    learning_rate: float,
     steps: int,
     best: Assignment,
     best_cost: int,
 ) -> int:
-    """Try `steps` moves. Whenever the cost falls below `best_cost`, save the solution. Return the best cost.
-
-    `mix` holds the rising shares of: swaps, two-for-one swaps, joins, reroutes. The rest are compound moves.
-    """
+    """Try `steps` moves. Whenever the cost falls below `best_cost`, save the solution. Return the best cost."""
     orders = len(layout.slot_of)
     best_cost = _save_if_better(blocks, layout, best, best_cost)
     for step in range(steps):
         if step % _STEPS_PER_LEVELLING == 0:
-            relevel(energy, layout.load, learning_rate)
+            relevel(energy, layout.load)
         order, kind = below(dice, orders), uniform(dice)
-        other = _partner(layout, near, dice, order, mix)
+        other = _partner(layout, near, dice, order)
         allowance = temperature * _ALLOWANCES[below(dice, len(_ALLOWANCES))]
-        if kind < mix[1]:
-            mate = NONE if kind < mix[0] else _batch_mate(layout, dice, order)
-            made = try_swap(blocks, layout, energy, order, mate, other, allowance)
-        elif kind < mix[2]:
-            made = try_join(blocks, layout, energy, order, other, allowance)
-        elif kind < mix[3]:
-            made = try_reroute(blocks, layout, energy, dice, blocks.machine_of[layout.slot_of[order]], allowance)
-        else:
+        if kind < compound_share:
             count = choose_orders(blocks, layout, lifted, dice, order, other)
             made = try_reinsert(blocks, layout, energy, lifted, count, allowance)
+        elif kind < 1.5 * compound_share:
+            made = try_reroute(blocks, layout, energy, dice, blocks.machine_of[layout.slot_of[order]], allowance)
+        elif kind < 1.5 * compound_share + _JOIN_SHARE:
+            made = try_join(blocks, layout, energy, order, other, allowance)
+        else:
+            mate = _batch_mate(layout, dice, order) if kind > 1 - _TWO_FOR_ONE_SHARE else NONE
+            made = try_swap(blocks, layout, energy, order, mate, other, allowance)
         if made and layout.load[blocks.machine_of[layout.slot_of[order]]] < best_cost:
             best_cost = _save_if_better(blocks, layout, best, best_cost)
     return best_cost
 
 
 @inlined
-def _partner(layout: Layout, near: Neighbours, dice: Dice, order: int, mix: Floats) -> int:
+def _partner(layout: Layout, near: Neighbours, dice: Dice, order: int) -> int:
+    """An order of the same slot, of like duration, of like area, or any."""
     kind, orders = uniform(dice), len(layout.slot_of)
-    if kind < mix[4]:
+    if kind < 0.2:
         slot = layout.slot_of[order]
         return layout.members[slot, below(dice, layout.member_count[slot])]
     offset = below(dice, 2 * near.reach + 1) - near.reach
-    if kind < mix[5]:
+    if kind < 0.55:
         return near.by_duration[min(max(near.duration_rank[order] + offset, 0), orders - 1)]
-    if kind < mix[6]:
+    if kind < 0.72:
         return near.by_area[min(max(near.area_rank[order] + offset, 0), orders - 1)]
     return below(dice, orders)
 

@@ -35,6 +35,8 @@ def solve_blocks(board: Board, request: Request, engine: str, meter: Meter) -> M
         estimates = (board.effort * searcher.machine_weights()[board.blocks.machine_of, None]).min(axis=0)
         prover.raise_prices(estimates, memory.prices_for(request.problem, estimates + 1e-3), phase(0.6))
         prover.raise_prices_for_whole_orders(phase(0.6))
+        if prover.master_is_slow(meter):
+            searcher.run(phase(0.5))
         prover.run_benders(phase(1.0))
         searcher.run(meter)
 

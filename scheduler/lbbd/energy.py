@@ -7,7 +7,9 @@ from scheduler.lbbd.blocks import Blocks, Floats
 from scheduler.shop import Ints
 
 # Machines with slack still pay a little, so that they stay efficient for the next re-solve.
-SLACK_WEIGHT = 0.02
+_SLACK_WEIGHT = 0.02
+_HALF_FULL_PENALTY = 0.45
+_LEARNING_RATE = 0.015
 
 
 class Energy(NamedTuple):
@@ -17,14 +19,13 @@ class Energy(NamedTuple):
     """A running estimate of what a tick on each machine is worth. Its mean is 1."""
     softness: float
     """The rise in load that adds 1 to a machine's marginal cost."""
-    half_full_penalty: float
     move_penalty: float
 
 
 @inlined
 def load_change(energy: Energy, machine: int, before: int, after: int) -> float:
     old, new = max(0.0, before - energy.level[machine]), max(0.0, after - energy.level[machine])
-    return (new - old) * (new + old) * (0.5 / energy.softness) + SLACK_WEIGHT * (after - before)
+    return (new - old) * (new + old) * (0.5 / energy.softness) + _SLACK_WEIGHT * (after - before)
 
 
 @inlined
@@ -33,7 +34,7 @@ def fill_change(blocks: Blocks, energy: Energy, slot: int, area: int, added: int
     if blocks.single_order[slot]:
         return 0.0
     scale = 1.0 / blocks.capacity[slot]
-    return energy.half_full_penalty * blocks.setup[slot] * added * scale * (1.0 - (2.0 * area + added) * scale)
+    return _HALF_FULL_PENALTY * blocks.setup[slot] * added * scale * (1.0 - (2.0 * area + added) * scale)
 
 
 @inlined
@@ -43,7 +44,7 @@ def moves_added(blocks: Blocks, order: int, source: int, target: int) -> int:
 
 
 @helper
-def relevel(energy: Energy, load: Ints, learning_rate: float) -> None:
+def relevel(energy: Energy, load: Ints) -> None:
     """Set the levels so that marginal costs average 1, and let the weights follow them (a method of multipliers)."""
     machines = len(load)
     water = -1e30
@@ -60,4 +61,4 @@ def relevel(energy: Energy, load: Ints, learning_rate: float) -> None:
     for machine in range(machines):
         energy.level[machine] = water - energy.softness * energy.weight[machine]
         marginal = max(0.0, load[machine] - energy.level[machine]) / energy.softness
-        energy.weight[machine] += learning_rate * (marginal - energy.weight[machine])
+        energy.weight[machine] += _LEARNING_RATE * (marginal - energy.weight[machine])

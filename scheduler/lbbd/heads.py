@@ -9,6 +9,8 @@ from scheduler.lbbd.head_search import SHARPNESS, Fluid, balance, refresh, searc
 from scheduler.shop import Ints
 
 _SLICE_WORK = 0.004
+# The first temperature, as a share of the time to open a slot.
+_HEAT = 0.3
 
 
 class HeadChooser:
@@ -19,11 +21,12 @@ class HeadChooser:
         relative = (effort.min(axis=0) + 1.0) / (effort + 1.0)
         affinity = np.maximum(relative, 0.02) ** SHARPNESS * eligible
         placed = np.bincount(blocks.homes[blocks.homes >= 0], minlength=len(blocks.setup))
+        self._moves_cost = blocks.move_cost * np.where(placed > 0, -placed, 0.3 * placed.sum() / machines)
         self._fluid = Fluid(
             affinity=affinity,
             work=affinity * np.where(eligible, effort, 0.0),
             overhead=np.where(blocks.single_order, 0.0, 0.5 * blocks.setup),
-            opening_cost=blocks.move_cost * np.where(placed > 0, -placed, 0.3 * placed.sum() / machines),
+            opening_cost=np.zeros(len(blocks.setup)),
             is_open=np.zeros(len(blocks.setup), dtype=np.bool_),
             pull=np.ones(machines),
             machine_affinity=np.zeros((machines, orders)),
@@ -45,13 +48,15 @@ class HeadChooser:
         balance(self._fluid, np.inf)
         return balance(self._fluid, np.inf)[0]
 
-    def improve(self, start: Flags, heat: float, meter: Meter) -> Flags:
-        """The best choice met while cooling from `heat`, a share of a slot's opening time, over the meter's budget."""
+    def improve(self, start: Flags, noise: float, meter: Meter) -> Flags:
+        """The best choice met over the meter's budget. `noise` blurs what slots cost, so that runners-up get a turn."""
+        blur = noise * self._opening_time * self._generator.normal(size=len(start))
+        self._fluid.opening_cost[:] = self._moves_cost + blur / len(self._blocks.ready)
         self.adopt(start)
         best_open, best, work = start.copy(), np.inf, meter.budget.amount
         sweeps = max(100, round(min(_SLICE_WORK, work / 4) / self._sweep_work))
         while not meter.expired():
-            temperature = heat * self._opening_time / 8 ** (meter.spent / work) / len(self._blocks.ready)
+            temperature = _HEAT * self._opening_time / 8 ** (meter.spent / work) / len(self._blocks.ready)
             best = search_heads(self._blocks, self._fluid, self._dice, temperature, sweeps, best_open, best)
             meter.charge(sweeps * self._sweep_work)
         return best_open

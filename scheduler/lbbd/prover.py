@@ -1,12 +1,10 @@
 """The source of bounds, cheapest first: prices with split orders, prices with whole orders, then the Benders loop."""
 
-import numpy as np
-
 from scheduler.budget import Meter
 from scheduler.lbbd.benders import Benders, allowed_pairs, master_size
 from scheduler.lbbd.blocks import Floats
 from scheduler.lbbd.board import Board
-from scheduler.lbbd.metered_mip import is_affordable
+from scheduler.lbbd.metered_mip import is_affordable, root_work
 from scheduler.lbbd.prices import PriceBound
 from scheduler.lbbd.subproblems import Subproblems
 
@@ -55,6 +53,10 @@ class Prover:
                 bound.ascend((0.002, 0.0004), 5, meter)
         bound.node_limit = 0
 
+    def master_is_slow(self, meter: Meter) -> bool:
+        """Whether it is unlikely to get past its root in the time left."""
+        return root_work(master_size(self._board, self._board.blocks.times >= 0)) > meter.remaining
+
     def run_benders(self, meter: Meter) -> None:
         """Skipped if the master could not reach a bound within the budget."""
         board = self._board
@@ -69,4 +71,4 @@ class Prover:
             Benders(board, allowed, valid_below, self._subproblems, self._engine).run(self._seed, meter)
 
     def _gap(self) -> float:
-        return float(np.divide(self._board.upper_bound - self._board.lower_bound, max(1, self._board.upper_bound)))
+        return 1 - self._board.lower_bound / max(1, self._board.upper_bound)

@@ -6,9 +6,10 @@ import numpy as np
 
 from scheduler.budget import Budget, Meter
 from scheduler.lbbd import method  # noqa: F401 - loaded here, so that no solve waits for its imports
-from scheduler.lbbd.annealer import Annealer, Cooling
+from scheduler.lbbd.annealer import Annealer
 from scheduler.lbbd.blocks import Assignment, blocks_of
 from scheduler.lbbd.board import Board
+from scheduler.lbbd.cooling import FINE
 from scheduler.lbbd.heads import HeadChooser
 from scheduler.lbbd.packing import Packer
 from scheduler.lbbd.prices import PriceBound
@@ -28,8 +29,8 @@ def rehearse() -> None:
     def moment() -> Meter:
         return Meter(Budget(work=1e-4))
 
-    HeadChooser(blocks, board.effort, generator).improve(np.ones(1, dtype=np.bool_), 0.01, moment())
+    HeadChooser(blocks, board.effort, generator).improve(np.ones(1, dtype=np.bool_), 0.0, moment())
     annealer = Annealer(blocks, board.effort, generator)
-    annealer.run(annealer.packed(slot_of), np.ones(1), Cooling(), moment())
+    annealer.run(annealer.packed(slot_of), np.ones(1), FINE, moment())
     PriceBound(board, np.ones(2)).ascend((0.01, 0.01), 1, moment())
     Packer().pack(blocks.areas, int(blocks.capacity[0]), 1, 0.0, moment())

@@ -1,41 +1,51 @@
 """The source of incumbents: rounds of configuration choice and annealing, each longer than the last."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from scheduler.budget import Meter
-from scheduler.lbbd.annealer import Annealer, Cooling
+from scheduler.lbbd.annealer import Annealer
 from scheduler.lbbd.blocks import Assignment, Flags, Floats
 from scheduler.lbbd.board import Board
+from scheduler.lbbd.cooling import MENDING, STAYING, Cooling, blend
 from scheduler.lbbd.heads import HeadChooser
 from scheduler.lbbd.subproblems import Subproblems
 
 _GROWTH = 2.5
+_WORK_PER_ROUND = 5e-4
+# With a move cost there is seldom a proof to stop at.
 _ROUNDS_WITHOUT_GAIN = 8
-TUNE: dict = {}
+_ROUNDS_BEFORE_GUESSING = 2
+_ORDERS_IN_A_FINE_SLOT = 10
+_HEAD_SEARCH_SHARE = 0.2
 
 
 class Searcher:
     def __init__(self, board: Board, subproblems: Subproblems, generator: np.random.Generator, warm: bool) -> None:
-        self._board, self._subproblems, self._generator = board, subproblems, generator
+        self._board, self._subproblems, self._generator, self._warm = board, subproblems, generator, warm
         self._annealer = Annealer(board.blocks, board.effort, generator)
         self._heads = HeadChooser(board.blocks, board.effort, generator)
         orders = len(board.blocks.areas)
-        self._longest_round = max(5e-4, 5e-5 * orders**2)
-        self._round_work = min(self._longest_round, 3e-5 * orders)
+        # Past this length, more rounds gain more than longer ones.
+        self._longest_round = max(5e-4, 1.5e-7 * orders**3)
+        self._round_work = min(self._longest_round, (1e-5 if warm else 3e-5) * orders)
         self._rounds = self._rounds_without_gain = 0
-        self._warm = warm
         self._chosen_heads: Flags | None = None
 
-    def run(self, meter: Meter, rounds: float = np.inf) -> None:
+    def run(self, meter: Meter, rounds: float = math.inf) -> None:
         board = self._board
         while rounds > 0 and not meter.expired():
             if board.blocks.move_cost and self._rounds_without_gain >= _ROUNDS_WITHOUT_GAIN:
                 return
             work = self._round_work if meter.remaining > 2.2 * self._round_work else meter.remaining
-            improved = self._round(meter.portion(work), meter)
-            self._rounds_without_gain = 0 if improved else self._rounds_without_gain + 1
+            found = self._round(meter.portion(work))
+            meter.charge(_WORK_PER_ROUND)
+            self._rounds_without_gain += 1
+            if board.offer(found, "local search"):
+                self._rounds_without_gain = 0
+                if not meter.expired():
+                    board.offer(self._subproblems.polish(found, work / 50, meter), "subproblems")
             self._round_work = min(self._longest_round, self._round_work * _GROWTH)
             self._rounds, rounds = self._rounds + 1, rounds - 1
 
@@ -43,43 +53,41 @@ class Searcher:
         self._heads.adopt(self._open_slots(self._board.best))
         return self._heads.machine_weights()
 
-    def _round(self, meter: Meter, whole: Meter) -> bool:
-        board, cooling = self._board, replace(Cooling(), **{k: v for k, v in TUNE.items() if k != "heat"})
-        settled = self._round_work >= self._longest_round
-        pick = self._generator.random()
-        if self._warm and self._rounds < 2:
-            cooling = replace(cooling, temperature=(0.005, 0.002), softness=(0.3, 0.03))
-            found = self._from_best(cooling, meter)
-        elif board.blocks.move_cost:
-            found = (
-                self._from_new_heads(cooling, TUNE.get("heat", 0.15), True, meter)
-                if self._rounds % 2
-                else self._from_best(cooling, meter)
-            )
-        elif not settled or pick < 0.3:
-            found = self._from_new_heads(cooling, TUNE.get("heat", 0.15), False, meter)
-        else:
-            hot = cooling.temperature[0] * 8 ** self._generator.uniform(-0.3, 1)
-            found = self._from_best(
-                replace(cooling, temperature=(hot, cooling.temperature[1]), compound_share=0.1), meter
-            )
-        if not board.offer(found, "local search"):
-            return False
-        if not whole.expired():
-            board.offer(self._subproblems.polish(found, meter.budget.amount / 50, whole), "subproblems")
-        return True
+    def _round(self, meter: Meter) -> Assignment:
+        board = self._board
+        orders_per_slot = len(board.best.slot_of) / self._open_slots(board.best).sum()
+        coarseness = min(1.2, max(0.0, math.log2(_ORDERS_IN_A_FINE_SLOT / orders_per_slot)))
+        cooling = STAYING if board.blocks.move_cost and coarseness < 1 else blend(coarseness)
+        if self._warm and self._rounds % 2 == 0 and self._round_work < self._longest_round:
+            return self._from_best(cooling if board.blocks.move_cost or coarseness >= 1 else MENDING, meter)
+        if self._round_work < self._longest_round or self._rounds < _ROUNDS_BEFORE_GUESSING:
+            return self._from_new_heads(cooling, meter, noise=0.0)
+        return self._guess(cooling, coarseness, meter)
+
+    def _guess(self, cooling: Cooling, coarseness: float, meter: Meter) -> Assignment:
+        """The rounds are now many, so each can afford a different guess at what this problem needs."""
+        board, chance = self._board, self._generator
+        if chance.random() < 0.5:
+            cooling = blend(coarseness + chance.uniform(-0.7, 0.9))
+        if chance.random() < 0.3:
+            gap = (board.cost - board.lower_bound) / self._annealer.order_time
+            cooling = cooling.ending_finer(min(10 * gap, 10 ** chance.uniform(-2, 0)) + 1e-4)
+        if chance.random() < 0.5:
+            return self._from_best(MENDING if chance.random() < 0.25 else cooling, meter)
+        return self._from_new_heads(cooling, meter, noise=chance.uniform(0, 0.3))
 
     def _from_best(self, cooling: Cooling, meter: Meter) -> Assignment:
         layout = self._annealer.layout_of(self._board.best)
         return self._annealer.run(layout, self.machine_weights(), cooling, meter)
 
-    def _from_new_heads(self, cooling: Cooling, heat: float, keep: bool, meter: Meter) -> Assignment:
-        best = self._board.best
-        start = self._open_slots(best) if self._chosen_heads is None or keep else self._chosen_heads
-        self._chosen_heads = is_open = self._heads.improve(start, heat, meter.portion(0.25 * meter.remaining))
+    def _from_new_heads(self, cooling: Cooling, meter: Meter, noise: float) -> Assignment:
+        best, stays = self._board.best, self._board.blocks.move_cost > 0
+        start = self._open_slots(best) if self._chosen_heads is None or stays else self._chosen_heads
+        is_open = self._heads.improve(start, noise, meter.portion(_HEAD_SEARCH_SHARE * meter.remaining))
+        self._chosen_heads = is_open
         self._heads.adopt(is_open)
         slot_of = self._heads.spread_orders()
-        if keep:
+        if stays:
             slot_of = np.where(is_open[best.slot_of] & start[slot_of], best.slot_of, slot_of)
         return self._annealer.run(self._annealer.packed(slot_of), self._heads.machine_weights(), cooling, meter)
 
