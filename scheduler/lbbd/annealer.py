@@ -54,7 +54,8 @@ class Annealer:
         cost, progress, move_penalty = NEVER, 0.0, float(blocks.move_cost * len(weights))
         while True:
             temperature = self.order_time * between(*cooling.temperature, progress)
-            energy = Energy(level, weights, self.order_time * between(*cooling.softness, progress), move_penalty)
+            softness = self.order_time * between(*cooling.softness, progress)
+            energy = Energy(level, weights, softness, move_penalty, float(cooling.target))
             search = (blocks, layout, energy, self._near, lifted, self._dice)
             cost = anneal_steps(*search, cooling.compound_share, temperature, steps, best, cost)
             meter.charge(steps * step_work + _WORK_PER_SLICE)

@@ -1,6 +1,6 @@
 """How one run of the local search cools. Values are shares of a typical order's time, from the start to the end."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -9,11 +9,8 @@ class Cooling:
     softness: tuple[float, float]
     """How far loads may stray. While it is high, orders settle where they are cheapest; as it falls, loads even out."""
     compound_share: float
-
-    def ending_finer(self, scale: float) -> "Cooling":
-        """For when the last of the gap is far smaller than an order."""
-        temperature, softness = ((start, end * scale) for start, end in (self.temperature, self.softness))
-        return replace(self, temperature=temperature, softness=softness)
+    target: int = 0
+    """A makespan, in ticks, that would do. Machines below it are free to wander."""
 
 
 FINE = Cooling(temperature=(0.005, 0.0015), softness=(100.0, 0.04), compound_share=0.005)
@@ -34,6 +31,11 @@ def blend(coarseness: float) -> Cooling:
 
     share = between(FINE.compound_share, COARSE.compound_share, min(1.2, coarseness))
     return Cooling(pair(FINE.temperature, COARSE.temperature), pair(FINE.softness, COARSE.softness), share)
+
+
+def one_step_down(step: float, target: int) -> Cooling:
+    """For shaving one `step` off a makespan, when that is far less than an order or the times are few whole numbers."""
+    return Cooling((0.25 * step, 0.1 * step), (3.0 * step, 0.4 * step), compound_share=0.1, target=target)
 
 
 def between(start: float, end: float, progress: float) -> float:

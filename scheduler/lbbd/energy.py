@@ -20,6 +20,8 @@ class Energy(NamedTuple):
     softness: float
     """The rise in load that adds 1 to a machine's marginal cost."""
     move_penalty: float
+    target: float
+    """No machine is pressed to finish earlier than this."""
 
 
 @inlined
@@ -59,6 +61,6 @@ def relevel(energy: Energy, load: Ints) -> None:
             break
         water = risen
     for machine in range(machines):
-        energy.level[machine] = water - energy.softness * energy.weight[machine]
+        energy.level[machine] = max(water, energy.target) - energy.softness * energy.weight[machine]
         marginal = max(0.0, load[machine] - energy.level[machine]) / energy.softness
         energy.weight[machine] += _LEARNING_RATE * (marginal - energy.weight[machine])

@@ -20,7 +20,7 @@ def is_affordable(variables: int, meter: Meter) -> bool:
 
 def solve_metered(model: Model, engine: str, meter: Meter, **options: Any) -> MipResult:
     variables = model.number_of_variables
-    node_work = 3e-4 + 1e-5 * variables
+    node_work = 5e-4 + 3e-5 * variables
     limits: dict[str, Any] = {"seconds": meter.remaining}
     if meter.counted:
         limits = {"node_limit": max(1, int((meter.remaining - root_work(variables)) / node_work))}

@@ -8,7 +8,7 @@ from scheduler.budget import Meter
 from scheduler.lbbd.annealer import Annealer
 from scheduler.lbbd.blocks import Assignment, Flags, Floats
 from scheduler.lbbd.board import Board
-from scheduler.lbbd.cooling import MENDING, STAYING, Cooling, blend
+from scheduler.lbbd.cooling import MENDING, STAYING, Cooling, blend, one_step_down
 from scheduler.lbbd.heads import HeadChooser
 from scheduler.lbbd.subproblems import Subproblems
 
@@ -19,6 +19,7 @@ _ROUNDS_WITHOUT_GAIN = 8
 _ROUNDS_BEFORE_GUESSING = 2
 _ORDERS_IN_A_FINE_SLOT = 10
 _HEAD_SEARCH_SHARE = 0.2
+_FEW_GRAINS = 4
 
 
 class Searcher:
@@ -58,6 +59,8 @@ class Searcher:
         orders_per_slot = len(board.best.slot_of) / self._open_slots(board.best).sum()
         coarseness = min(1.2, max(0.0, math.log2(_ORDERS_IN_A_FINE_SLOT / orders_per_slot)))
         cooling = STAYING if board.blocks.move_cost and coarseness < 1 else blend(coarseness)
+        if self._rounds % 3 and board.cost - board.lower_bound <= _FEW_GRAINS * board.grain:
+            return self._step_down(board.grain, meter)
         if self._warm and self._rounds % 2 == 0 and self._round_work < self._longest_round:
             return self._from_best(cooling if board.blocks.move_cost or coarseness >= 1 else MENDING, meter)
         if self._round_work < self._longest_round or self._rounds < _ROUNDS_BEFORE_GUESSING:
@@ -69,12 +72,15 @@ class Searcher:
         board, chance = self._board, self._generator
         if chance.random() < 0.5:
             cooling = blend(coarseness + chance.uniform(-0.7, 0.9))
-        if chance.random() < 0.3:
-            gap = (board.cost - board.lower_bound) / self._annealer.order_time
-            cooling = cooling.ending_finer(min(10 * gap, 10 ** chance.uniform(-2, 0)) + 1e-4)
+        if chance.random() < 0.2:
+            return self._step_down((board.cost - board.lower_bound) * 10 ** chance.uniform(-2.3, -0.7), meter)
         if chance.random() < 0.5:
             return self._from_best(MENDING if chance.random() < 0.25 else cooling, meter)
         return self._from_new_heads(cooling, meter, noise=chance.uniform(0, 0.3))
+
+    def _step_down(self, ticks: float, meter: Meter) -> Assignment:
+        step = max(self._board.grain, round(ticks))
+        return self._from_best(one_step_down(step / self._annealer.order_time, self._board.upper_bound - step), meter)
 
     def _from_best(self, cooling: Cooling, meter: Meter) -> Assignment:
         layout = self._annealer.layout_of(self._board.best)
