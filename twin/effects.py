@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from scheduler.plant import Plant
 from scheduler.units import WEIGHT_SCALE, to_ticks
 from twin import events, pool, reports
 from twin.events import Event
 from twin.floor import Floor
 from twin.intake import ticks_of
+from twin.records import OrderRecord
 
 
 def apply(floor: Floor, event: Event) -> None:
@@ -38,20 +40,27 @@ def _order_changed(floor: Floor, event: events.OrderChanged) -> str:
     state, order = floor.state, event.order_id
     records = state.waiting if order in state.waiting else state.running
     if order not in records:
+        # A report may yet say that it failed, and then it is made again on the new terms.
+        pool.amend_unconfirmed(state, order, lambda record: _changed(state.shop.plant, record, event))
         return f"order {order} changed after it was finished"
-    job, plant = records[order].job, state.shop.plant
+    records[order] = _changed(state.shop.plant, records[order], event)
+    if "release" in event.model_fields_set:
+        state.planning.promised.pop(order, None)
+        for machine in state.machines:
+            if any(batch.frozen and order in batch.orders for batch in machine.queue):
+                machine.thaw()
+    return f"order {order} changed"
+
+
+def _changed(plant: Plant, record: OrderRecord, event: events.OrderChanged) -> OrderRecord:
+    job = record.job
     if event.priority is not None:
         job = replace(job, weight=round(event.priority * WEIGHT_SCALE))
     if "due" in event.model_fields_set:
         job = replace(job, due=None if event.due is None else ticks_of(plant, "due", event.due))
     if "release" in event.model_fields_set:
         job = replace(job, release=max(0, ticks_of(plant, "release", event.release or 0)))
-        state.planning.promised.pop(order, None)
-        for machine in state.machines:
-            if any(batch.frozen and order in batch.orders for batch in machine.queue):
-                machine.thaw()
-    records[order] = records[order]._replace(job=job)
-    return f"order {order} changed"
+    return record._replace(job=job)
 
 
 def _machine_down(floor: Floor, event: events.MachineDown) -> str:

@@ -1,6 +1,6 @@
 """An order's life: it waits, runs, and is completed, cancelled or sent back."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from twin.records import BatchStatus, Completion, Issued, OrderRecord
 from twin.state import ShopState, remember
@@ -54,14 +54,23 @@ def complete(state: ShopState, orders: Iterable[str], end: int) -> tuple[OrderRe
     return made
 
 
+def amend_unconfirmed(state: ShopState, order: str, change: Callable[[OrderRecord], OrderRecord]) -> None:
+    for batch, (end, made) in list(state.past.unconfirmed.items()):
+        if any(record.job.id == order for record in made):
+            state.past.unconfirmed[batch] = (end, tuple(change(r) if r.job.id == order else r for r in made))
+
+
 def reopen(state: ShopState, records: Collection[OrderRecord], end: int) -> None:
     """Take back the completion of orders that turn out to have failed."""
     orders = {record.job.id for record in records}
-    for completion in [entry for entry in state.past.completions if entry.order in orders]:
+    counted = {entry.order: entry for entry in state.past.completions if entry.order in orders}
+    for completion in counted.values():
         state.past.completions.remove(completion)
     for record in records:
         state.tally.completed -= 1
-        state.tally.tardiness -= record.tardiness(end)
+        # Its terms may have changed since its tardiness was counted.
+        terms = counted.get(record.job.id, record.job)
+        state.tally.tardiness -= 0 if terms.due is None else terms.weight * max(0, end - terms.due)
         if state.past.orders.get(record.job.id) == "cancelled":
             state.tally.cancelled += 1
         else:
