@@ -31,7 +31,7 @@ class Outcome(Record):
     drawn: bool = True
     """False if there is no scenario, as drawing it was what failed."""
     reports: list[dict[str, Any]] = []
-    """The failed inspections of a run that went wrong, which its scenario needs in order to repeat it."""
+    """The failed inspections, which a saved scenario needs in order to repeat the run."""
 
     @property
     def faults(self) -> list[str]:
@@ -72,7 +72,7 @@ def _judged(task: Task, scenario: Scenario) -> Outcome:
         figures = _figures(run) | _backlog_growth(run, to_ticks(task.setting.design.arrivals_end))
     elif run:
         violations += bound_violations(run.trace.makespan, hindsight_bound(scenario, _HOSTILE_BOUND_WORK))
-    reports = [report.to_document() for report in watched.reports] if violations or watched.error else []
+    reports = [report.to_document() for report in watched.reports]
     return Outcome(figures=figures, violations=violations, error=watched.error, reports=reports)
 
 
