@@ -103,6 +103,11 @@ class Problem:
         homes[self.times[np.arange(len(homes)), homes] == INELIGIBLE] = NO_SLOT
         return homes
 
+    def options(self, job: Job) -> list[tuple[int, str, int]]:
+        """Each machine and configuration that can take the job now, with its processing time there."""
+        shop, slots = self.shop, np.flatnonzero((job.times >= 0) & self.usable)
+        return [(int(shop.machine_of[s]), shop.configuration_ids[s], int(job.times[s])) for s in slots]
+
     def routes(self, machine: int) -> ChangeRoutes:
         return self.shop.routes(machine, self.machines[machine].unusable)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from scheduler.budget import Meter
+from scheduler.errors import EngineError
 from scheduler.lbbd.board import Board
 from scheduler.lbbd.memory import Memory
 from scheduler.lbbd.packing import Packer
@@ -37,7 +38,13 @@ def solve_blocks(board: Board, request: Request, engine: str, meter: Meter) -> M
         prover.raise_prices_for_whole_orders(phase(0.6))
         if prover.master_is_slow(meter):
             searcher.run(phase(0.5))
-        prover.run_benders(phase(1.0))
+        try:
+            prover.run_benders(phase(1.0))
+        except EngineError:
+            # The plan and the bound so far stand. Only someone who asked for this engine needs to hear of it.
+            if request.engine:
+                raise
+            board.counters["master_failures"] += 1
         searcher.run(meter)
 
     if uses_two_threads(meter):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from scenarios.generator import FAMILIES, generate, generate_named
-from scheduler import Plant, solve
+from scheduler import EngineError, Plant, solve
 from scheduler.budget import Budget
 from scheduler.checker import check_schedule
 from scheduler.lbbd.prover import Prover
@@ -96,3 +96,15 @@ def test_a_failure_on_the_second_thread_ends_the_solve(problem, monkeypatch):
     monkeypatch.setattr(Prover, "raise_prices", fail)
     with pytest.raises(MemoryError):
         solve_request(Request(problem, Budget(seconds=3600)))
+
+
+def test_an_engine_failure_is_an_error_only_if_that_engine_was_asked_for(problem, monkeypatch):
+    def fail(*arguments):
+        raise EngineError("out of memory")
+
+    monkeypatch.setattr(Prover, "run_benders", fail)
+    result = solve_request(Request(problem, Budget(work=0.05)))
+    assert_valid(problem, result.plan)
+    assert result.counters["master_failures"] == 1
+    with pytest.raises(EngineError):
+        solve_request(Request(problem, Budget(work=0.05), engine="highs"))
