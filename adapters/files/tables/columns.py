@@ -16,6 +16,9 @@ Pair = tuple[str, str]
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 _SEPARATOR = re.compile(r"\s*[/:]\s*")
+_TIME = r"(?:proc(?:ess(?:ing)?)?[_ ]?)?times?|duration"
+_TIME_WORD = re.compile(rf"^(?:order\.)?(?:{_TIME}|pt?|t)[\W_]+|[\W_]+(?:{_TIME})$", re.IGNORECASE)
+_ON_MACHINE = re.compile("@| on ")
 _MAX_HEADING_LENGTH = 500
 
 
@@ -74,7 +77,7 @@ class Headings:
         for text, unit_name in spellings:
             if name := self._names.get(plain(text)) or self._names.get(plain(text.casefold().removeprefix("order."))):
                 return Column(index, heading, name, self.fields[name].kind, unit_name)
-            if pair := self._pair(text):
+            if pair := self.pair(text):
                 return Column(index, heading, pair, "duration", unit_name)
         return None
 
@@ -86,7 +89,8 @@ class Headings:
     def slip(self, heading: str, present: set[str | Pair]) -> str | None:
         """Why an unknown heading looks like a mistake, and not like a column of the user's own."""
         halves = [plain(half) for half in _SEPARATOR.split(heading)]
-        if plain(heading) in self._halves or (len(halves) == 2 and self._halves.intersection(halves)):
+        names_two = len(self._halves.intersection(re.split(r"[\W_]+", heading.casefold()))) > 1
+        if names_two or plain(heading) in self._halves or (len(halves) == 2 and self._halves.intersection(halves)):
             close = difflib.get_close_matches(heading, self._exact, n=1, cutoff=0.4)
             return "is not a machine/configuration of the plant" + (f"; did you mean {close[0]!r}?" if close else "")
         absent = [known for known, name in self._names.items() if name not in present]
@@ -95,13 +99,18 @@ class Headings:
             return f"unknown column; did you mean {self._names[close[0]]!r}? If not, give it a heading less like that"
         return None
 
-    def _pair(self, heading: str) -> Pair | None:
-        heading = re.sub(r"^(?:order\.)?processing[_ ]times?[.: ]\s*", "", heading, flags=re.IGNORECASE)
+    def pair(self, heading: str) -> Pair | None:
+        """The one machine and configuration that a heading names, with or without a word for time beside them."""
+        bare = _TIME_WORD.sub("", heading)
         if not self._has_plant:
-            machine, slash, configuration = heading.partition("/")
+            machine, slash, configuration = bare.partition("/")
             return (machine.strip(), configuration.strip()) if slash else None
-        candidates = self._loose.get(plain(heading), set())
-        return self._exact.get(heading) or (next(iter(candidates)) if len(candidates) == 1 else None)
+        for text in (heading, bare, "/".join(reversed(_ON_MACHINE.split(bare)))):
+            if text in self._exact:
+                return self._exact[text]
+            if candidates := self._loose.get(plain(text)):
+                return next(iter(candidates)) if len(candidates) == 1 else None
+        return None
 
 
 def _is_slip(typed: str, known: str) -> bool:

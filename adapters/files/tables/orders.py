@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from adapters.files.documents import parse_json
 from adapters.files.faults import Fault, faults_of
 from adapters.files.options import TableOptions
 from adapters.files.tables.columns import Field, Pair, plain
 from adapters.files.tables.names import Names, PlantNames
 from adapters.files.tables.table import Layout, Row, Table
+from adapters.files.tables.time_lists import times_in
 from scheduler.errors import InputError
 from scheduler.orders import Order
 from scheduler.plant import MAX_ORDERS, Plant, eligibility_faults
@@ -25,7 +25,7 @@ ORDER_FIELDS = {
     "release": Field("moment", "release date,release time,order release"),
     "due": Field("moment", "due date,due time,deadline,order due"),
     "priority": Field("number", "order priority"),
-    "processing_times": Field("text"),
+    "processing_times": Field("text", "times"),
 }
 PAIR_FIELDS = {"machine": Field("text", "machine id"), "configuration": Field("text", "configuration id,config,head")}
 ORDERS = Layout(
@@ -35,7 +35,7 @@ ORDERS = Layout(
         **ORDER_FIELDS,
         "kind": Field("text", "order kind,order type"),
         **PAIR_FIELDS,
-        "processing_time": Field("duration", "time,duration"),
+        "processing_time": Field("duration", "time,duration,process time,proc time"),
     },
     key="id",
 )
@@ -156,11 +156,9 @@ class OrderRows:
         if "processing_times" not in row.values:
             return {}
         try:
-            times = parse_json(row.values["processing_times"], "the cell")
-        except InputError:
-            times = None
-        if not isinstance(times, dict) or not all(isinstance(entry, dict) for entry in times.values()):
-            self._table.fault(row, "processing_times", 'must be JSON such as {"M1": {"mill": 40}}')
+            times = times_in(row.values["processing_times"], self._table.headings.pair)
+        except ValueError as error:
+            self._table.fault(row, "processing_times", str(error))
             row.unread.add("processing_times")
             return {}
         for fault in eligibility_faults(times, self._slots) if self._slots else ():

@@ -46,7 +46,7 @@ class Table:
     def __init__(
         self, path: Path, layout: Layout, plant: Plant | None, options: TableOptions, data: bytes | None = None
     ):
-        self._headings = Headings(layout.fields, plant)
+        self.headings = Headings(layout.fields, plant)
         self._faults: list[tuple[int, int, str]] = []
         grid = self._grid(
             str(path), read_bytes(path, MAX_TABLE_BYTES) if data is None else data, layout, plant, options
@@ -79,7 +79,7 @@ class Table:
 
     def _grid(self, source: str, data: bytes, layout: Layout, plant: Plant | None, options: TableOptions) -> Grid:
         if not is_workbook(data, source):
-            return delimited_grid(decode(data, source, options.encoding, _names(plant)), source, self._headings.score)
+            return delimited_grid(decode(data, source, options.encoding, _names(plant)), source, self.headings.score)
         grids = [grid for grid in workbook_grids(data, source, options.sheet) if grid.rows] or [Grid([])]
         fitting = [grid for grid in grids if self._has_key(grid, layout)] or grids[:1]
         named = [grid for grid in fitting if plain(grid.sheet or "") == layout.name] or fitting
@@ -89,11 +89,11 @@ class Table:
         return named[0]
 
     def _has_key(self, grid: Grid, layout: Layout) -> bool:
-        columns = [self._headings.column(0, cell) for cell in grid.rows[self._header_position(grid)][1]]
+        columns = [self.headings.column(0, cell) for cell in grid.rows[self._header_position(grid)][1]]
         return sum(map(bool, columns)) > 1 and any(column and column.field == layout.key for column in columns)
 
     def _header_position(self, grid: Grid) -> int:
-        ranks = [self._headings.score(cells) for _, cells in grid.rows[:HEADER_WITHIN_ROWS]]
+        ranks = [self.headings.score(cells) for _, cells in grid.rows[:HEADER_WITHIN_ROWS]]
         if max(ranks) <= 1:  # a title may be one known word, but a header is wider
             ranks = [rank * sum(map(bool, cells)) for rank, (_, cells) in zip(ranks, grid.rows, strict=False)]
         return ranks.index(max(ranks))
@@ -103,12 +103,12 @@ class Table:
         columns: dict[str | Pair, Column] = {}
         unknown: dict[int, str] = {}
         for index, cell in enumerate(cells):
-            column = self._headings.column(index, cell)
+            column = self.headings.column(index, cell)
             if column is None and cell is not None:
                 unknown[index] = str(cell)[:60]
             elif column and (first := columns.setdefault(column.field, column)) is not column:
                 self._faults.append((number, index, f"row {number}, {column}: means the same as {first}"))
-        slips = {index: slip for index, text in unknown.items() if (slip := self._headings.slip(text, set(columns)))}
+        slips = {index: slip for index, text in unknown.items() if (slip := self.headings.slip(text, set(columns)))}
         for index, slip in slips.items():
             self._faults.append(
                 (number, index, f"row {number}, column {column_letters(index)} ({unknown[index]}): {slip}")
