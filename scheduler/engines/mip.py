@@ -29,7 +29,7 @@ def require_mip_engine(engine: str | None) -> str:
             import_module("cplex")
         except ImportError:
             raise EngineError(
-                "CPLEX is not installed. Run `pip install 'hmrs-twin[cplex]'`, or use --engine highs"
+                'CPLEX is not installed. Run `pip install ".[cplex]"` in the hmrs-twin checkout, or use --engine highs'
             ) from None
     return engine or "highs"
 

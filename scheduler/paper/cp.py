@@ -17,8 +17,8 @@ CP_OPTIMIZER, CP_SAT = "cp-optimizer", "cp-sat"
 CP_ENGINES = (CP_OPTIMIZER, CP_SAT)
 
 _INSTALL = {
-    CP_SAT: "`pip install 'hmrs-twin[cp]'` for CP-SAT, which has no size limit",
-    CP_OPTIMIZER: "`pip install 'hmrs-twin[cplex]'` for the free edition of CP Optimizer",
+    CP_SAT: '`pip install ".[cp]"` in the hmrs-twin checkout for CP-SAT, which has no size limit',
+    CP_OPTIMIZER: '`pip install ".[cplex]"` in the hmrs-twin checkout for the free edition of CP Optimizer',
 }
 
 

@@ -166,8 +166,8 @@ for method, engine in ("milp", "cplex"), ("cp", "cp-sat"):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     status, no_cplex, no_cp_sat = done.stdout.splitlines()
     assert status == "optimal"
-    assert "hmrs-twin[cplex]" in no_cplex
-    assert "hmrs-twin[cp]" in no_cp_sat
+    assert 'pip install ".[cplex]"' in no_cplex
+    assert 'pip install ".[cp]"' in no_cp_sat
 
 
 def test_an_unknown_engine_is_named():
