@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import structlog
 
 from adapters.garbage import collection_paused
 from adapters.progress import Report, load_kernels, progress
+from adapters.start_up import libraries_hidden, seconds_to_search, unused_by
 from scheduler.result import Progress, Request, Result
 from scheduler.solving import load_method
 from scheduler.units import from_ticks
@@ -18,12 +20,20 @@ _POLL_SECONDS = 0.1
 log = structlog.get_logger()
 
 
-def solve_interruptibly(request: Request, method: str) -> Result:
+def solve_interruptibly(request: Request, method: str, began: float) -> Result:
+    """Solve for a command that `began` at that `time.monotonic()`."""
+    with libraries_hidden(*unused_by(method, request.engine)):
+        with collection_paused(keep=True):
+            run = load_method(method)
+            compiled = method == "lbbd" and load_kernels(timed=bool(request.problem.timing_features))
+        if request.budget.seconds is not None and not compiled:
+            seconds = seconds_to_search(request.budget.seconds, time.monotonic() - began)
+            request = replace(request, budget=replace(request.budget, seconds=seconds))
+        return _solve_on_thread(run, request)
+
+
+def _solve_on_thread(run: Callable[[Request], Result], request: Request) -> Result:
     """Python handles signals only between its own steps, so compiled code must run on another thread."""
-    with collection_paused(keep=True):
-        run = load_method(method)
-        if method == "lbbd":
-            load_kernels(timed=bool(request.problem.timing_features))
     stop, ended = threading.Event(), threading.Event()
     outcome: Future[Result] = Future()
     improvements: list[Progress] = []

@@ -54,13 +54,18 @@ def _logged(task: str, total: float | None) -> Report:
     return report
 
 
-def load_kernels(*, timed: bool = True) -> None:
-    """Get the solver ready before any clock starts, with a notice if it must be compiled first."""
+def load_kernels(*, timed: bool = True) -> bool:
+    """Get the solver ready, with a notice if it must be compiled first. Returns whether it had to be."""
     from scheduler.warm_up import warm_up
 
+    compiled = False
+
     def on_compile() -> None:
+        nonlocal compiled
+        compiled = True
         gc.enable()  # unlike loading, compiling makes much garbage
         log.info("compiling the solver; this happens once and may take a minute")
 
     with collection_paused():
         warm_up(on_compile, timed=timed)
+    return compiled

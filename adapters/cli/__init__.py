@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from adapters.start_up import libraries_hidden
+
 COMMANDS = {
     "demo": "adapters.cli.demo",
     "init": "adapters.cli.init",
@@ -71,6 +73,8 @@ def _common_options(
     ] = False,
 ) -> None:
     """Schedule a hybrid manufacturing-remanufacturing shop, and reschedule it as events arrive."""
-    from adapters.logs import configure_logging
+    # structlog would load rich for tracebacks, which the logs do not use.
+    with libraries_hidden("rich"):
+        from adapters.logs import configure_logging
 
     configure_logging(log_level, log_format)

@@ -1,5 +1,6 @@
 """`hmrs solve`: one schedule."""
 
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +10,7 @@ from adapters.cli.options import PlantArgument, SeedOption
 from adapters.cli.table_options import OrdersOption, with_table_options
 from adapters.files.options import TableOptions
 from adapters.garbage import collection_paused
+from adapters.start_up import FREE_SECONDS
 
 if TYPE_CHECKING:
     from scheduler.plant import Plant
@@ -50,6 +52,7 @@ def command(
 
     Ctrl-C stops the search and writes the best schedule so far.
     """
+    began = time.monotonic() - min(time.process_time(), FREE_SECONDS)  # all so far was loading, which is CPU time
     with collection_paused(keep=True):
         from adapters.files.plants import problem_of, read_plant, read_schedule
         from adapters.files.schedule_outputs import ScheduleOutputs
@@ -69,7 +72,8 @@ def command(
         plant = read_plant(plant_file, orders, tables)
         problem = problem_of(plant, plant_file)
     previous = plan_of(problem.shop, read_schedule(warm_start, tables.encoding)) if warm_start else None
-    schedule = solve_interruptibly(Request(problem, budget, seed, previous, engine=engine), method).to_schedule(problem)
+    request = Request(problem, budget, seed, previous, engine=engine)
+    schedule = solve_interruptibly(request, method, began).to_schedule(problem)
     _require_valid(plant, schedule)
     outputs.write(plant, schedule)
     _log_outcome(schedule)

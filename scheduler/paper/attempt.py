@@ -153,7 +153,7 @@ class Attempt:
             return f"{self.method} found no schedule: {self._obstacle}. Use --method lbbd"
         if self.meter.is_cancelled():
             return f"{self.method} found no schedule before it was stopped"
-        limit = f"{self.request.budget.amount:g} {'units of work' if self.meter.counted else 's'}"
+        limit = f"{round(self.request.budget.amount, 2):g} {'units of work' if self.meter.counted else 's'}"
         return f"{self.method} found no schedule within {limit}. Raise --time-limit, or use --method lbbd"
 
 

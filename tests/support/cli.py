@@ -25,6 +25,8 @@ def hmrs(*arguments):
         mock.patch.object(sys, "argv", ["hmrs", *map(str, arguments)]),
         mock.patch.object(sys, "excepthook", sys.excepthook),
         mock.patch.object(logging.root, "handlers", []),
+        # docplex would remember for later tests that it found no CPLEX.
+        mock.patch("adapters.interruptible.unused_by", return_value=[]),
         redirect_stdout(out),
         redirect_stderr(err),
     ):
