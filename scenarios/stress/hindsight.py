@@ -3,6 +3,7 @@
 docs/stress.md gives the argument for each step. Times are ticks.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import pairwise
 
@@ -77,12 +78,14 @@ class _Hindsight:
         return jobs, ready
 
     def _cuts(self) -> list[int]:
-        """Time 0, and the release from which the remaining work looks longest."""
-        latest_first = sorted(self._jobs, key=lambda job: -job.release)
-        work = np.cumsum([job.times[job.times >= 0].min() for job in latest_first]) / len(self._ledger.machines)
-        tails = [(job.release + ticks, job.release) for job, ticks in zip(latest_first, work, strict=True)]
+        """Time 0, and the release from which the remaining work looks longest, for the shop or for one machine."""
+        tied: dict[int, list[Job]] = defaultdict(list)
+        for job in self._jobs:
+            if len(machines := np.unique(self._shop.machine_of[job.times >= 0])) == 1:
+                tied[machines[0]].append(job)
+        tails = _tails(self._jobs, len(self._ledger.machines)) + [t for jobs in tied.values() for t in _tails(jobs, 1)]
         end, since = max((tail for tail in tails if tail[1]), default=(0, 0))
-        return [0, since] if since and end >= _PROMISING_TAIL * work[-1] else [0]
+        return [0, since] if since and end >= _PROMISING_TAIL * max(tails)[0] else [0]
 
     def _after(self, since: int, bound: int, work: float) -> int:
         """Raise `bound` by the orders that cannot start before `since`."""
@@ -132,6 +135,13 @@ class _Hindsight:
             stops += [Stop(a.end, b.start) for a, b in pairwise(ledger.shifts(machine, since, until))]
             stops += [Stop(window.start, window.end) for window in ledger.maintenance[machine] if not window.announced]
         return sum(max(0, min(until, stop.end) - max(since, stop.start)) for stop in merged(stops + every_head))
+
+
+def _tails(jobs: list[Job], machines: int) -> list[tuple[float, int]]:
+    """For each release, a guess at when the jobs from then on could end, and that release."""
+    latest_first = sorted(jobs, key=lambda job: -job.release)
+    work = np.cumsum([job.times[job.times >= 0].min() for job in latest_first]) / machines
+    return [(job.release + ticks, job.release) for job, ticks in zip(latest_first, work, strict=True)]
 
 
 def _earliest_run(ready: int, ticks: int, stops: list[Stop]) -> tuple[int, int]:

@@ -51,6 +51,12 @@ def test_late_arrivals_are_bounded_by_themselves():
     assert bound(THREE, *late) == 124
 
 
+def test_orders_that_only_one_machine_can_make_choose_the_tail():
+    tied = [event("order_arrived", 100, order=order(name)) for name in "WXYZ"]
+    last = event("order_arrived", 125, order=order("V", on="M2"))
+    assert bound(plant(machines=3), *tied, last) == 148
+
+
 def test_a_failure_may_be_used_to_drop_a_head():
     heads = [{"id": "mill", "change_times": {"clad": 50}}, {"id": "clad", "mount_time": 1}]
     machine = {"id": "M1", "initial_configuration": "mill", "configurations": heads}

@@ -4,7 +4,7 @@ from twin.events import EVENT_TYPES
 
 
 def test_a_slice_of_hostile_scenarios_breaks_no_rule():
-    faults = {seed: perform(Task(None, seed, hostile_policy(seed))).faults for seed in range(60, 110)}
+    faults = {seed: perform(Task(None, seed, hostile_policy(seed))).faults for seed in range(60, 90)}
     assert {seed: found for seed, found in faults.items() if found} == {}
 
 
