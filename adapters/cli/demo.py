@@ -7,9 +7,14 @@ from typing import Annotated
 import typer
 
 HEADLESS_SPEED = 2400
-WATCHED_SPEED = 1200
+UNATTENDED_SPEED = 1200
+# As slow as the shift can be and still end within a minute, which leaves time to try the page's buttons.
+WATCHED_SPEED = 500
 
-_SPEED_HELP = f"How many times faster than real time. Default: {WATCHED_SPEED}, or {HEADLESS_SPEED} when headless."
+_SPEED_HELP = (
+    f"How many times faster than real time. Default: {WATCHED_SPEED} on a terminal, {UNATTENDED_SPEED} without one, "
+    f"{HEADLESS_SPEED} when headless."
+)
 
 
 def command(
@@ -25,7 +30,7 @@ def command(
     common = context.find_root().params
     if common["log_level"] == "info":  # The commentary says the same.
         configure_logging("warning", common["log_format"])
-    if speed is None:
-        speed = HEADLESS_SPEED if headless else WATCHED_SPEED
     attended = all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stdout))
+    if speed is None:
+        speed = HEADLESS_SPEED if headless else WATCHED_SPEED if attended else UNATTENDED_SPEED
     Demo(out, speed).run(with_page=not headless, stay=attended and not headless)

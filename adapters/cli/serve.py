@@ -1,13 +1,17 @@
 """`hmrs serve`: the live service."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from adapters.cli.service_options import BROKER_FLAGS, SERVICE_FLAGS, with_flags
 from adapters.cli.table_options import OrdersOption, with_table_options
 from adapters.files.options import TableOptions
+from adapters.garbage import collection_paused
+
+if TYPE_CHECKING:
+    from adapters.service.solver_process import SolverProcess
 
 
 @with_table_options
@@ -24,21 +28,33 @@ def command(
     """
     import structlog
 
-    from adapters.files.plants import read_plant
-    from adapters.service.process import short_pauses, stop_on_signals
-    from adapters.service.service import Service
-    from adapters.service.settings import load_settings
-    from adapters.web.access import read_token
+    from adapters.service.solver_process import SolverProcess
+
+    with SolverProcess() as solver:
+        _serve(plant, orders, tables, flags, solver)
+    structlog.get_logger().info("stopped")
+
+
+def _serve(
+    plant: Path, orders: Path | None, tables: TableOptions, flags: dict[str, str], solver: "SolverProcess"
+) -> None:
+    import structlog
+
+    with collection_paused(keep=True):
+        from adapters.files.plants import read_plant
+        from adapters.service.process import short_pauses, stop_on_signals
+        from adapters.service.service import Service
+        from adapters.service.settings import load_settings
+        from adapters.web.access import read_token
 
     settings = load_settings(flags)
     token = read_token(settings)
     if settings.execution == "reported" and settings.speed != 1:
         structlog.get_logger().warning("speed has no effect: under reported execution the clock is the wall clock")
-    service = Service(read_plant(plant, orders, tables), settings, settings.to_broker(), str(plant))
+    service = Service(read_plant(plant, orders, tables), settings, settings.to_broker(), solver, str(plant))
     with stop_on_signals(service.stop), service:
-        # Imported only now, while the solver process loads its kernels.
-        from adapters.web.site import planner_site
+        with collection_paused(keep=True):
+            from adapters.web.site import planner_site
 
         with planner_site(service, token), short_pauses():
             service.run()
-    structlog.get_logger().info("stopped")

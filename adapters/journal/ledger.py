@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 from itertools import islice
 from typing import Any
@@ -29,11 +30,16 @@ class Ledger:
         self.journal, self.plant, self.twin = journal, plant, twin
         self._work_since_snapshot = WORK_OF_A_PLAN * (journal.last_entry - journal.last_snapshot)
         self._queues: dict[str, Any] = {}
+        self._opened_at = time.time()
+        self.instant_of: Callable[[int], float] = lambda _: time.time()
+        """When the wall clock stood at a time of the twin's, which lags it while there is work to do."""
 
     @classmethod
     def begin(cls, journal: Journal, plant: Plant, settings: Settings) -> "Ledger":
-        plant = plant.model_copy(update={"start": plant.start or datetime.now(UTC)})
+        now = datetime.now(UTC)
+        plant = plant.model_copy(update={"start": plant.start or now})
         ledger = cls(journal, plant, Twin(plant, settings))
+        ledger._opened_at = now.timestamp()
         ledger._note_basis(settings)
         return ledger
 
@@ -94,12 +100,16 @@ class Ledger:
 
     def commit(self) -> None:
         self.journal.set_fact("clock", self.twin.clock)
-        self.journal.set_fact("clock_noted_at", time.time())
+        self.journal.set_fact("clock_noted_at", self.instant_of(self.twin.clock))
         self.journal.commit()
+
+    def clock_noted_at(self) -> float:
+        """The instant of the twin's clock at the last commit, or else of plant time 0."""
+        return self.journal.fact("clock_noted_at") or self._opened_at
 
     def reload(self) -> None:
         """After a commit: drop whatever the twin did that the journal does not hold."""
-        self.twin = recover(self.journal, self.plant)
+        self.twin, self._queues = recover(self.journal, self.plant), {}
 
     def _note_basis(self, settings: Settings) -> None:
         self.journal.set_fact("plant", self.plant.model_dump_json(exclude_none=True))

@@ -41,5 +41,5 @@ def recover(journal: Journal, plant: Plant) -> Twin:
             twin.submit(parse_event(document))
         else:
             twin.restore_revision(document)
-    twin.advance(journal.fact("clock"))
+    twin.advance(max(twin.clock, journal.fact("clock") or 0))
     return twin

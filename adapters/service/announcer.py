@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import structlog
 from pydantic_core import to_json
@@ -22,6 +22,16 @@ log = structlog.get_logger()
 
 MAX_CAUSES = 20_000
 MAX_LOGGED = 10
+
+
+class Edition(NamedTuple):
+    """What the retained topics are to say. With a fork as its twin, it keeps while more events are taken in."""
+
+    twin: Twin
+    state: dict[str, Any]
+    revisions: Sequence[Revision]
+    """Those made since the last edition."""
+    oldest_event_at: float | None
 
 
 def status_message(topics: Topics, problem: str | None) -> Message:
@@ -50,18 +60,22 @@ class Announcer:
         for rejection in rejections[:MAX_LOGGED]:
             log.warning("rejected an event", event_id=rejection.event_id, reason=rejection.reason)
 
-    def publish(self, twin: Twin, revisions: Sequence[Revision], about_clock: dict[str, Any]) -> None:
-        """`revisions` are those made since the last call."""
+    def publish(self, edition: Edition) -> None:
+        twin, state, revisions, oldest_event_at = edition
         schedule = self._view.latest.schedule
         if revisions or not schedule:
             schedule = self._schedule(twin, revisions)
             self._retain(self._topics.schedule, schedule)
-        for machine, dispatch in twin.dispatch().items():
+            dispatches = dispatches_of(schedule)
+        else:
+            dispatches = twin.dispatch()
+        if oldest_event_at is not None:
+            self._metrics.plan_seconds.observe(time.monotonic() - oldest_event_at)
+        for machine, dispatch in dispatches.items():
             timeless = dispatch | {"time": None}
             if self._dispatched.get(machine) != timeless:
                 self._dispatched[machine] = timeless
                 self._retain(self._topics.dispatch(machine), dispatch)
-        state = twin.status() | about_clock
         self._retain(self._topics.state, state)
         self._metrics.show(schedule, state)
         shown = (*self._view.latest.revisions, *revisions)[-REVISIONS_SHOWN:]
@@ -78,6 +92,20 @@ class Announcer:
 
     def _retain(self, topic: str, document: dict[str, Any]) -> None:
         self._link.send(Message(topic, to_json(document), retain=True))
+
+
+def dispatches_of(schedule: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """What `Twin.dispatch` gives, without timing every queue a second time."""
+    return {
+        lane["id"]: {
+            "machine": lane["id"],
+            "revision": schedule["revision"],
+            "time": schedule["time"],
+            "frozen": [activity for activity in lane["activities"] if activity["state"] != "revisable"],
+            "revisable": [activity for activity in lane["activities"] if activity["state"] == "revisable"],
+        }
+        for lane in schedule["machines"]
+    }
 
 
 def _log_revision(revision: Revision) -> None:

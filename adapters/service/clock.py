@@ -32,6 +32,10 @@ class PlantClock:
     def seconds_until(self, ticks: int) -> float:
         return self._zero + ticks / self.ticks_per_second - self._read()
 
+    def instant_of(self, ticks: int) -> float:
+        """In epoch seconds."""
+        return time.time() + self.seconds_until(ticks)
+
 
 def _ticks_per_second(plant: Plant) -> float:
     return TICKS_PER_UNIT / SECONDS_PER_UNIT[plant.time_unit]

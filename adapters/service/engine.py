@@ -1,7 +1,8 @@
 """The loop of the one thread that owns the twin: take events in, acknowledge, repair, publish, re-solve."""
 
 import time
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import structlog
@@ -9,9 +10,11 @@ import structlog
 from adapters.journal.ledger import Ledger
 from adapters.journal.store import JournalError
 from adapters.mqtt.connection import Delivery
+from adapters.service.announcer import Edition
 from adapters.service.clock import PlantClock
 from adapters.service.intake import Intake
 from adapters.service.view import REVISIONS_SHOWN
+from twin.loop import Twin
 from twin.revisions import Revision
 
 if TYPE_CHECKING:
@@ -24,12 +27,15 @@ QUIET_SECONDS = 0.002
 QUIET_SECONDS_IN_A_BURST = 0.02
 BURST_DELIVERIES = 5
 # With no pause it waits this long. In a burst it waits this many times what it last took, leaving intake the most.
-LONGEST_WAIT_SECONDS = 0.04
+LONGEST_WAIT_SECONDS = 0.03
 WAIT_PER_SECOND_OF_WORK = 4
 FLOOR_SLICE_SECONDS = 0.03
 FLOOR_NEWS_SECONDS = 0.05
 HEARTBEAT_SECONDS = 1.0
 DISK_RETRY_SECONDS = 1.0
+FAULT_RETRY_SECONDS = 10.0
+
+PLANNING_FAILED = "planning failed; events are still taken in, and the log has the cause"
 
 Chore = Callable[[], None]
 
@@ -39,38 +45,69 @@ class Engine:
         self._service, self._ledger, self._resolver = service, ledger, service.resolver
         self._intake = Intake(ledger, service.settings.max_days_ahead, self._commit)
         self._unpublished: list[Revision] = []
+        self._edition: Edition | None = None
         self._oldest_unplanned: float | None = None
-        self._published_at = self._publish_at = self._work_seconds = 0.0
+        self._published_at = self._publish_at = self._work_seconds = self._retry_at = 0.0
         self._chores_since: float | None = None
 
     def run(self) -> None:
-        noted_at = self._ledger.journal.fact("clock_noted_at") or time.time()
-        self._clock = self._new_clock(noted_at)
-        if self._ledger.twin.revision == 0:
-            self._make_first_plan()
-            self._clock = self._new_clock(noted_at)
-        self._repair()
-        self._publish()
-        self._service.set_problem(None)
-        quiet = QUIET_SECONDS
+        self._set_clock()
+        with self._surviving_faults():
+            if self._ledger.twin.revision == 0:
+                self._make_first_plan()
+                self._set_clock()
+            self._repair()
+            self._publish()
+        timeout = QUIET_SECONDS
         while not self._service.stopping.is_set():
             self._service.link.raise_if_refused()
-            group = self._take(quiet if self._next_chore() else self._seconds_idle())
-            self._run_floor()
-            if group:
-                self._take_in(group)
-            self._resolver.supervise(self._ledger.twin)
-            self._do_chores(len(group))
-            quiet = QUIET_SECONDS_IN_A_BURST if len(group) >= BURST_DELIVERIES else QUIET_SECONDS
-        self._repair()
-        self._ledger.take_snapshot()
-        self._publish()
+            timeout = self._turn(self._take(timeout))
+        with self._surviving_faults():
+            self._repair()
+            self._ledger.take_snapshot()
+            self._publish()
 
-    def _new_clock(self, noted_at: float) -> PlantClock:
-        settings, plant = self._service.settings, self._ledger.plant
+    def _turn(self, group: list[Delivery]) -> float:
+        """Returns how long to wait for the next group."""
+        if self._may_plan:
+            with self._surviving_faults():
+                self._run_floor()
+        if group:
+            self._take_in(group)
+        if self._may_plan:
+            with self._surviving_faults():
+                self._resolver.supervise(self._ledger.twin)
+                self._do_chores(len(group))
+                if not self._next_chore():
+                    return self._seconds_idle()
+                return QUIET_SECONDS_IN_A_BURST if len(group) >= BURST_DELIVERIES else QUIET_SECONDS
+        return HEARTBEAT_SECONDS
+
+    @property
+    def _may_plan(self) -> bool:
+        return time.monotonic() >= self._retry_at
+
+    @contextmanager
+    def _surviving_faults(self) -> Iterator[None]:
+        """A restart would meet the same fault. Staying up lets an event, such as a cancellation, remove its cause."""
+        try:
+            yield
+        except JournalError:
+            raise
+        except Exception:
+            log.exception("planning failed; the twin is rebuilt from the journal, and tries again")
+            self._commit(self._ledger.journal.commit)  # Without the clock, which may have reached the fault.
+            self._ledger.reload()
+            self._edition, self._retry_at = None, time.monotonic() + FAULT_RETRY_SECONDS
+            self._service.set_problem(PLANNING_FAILED)
+
+    def _set_clock(self) -> None:
+        settings, ledger = self._service.settings, self._ledger
         if settings.execution == "reported":
-            return PlantClock.wall(plant)
-        return PlantClock.simulated(plant, settings.speed, self._ledger.twin.clock, noted_at)
+            self._clock = PlantClock.wall(ledger.plant)
+        else:
+            self._clock = PlantClock.simulated(ledger.plant, settings.speed, ledger.twin.clock, ledger.clock_noted_at())
+        ledger.instant_of = self._clock.instant_of
 
     def _make_first_plan(self) -> None:
         """Solved before anything is dispatched, since work that has started cannot be taken back."""
@@ -86,14 +123,17 @@ class Engine:
 
     def _take(self, timeout: float) -> list[Delivery]:
         inbox = self._service.inbox
-        if not inbox.has_room():
+        was_full, group = not inbox.has_room(), inbox.take(timeout)
+        if was_full:
             self._service.link.wake()
-        return inbox.take(timeout)
+        return group
 
     def _take_in(self, group: list[Delivery]) -> None:
         acks = [ack for delivery in group for ack in self._intake.take_in(delivery)]
         self._commit()
         self._service.announcer.acknowledge(acks, group)
+        if any(ack.status == "accepted" for ack in acks):
+            self._retry_at = 0.0
         if self._ledger.twin.needs_repair and self._oldest_unplanned is None:
             self._oldest_unplanned = group[0].received_at
 
@@ -119,8 +159,9 @@ class Engine:
     def _next_chore(self, skip: Container[Chore] = ()) -> Chore | None:
         twin = self._ledger.twin
         by_urgency = (
+            (self._edition, self._send_edition),
             (twin.needs_repair, self._repair),
-            (self._unpublished or time.monotonic() >= self._publish_at, self._publish),
+            (self._publishing_is_due, self._publish),
             (self._resolver.has_report, self._conclude_solve),
             (self._resolver.can_start(twin), self._start_solve),
             (not self._service.questions.empty(), self._answer),
@@ -129,19 +170,34 @@ class Engine:
         return next((chore for is_due, chore in by_urgency if is_due and chore not in skip), None)
 
     def _do_chores(self, delivered: int) -> None:
-        """One in each pause, so that the next event waits for one at most. All of them once they are overdue."""
+        """One in each pause, so that the next event waits for one at most."""
         now = time.monotonic()
         self._chores_since = self._chores_since or now
-        if now - self._chores_since > self._patience(delivered):
-            done: list[Chore] = []
-            while chore := self._next_chore(skip=done):
-                chore()
-                done.append(chore)
+        if self._edition:
+            self._send_edition()
+            self._work_seconds += time.monotonic() - now
+        elif now - self._chores_since > self._patience(delivered):
+            self._catch_up()
             self._chores_since, self._work_seconds = None, time.monotonic() - now
         elif not delivered and (chore := self._next_chore()):
             chore()
         if self._next_chore() is None:
             self._chores_since = None
+
+    def _catch_up(self) -> None:
+        """With no pause in the events, do all that needs a repaired twin. The rest waits for the next turn."""
+        done: list[Chore] = [self._publish]
+        if self._resolver.would_be_cancelled:
+            done.append(self._start_solve)
+        while chore := self._next_chore(skip=done):
+            chore()
+            done.append(chore)
+        if self._publishing_is_due:
+            self._edition = self._new_edition(self._ledger.twin.fork())
+
+    @property
+    def _publishing_is_due(self) -> bool:
+        return bool(self._unpublished) or time.monotonic() >= self._publish_at
 
     def _patience(self, delivered: int) -> float:
         if delivered >= BURST_DELIVERIES:
@@ -182,23 +238,33 @@ class Engine:
             listener(revision, time.monotonic() - began + (revision.solve_seconds or 0))
 
     def _publish(self) -> None:
-        self._commit()
+        self._edition = self._new_edition(self._ledger.twin)
+        self._send_edition()
+
+    def _new_edition(self, twin: Twin) -> Edition:
         settings, plant = self._service.settings, self._ledger.plant
         speed = settings.speed if settings.execution == "simulated" else 1
         about_clock = {"start": plant.start and plant.start.isoformat(), "speed": speed}
-        self._service.announcer.publish(self._ledger.twin, self._unpublished, about_clock)
-        self._unpublished, self._published_at = [], time.monotonic()
+        self._published_at = time.monotonic()
         self._publish_at = self._published_at + HEARTBEAT_SECONDS
-        if self._oldest_unplanned is not None:
-            self._service.metrics.plan_seconds.observe(self._published_at - self._oldest_unplanned)
-            self._oldest_unplanned = None
+        since, self._oldest_unplanned = self._oldest_unplanned, None
+        return Edition(twin, self._ledger.twin.status() | about_clock, tuple(self._unpublished), since)
 
-    def _commit(self) -> None:
+    def _send_edition(self) -> None:
+        edition, self._edition = self._edition, None
+        assert edition
+        self._commit()
+        self._service.announcer.publish(edition)
+        del self._unpublished[: len(edition.revisions)]
+        if self._service.problem:
+            self._service.set_problem(None)
+
+    def _commit(self, write: Callable[[], None] | None = None) -> None:
         """With no room on the disk the whole service waits here, saying nothing that the journal does not hold."""
         before, stalled = self._service.problem, False
         while True:
             try:
-                self._ledger.commit()
+                (write or self._ledger.commit)()
                 break
             except JournalError as error:
                 if not stalled:

@@ -45,6 +45,16 @@ class Resolver:
     def has_report(self) -> bool:
         return not self._solver.reports.empty()
 
+    @property
+    def would_be_cancelled(self) -> bool:
+        """Events cancelled the last solve, and may cancel the next too."""
+        return self._cancelled_since is not None and not self._is_starved
+
+    @property
+    def _is_starved(self) -> bool:
+        now = time.monotonic()
+        return now - (self._cancelled_since or now) > STARVED_AFTER_LIMITS * self._seconds
+
     def is_wanted(self, twin: Twin) -> bool:
         return self._owed or twin.wants_solve
 
@@ -52,10 +62,8 @@ class Resolver:
         return self.is_wanted(twin) and not self.solving and self._solver.ready.is_set()
 
     def start(self, twin: Twin, ticks_per_second: float) -> None:
-        now = time.monotonic()
-        starved = now - (self._cancelled_since or now) > STARVED_AFTER_LIMITS * self._seconds
         ticket = twin.solve_ticket(Budget(seconds=self._seconds), lead=round(self._seconds * ticks_per_second))
-        self._running, self._owed = _Solve(ticket, now, protected=starved), False
+        self._running, self._owed = _Solve(ticket, time.monotonic(), protected=self._is_starved), False
         self._solver.solve(ticket.request)
 
     def supervise(self, twin: Twin) -> None:

@@ -37,7 +37,10 @@ Answer = TypeVar("Answer")
 class Service:
     """Entering it locks the state, recovers the twin and connects. `run` then works until `stop`."""
 
-    def __init__(self, plant: Plant, settings: ServiceSettings, broker: Broker, source: str = "the plant") -> None:
+    def __init__(
+        self, plant: Plant, settings: ServiceSettings, broker: Broker, solver: SolverProcess, source: str = "the plant"
+    ) -> None:
+        """`solver` is already running, since it takes longer to get ready than all the rest."""
         self.plant, self.settings, self._source = plant, settings, source
         self.topics = topics = Topics.choose(settings.prefix, plant.name)
         self.problem: str | None = "starting"
@@ -56,7 +59,7 @@ class Service:
         )
         self.link = Link(broker, session)
         self.announcer = Announcer(self.link, topics, self.view, self.metrics)
-        self.solver = SolverProcess(self.inbox.wake)
+        self.solver, solver.on_report = solver, self.inbox.wake
         self.resolver = Resolver(self.solver, settings.solve_seconds, self.metrics)
         self.metrics.online.set_function(lambda: self.health()["online"])
         self.metrics.inbox.set_function(lambda: len(self.inbox))
@@ -65,7 +68,6 @@ class Service:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self._journal = stack.enter_context(open_journal(self.settings.required("state")))
-            stack.enter_context(self.solver)
             self._ledger = Ledger.resume(self._journal, self.plant, self.settings.for_twin(), self._source)
             self.set_problem("starting")
             stack.enter_context(self.link)

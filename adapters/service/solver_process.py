@@ -6,12 +6,14 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import structlog
 
 from adapters.service.solver_worker import CANCEL, Report, work
-from scheduler.result import Request
+
+if TYPE_CHECKING:
+    from scheduler.result import Request
 
 log = structlog.get_logger()
 
@@ -22,12 +24,12 @@ LAST_RESTART_SECONDS = 30.0
 class SolverProcess:
     """Restarts its child whenever that dies. A death is reported too."""
 
-    def __init__(self, on_report: Callable[[], None]) -> None:
+    def __init__(self, on_report: Callable[[], None] = lambda: None) -> None:
         self.reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
         self.ready = threading.Event()
         self.compiling = False
         self.deaths = 0
-        self._on_report = on_report
+        self.on_report = on_report
         self._outgoing: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._shop_sent_to: Any = None
         self._child: Any = None
@@ -44,7 +46,7 @@ class SolverProcess:
         self.kill()
         self._supervisor.join()
 
-    def solve(self, request: Request) -> None:
+    def solve(self, request: "Request") -> None:
         """Only while `ready`, and one at a time. The answer comes in `reports`."""
         outgoing = self._outgoing
         if self._shop_sent_to is not outgoing:
@@ -105,7 +107,7 @@ class SolverProcess:
                 elif report.kind == "ready":
                     log.info("the solver is ready", pid=pid)
                     self.ready.set()
-                    self._on_report()
+                    self.on_report()
                 else:
                     solved = True
                     self._tell(report)
@@ -116,7 +118,7 @@ class SolverProcess:
 
     def _tell(self, report: Report) -> None:
         self.reports.put(report)
-        self._on_report()
+        self.on_report()
 
 
 def _send_all(pipe: Any, outgoing: "queue.SimpleQueue[Any]") -> None:

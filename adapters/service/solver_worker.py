@@ -1,5 +1,6 @@
 """The solver process. It takes one request at a time, and ends the moment its parent does."""
 
+import gc
 import os
 import queue
 import signal
@@ -7,12 +8,13 @@ import threading
 import traceback
 from dataclasses import replace
 from multiprocessing.connection import Connection
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from scheduler.result import Request, Result
-from scheduler.shop import Shop
-from scheduler.solving import solve_request
-from scheduler.warm_up import warm_up
+from adapters.garbage import collection_paused
+
+# The parent starts this process before its own heavy imports, so the two load side by side.
+if TYPE_CHECKING:
+    from scheduler.result import Request, Result
 
 CANCEL = "cancel"
 NICENESS = 10
@@ -20,16 +22,24 @@ NICENESS = 10
 
 class Report(NamedTuple):
     kind: Literal["compiling", "ready", "solved", "failed", "died"]
-    result: Result | None = None
+    result: "Result | None" = None
     error: str | None = None
 
 
 def work(pipe: Connection) -> None:
     """The pipe brings the Shop once, then Requests whose problems leave it out, and CANCEL."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides.
-    requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
-    warm_up(lambda: pipe.send(Report("compiling")))
+    with collection_paused(keep=True):
+        from scheduler.solving import solve_request
+        from scheduler.warm_up import warm_up
+
+        def on_compile() -> None:
+            gc.enable()  # Unlike loading, compiling makes much garbage.
+            pipe.send(Report("compiling"))
+
+        requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
+        threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
+        warm_up(on_compile)
     if hasattr(os, "nice"):
         os.nice(NICENESS)
     pipe.send(Report("ready"))
@@ -44,6 +54,9 @@ def work(pipe: Connection) -> None:
 
 
 def _listen(pipe: Connection, requests: "queue.SimpleQueue[Request]") -> None:
+    from scheduler.result import Request
+    from scheduler.shop import Shop
+
     cancelled = threading.Event()
     try:
         while True:

@@ -15,7 +15,7 @@ from adapters.files.faults import validated
 from adapters.mqtt.decoding import claimed_id, decode_json
 from adapters.service.service import Service
 from adapters.what_if.consulting import consult
-from adapters.what_if.worker import Reply, pack, work
+from adapters.what_if.worker import Reply, lower_priority, pack, work
 from scheduler.errors import InputError
 from twin.loop import Twin
 from twin.questions import QUESTION_TYPES, Question, Refusal
@@ -117,6 +117,7 @@ class Desk:
         with pipe:
             with childs_end:
                 child.start()
+            lower_priority(child.pid)
             try:
                 self._receive(pipe, float("inf"))
                 log.info("what-if is ready", pid=child.pid)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from adapters.garbage import collection_paused
 from adapters.service.solver_worker import NICENESS
 from scheduler.errors import InputError
 from scheduler.shop import Shop
@@ -51,13 +52,18 @@ def pack(fork: Twin, question: Question) -> bytes:
     return buffer.getvalue()
 
 
+def lower_priority(pid: int | None) -> None:
+    """For the parent to call, so that even the child's imports give way to events."""
+    with suppress(psutil.Error):
+        psutil.Process(pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
+
+
 def work(pipe: Connection, spread: float) -> None:
     """Sends None once it is warm, and then a Reply for each packed question."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides.
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    with suppress(psutil.Error):
-        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
-    warm_up()
+    with collection_paused(keep=True):
+        warm_up()
     with suppress(EOFError, OSError):
         pipe.send(None)
         while True:

@@ -21,6 +21,7 @@ from adapters.service.demo.narration import Narrator
 from adapters.service.process import short_pauses, stop_on_signals
 from adapters.service.service import Service
 from adapters.service.settings import load_settings
+from adapters.service.solver_process import SolverProcess
 from scenarios.bundled import DEMO_EVENTS, DEMO_PLANT
 from scenarios.replay import replay
 from scheduler.units import SECONDS_PER_UNIT
@@ -41,8 +42,9 @@ class Demo:
         with tempfile.TemporaryDirectory(prefix="hmrs-demo-") as state, ExitStack() as stack:
             settings = load_settings({"state": state, "speed": self._speed, "solve_seconds": SOLVE_SECONDS})
             make_folder(self._out)
+            solver = stack.enter_context(SolverProcess())
             broker = stack.enter_context(embedded_broker())
-            self._service = service = Service(self._plant, settings, broker)
+            self._service = service = Service(self._plant, settings, broker, solver)
             service.on_revision = self._narrator.tell
             stack.enter_context(stop_on_signals(service.stop))
             stack.enter_context(service)
