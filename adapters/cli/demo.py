@@ -9,7 +9,7 @@ import typer
 HEADLESS_SPEED = 2400
 UNATTENDED_SPEED = 1200
 # As slow as the shift can be and still end within a minute, which leaves time to try the page's buttons.
-WATCHED_SPEED = 500
+WATCHED_SPEED = 560
 
 _SPEED_HELP = (
     f"How many times faster than real time. Default: {WATCHED_SPEED} on a terminal, {UNATTENDED_SPEED} without one, "
