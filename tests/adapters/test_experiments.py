@@ -1,5 +1,6 @@
 import csv
 import json
+from unittest import mock
 
 import pytest
 
@@ -21,6 +22,10 @@ def pictures_in(folder):
     return {path.name for path in folder.glob("*.png") if path.read_bytes().startswith(b"\x89PNG")}
 
 
+def without_plots():
+    return mock.patch("adapters.experiments.bench.draw_comparison")
+
+
 def test_generate_writes_a_plant_that_reads_back(tmp_path):
     assert hmrs("generate", "8-2-3", "--seed", 4, "--setup-scale", 2, "--out", tmp_path / "plant.json").code == 0
     assert read_plant(tmp_path / "plant.json") == generate(8, 2, 3, 4, setup_scale=2)
@@ -37,7 +42,8 @@ def test_bench_reports_resumes_and_redoes(tmp_path):
         assert outcome.code == 0, outcome.stderr
         return outcome, {json.loads(p.read_bytes())["method"]: p.read_bytes() for p in (tmp_path / "runs").iterdir()}
 
-    _, first = bench("--methods", "milp")
+    with without_plots():
+        _, first = bench("--methods", "milp")
     outcome, second = bench("--methods", "milp,lbbd-paper")
     assert second["milp"] == first["milp"]
     assert "Best_LB" in outcome.stdout
@@ -46,7 +52,8 @@ def test_bench_reports_resumes_and_redoes(tmp_path):
     assert all(20 < float(run["Memory MiB"]) < 1000 for run in rows_of(tmp_path / "runs.csv"))
     assert pictures_in(tmp_path) == {"fig5-gap.png", "fig6-rpd.png", "gap-against-time.png"}
 
-    _, third = bench("--methods", "milp,lbbd-paper", "--redo", "milp")
+    with without_plots():
+        _, third = bench("--methods", "milp,lbbd-paper", "--redo", "milp")
     assert (third["milp"] != second["milp"], third["lbbd-paper"]) == (True, second["lbbd-paper"])
 
 
@@ -54,7 +61,8 @@ def test_bench_fails_on_a_bound_above_a_known_makespan(tmp_path):
     hmrs("generate", "3-1-1", "--out", tmp_path / "cell.json")
     (tmp_path / "known.csv").write_text("instance,best_known\ncell,1\n", encoding="utf-8")
     arguments = "--methods", "milp", "--time-limit", 60, "--reference", tmp_path / "known.csv", "--out", tmp_path
-    outcome = hmrs("bench", tmp_path / "cell.json", *arguments)
+    with without_plots():
+        outcome = hmrs("bench", tmp_path / "cell.json", *arguments)
     assert outcome.code == 1
     assert "above a known makespan" in outcome.stderr
 
