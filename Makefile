@@ -6,6 +6,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 IS_RECENT := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
 	$$name -c '$(IS_RECENT)' 2>/dev/null && echo $$name && break; done)
+# Where PYTHONDONTWRITEBYTECODE is set, as in many containers, each process would otherwise compile our source anew.
+BYTECODE := $(BIN)/python -m compileall -q adapters scenarios scheduler twin
 SOURCES := pyproject.toml constraints.txt
 
 .PHONY: demo test lint install-all clean
@@ -15,6 +17,7 @@ demo: $(VENV)/has-product
 
 # The kernels are compiled first, so that the test workers do not each compile them.
 test: $(VENV)/has-tests
+	@$(BYTECODE)
 	$(BIN)/python -c 'from adapters.progress import load_kernels; load_kernels()'
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
@@ -34,6 +37,7 @@ clean:
 $(VENV)/has-product: $(VENV)/has-pip $(SOURCES)
 	@echo "Installing hmrs-twin into $(VENV); this takes a minute or two, once."
 	$(INSTALL) --editable .
+	@$(BYTECODE)
 	@touch $@
 
 $(VENV)/has-tests: $(VENV)/has-product
