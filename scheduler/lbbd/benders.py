@@ -1,5 +1,7 @@
 """The Benders loop: the master assigns, the subproblems batch and sequence, and cuts tell the master what it missed."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from scheduler.budget import Meter
@@ -31,6 +33,7 @@ class Benders:
     def __init__(self, board: Board, allowed: Flags, valid_below: int, subproblems: Subproblems, engine: str) -> None:
         """`allowed` holds every plan shorter than `valid_below`, so the master's bounds count up to there."""
         self._board, self._valid_below, self._subproblems, self._engine = board, valid_below, subproblems, engine
+        self._allowed, self._stated = allowed, set[Hashable]()
         self._master = Master(board.blocks, board.shares, allowed, board.grain, max(1, valid_below))
         self._subproblem_work = _FIRST_SUBPROBLEM_WORK
 
@@ -38,13 +41,24 @@ class Benders:
         board = self._board
         while is_affordable(self._master.model.number_of_variables, meter):
             evaluated = self._iterate(seed, meter)
-            cuts = sum(add_cuts(self._master, proposal.values, solved) for proposal, solved in evaluated.values())
+            cuts = sum(
+                add_cuts(self._master, proposal.values, solved, self._stated) for proposal, solved in evaluated.values()
+            )
             board.counters.update(master_iterations=1, subproblem_rounds=len(evaluated), cuts=cuts)
-            if not cuts:
+            if 2 * board.upper_bound < self._valid_below and board.upper_bound:
+                self._rescale()
+            elif not cuts:
                 # Either a subproblem was stopped before its proof, or the master has no more to say.
                 if not any(solved.is_open() for _, solved in evaluated.values()):
                     return
                 self._subproblem_work *= 4
+
+    def _rescale(self) -> None:
+        """The master is scaled to the makespan that it was built for, and is too coarse for one far below."""
+        board = self._board
+        self._valid_below, self._stated = board.upper_bound, set()
+        self._allowed = allowed_pairs(board, self._allowed.any(axis=0))
+        self._master = Master(board.blocks, board.shares, self._allowed, board.grain, self._valid_below)
 
     def _iterate(self, seed: int, meter: Meter) -> dict[bytes, tuple[Proposal, Solved]]:
         """Solve the master once. Every solution that it meets on the way goes through the subproblems."""
@@ -56,7 +70,8 @@ class Benders:
             board.offer(solved.assignment, "master and subproblems")
 
         def prove(bound: int) -> None:
-            board.prove(min(bound, self._valid_below), "master")
+            if 4 * bound >= self._valid_below:
+                board.prove(min(bound, self._valid_below), "master")
 
         if last := self._master.solve(self._engine, board.shortest, seed, meter, prove, evaluate):
             evaluate(last)

@@ -1,5 +1,7 @@
 """Optimality cuts: what the subproblems proved, as rows of the master. Together they imply the paper's cut (52)."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from scheduler.lbbd.blocks import Floats
@@ -8,16 +10,25 @@ from scheduler.lbbd.packing import fewest_by_counting
 from scheduler.lbbd.sequencing import Route
 from scheduler.lbbd.subproblems import Batching, Solved
 
+# A smaller coefficient would be lost in an engine's tolerance. Overstating a saving only weakens a cut.
+_LEAST_SAVING = 1e-4
 
-def add_cuts(master: Master, values: Floats, solved: Solved) -> int:
-    """Cut off whatever the master's solution understates. Return the number of rows added."""
+
+def add_cuts(master: Master, values: Floats, solved: Solved, stated: set[Hashable]) -> int:
+    """Cut off whatever the master's solution understates. Return the number of rows added.
+
+    `stated` keeps a fact from being added twice, as it would be for ever if the engine's tolerance hid it.
+    """
     rows = []
     for batching in solved.batchings:
-        if values[master.batches[batching.slot].index] < batching.at_least - 0.5:
+        fact: Hashable = (batching.slot, batching.orders.tobytes(), batching.at_least)
+        if values[master.batches[batching.slot].index] < batching.at_least - 0.5 and fact not in stated:
+            stated.add(fact)
             rows += batch_cuts(master, batching)
     for route in solved.routes:
-        machine = int(master.blocks.machine_of[route.slots[0]])
-        if values[master.changing[machine].index] < (route.at_least - 0.25) * master.scale:
+        machine, fact = int(master.blocks.machine_of[route.slots[0]]), (frozenset(route.slots), route.at_least)
+        if values[master.changing[machine].index] < (route.at_least - 0.25) * master.scale and fact not in stated:
+            stated.add(fact)
             rows.append(path_cut(master, route))
             rows += [cycle_cut(master, chain) for chain in master.chains(machine, values) if START not in chain]
     master.model.add_constraints(rows)
@@ -45,12 +56,11 @@ def batch_cuts(master: Master, batching: Batching) -> list[object]:
 def path_cut(master: Master, route: Route) -> object:
     """These slots need `at_least` in changes. Dropping one saves at most its dearest way in: it could go last."""
     machine = int(master.blocks.machine_of[route.slots[0]])
-    savings = [
-        min(route.at_least, max(master.change_time(other, slot) for other in (START, *route.slots))) * master.scale
-        for slot in route.slots
-    ]
+    least = min(route.at_least, master.too_long)
+    ways_in = (max(master.change_time(other, slot) for other in (START, *route.slots)) for slot in route.slots)
+    savings = [max(_LEAST_SAVING, min(least, dearest) * master.scale) for dearest in ways_in]
     kept = master.model.scal_prod([master.used[slot] for slot in route.slots], savings)
-    return master.changing[machine] >= route.at_least * master.scale - sum(savings) + kept
+    return master.changing[machine] >= least * master.scale - sum(savings) + kept
 
 
 def cycle_cut(master: Master, slots: list[int]) -> object:

@@ -9,6 +9,7 @@ from scheduler.lbbd.held_karp import subset_paths
 from scheduler.shop import Ints
 
 MOST_TABULATED = 10
+_OUT_OF_REACH = 2**55
 
 
 class Market(NamedTuple):
@@ -58,7 +59,9 @@ def market_of(blocks: Blocks, shares: Floats) -> Market:
         opening = (least_change[slots] + fixed_setup[slots]) / np.maximum(1, eligible[slots].sum(axis=1))
         spread_weight[machine] = (weight[slots] + opening[:, None]).min(axis=0)
         if size <= MOST_TABULATED:
-            paths[machine, 1 : 1 << size] = subset_paths(entry, change)[1:].min(axis=1)
+            # A slot that can take no order, such as a failed head, must not serve as a short cut.
+            table = subset_paths(np.where(used, entry, _OUT_OF_REACH), np.where(used, change, _OUT_OF_REACH))
+            paths[machine, 1 : 1 << size] = table[1:].min(axis=1)
     spreads = np.zeros(machines, dtype=np.bool_)
     return Market(
         weight, shares, fixed_setup, least_change, head_start, paths, spread_weight, spreads, np.ones(machines)

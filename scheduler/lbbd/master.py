@@ -20,8 +20,8 @@ START = -1
 _SCALED_MAKESPAN = 1000.0
 # Up to this many grains, the makespan is an integer variable, which lets the engine round its bound up.
 _MOST_GRAINS = 20_000
-# Covers the engine's tolerances, as a share of the makespan.
-_BOUND_MARGIN = 1e-8
+# A hundred times the engines' tolerances, in the model's units.
+_MARGIN = 1e-4
 
 
 class Proposal(NamedTuple):
@@ -35,6 +35,8 @@ class Master:
 
     def __init__(self, blocks: Blocks, shares: Floats, allowed: Flags, grain: int, upper_bound: int) -> None:
         self.blocks, self.model, self._grain = blocks, new_model("master"), grain
+        self.too_long = upper_bound + grain
+        """Longer changes are cut down to this. It rules out as much, and keeps the coefficients in scale."""
         whole = upper_bound // grain <= _MOST_GRAINS
         self.scale = 1 / grain if whole else _SCALED_MAKESPAN / upper_bound
         model, slots = self.model, np.flatnonzero(allowed.any(axis=0)).tolist()
@@ -93,7 +95,7 @@ class Master:
         for a, b in combinations(slots, 2) if len(slots) <= 20 else ():
             model.add_constraints(follows[a, b] + follows[b, a] <= self.used[end] for end in (a, b))
         arcs = [(a, b) for a in (START, *slots) for b in slots if a != b]
-        times = [self.change_time(*arc) * self.scale for arc in arcs]
+        times = [self._coefficient(self.change_time(*arc)) for arc in arcs]
         model.add_constraint(model.scal_prod([follows[arc] for arc in arcs], times) <= self.changing[machine])
 
     def _machine_ends_by_makespan(self, machine: int, slots: list[int]) -> None:
@@ -101,14 +103,19 @@ class Master:
         terms = [(self.follows[START, slot], blocks.ready[machine]) for slot in slots]
         terms += [(self.batches[slot], blocks.setup[slot]) for slot in slots]
         terms += [(self.assign[o, slot], blocks.times[o, slot]) for slot in slots for o in self.orders_of[slot]]
-        work = self.model.scal_prod([var for var, _ in terms], [float(ticks) * self.scale for _, ticks in terms])
+        work = self.model.scal_prod([var for var, _ in terms], [self._coefficient(ticks) for _, ticks in terms])
         self.model.add_constraint(work + self.changing[machine] <= self.makespan)
+
+    def _coefficient(self, ticks: int) -> float:
+        """A time so short that an engine might mishandle it counts as none, which only relaxes the model."""
+        scaled = float(ticks) * self.scale
+        return scaled if scaled >= _MARGIN else 0.0
 
     def change_time(self, source: int, target: int) -> int:
         blocks, machine = self.blocks, self.blocks.machine_of[target]
         if source == START:
-            return int(blocks.entry[target] - blocks.ready[machine])
-        return int(blocks.change[source, target - blocks.first_slot[machine]])
+            return min(self.too_long, int(blocks.entry[target] - blocks.ready[machine]))
+        return min(self.too_long, int(blocks.change[source, target - blocks.first_slot[machine]]))
 
     def solve(
         self,
@@ -123,7 +130,7 @@ class Master:
 
         def report_bound(bound: float) -> None:
             if math.isfinite(bound):
-                on_bound(math.ceil(bound / self.scale * (1 - _BOUND_MARGIN) - 1e-6))
+                on_bound(math.ceil((bound - _MARGIN) / self.scale))
 
         result = solve_metered(
             self.model,

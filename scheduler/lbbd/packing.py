@@ -1,25 +1,29 @@
 """The batching subproblem: the fewest batches that hold a set of areas. What is proven is remembered."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from scheduler.budget import Meter
-from scheduler.lbbd.bin_completion import IMPOSSIBLE, PACKED, complete_bins
+from scheduler.lbbd.bin_completion import PACKED, UNDECIDED, Completion, complete_bins, new_completion
 from scheduler.shop import Ints
 from scheduler.units import NEVER
 
 _MOST_REMEMBERED = 5000
-_FIRST_NODE_LIMIT = 2000
+_NODES_PER_SLICE = 5000
 
 
 @dataclass
 class _Known:
-    """Facts about one multiset of areas. They hold in any later problem too."""
+    """Facts about one multiset of areas."""
 
     at_least: int
     bin_of: Ints | None = None
-    nodes_tried: int = 0
+    paused: dict[int, Completion] = field(default_factory=dict)
+    """Unfinished searches, by the number of batches that they try for."""
+
+    def fits(self, batches: int) -> bool:
+        return self.bin_of is not None and self.bin_of.max() < batches
 
 
 class Packer:
@@ -30,27 +34,15 @@ class Packer:
         """A proven lower bound on the number of batches."""
         return self._lookup(np.sort(areas)[::-1], capacity).at_least
 
-    def pack(self, areas: Ints, capacity: int, batches: int, work: float, meter: Meter) -> Ints | None:
-        """Each area's batch, using at most `batches`. None if that is impossible, or not found within `work`."""
+    def pack(self, areas: Ints, capacity: int, batches: int, meter: Meter) -> Ints | None:
+        """Each area's batch, using at most `batches`. None if that is impossible, or not found within the meter."""
         ranking = np.argsort(-areas, kind="stable")
         sizes = areas[ranking]
         known = self._lookup(sizes, capacity)
-        node_work = 8e-9 + 0.3e-9 * len(sizes)
-        limit, given_up = max(_FIRST_NODE_LIMIT, 2 * known.nodes_tried), False
-        while known.bin_of is None or known.bin_of.max() >= batches:
-            if known.at_least > batches or given_up or limit > max(_FIRST_NODE_LIMIT, work / node_work):
-                return None
-            bin_of = np.empty_like(sizes)
-            spare = min(NEVER, batches * capacity - sum(sizes.tolist()))
-            verdict, nodes = complete_bins(sizes, capacity, spare, limit, bin_of)
-            meter.charge(nodes * node_work + 2e-5)
-            if verdict == PACKED:
-                known.bin_of = bin_of
-            elif verdict == IMPOSSIBLE:
-                known.at_least = batches + 1
-            else:
-                known.nodes_tried, limit = limit, 2 * limit
-                given_up = limit * node_work > meter.remaining
+        if known.at_least <= batches and not known.fits(batches):
+            _search(known, sizes, capacity, batches, meter)
+        if not known.fits(batches):
+            return None
         batch_of = np.empty_like(sizes)
         batch_of[ranking] = known.bin_of
         return batch_of
@@ -65,6 +57,22 @@ class Packer:
         return known
 
 
+def _search(known: _Known, sizes: Ints, capacity: int, batches: int, meter: Meter) -> None:
+    """Run one slice at least. The search is taken out of `known` meanwhile, so that no two threads share it."""
+    search = known.paused.pop(batches, None) or new_completion(sizes, capacity, batches)
+    while True:
+        verdict, nodes = complete_bins(search, _NODES_PER_SLICE)
+        meter.charge(nodes * (8e-9 + 0.3e-9 * len(sizes)) + 1e-5)
+        if verdict != UNDECIDED or meter.expired():
+            break
+    if verdict == UNDECIDED:
+        known.paused[batches] = search
+    elif verdict != PACKED:
+        known.at_least = batches + 1
+    elif not known.fits(batches):
+        known.bin_of = search.bin_of
+
+
 def fewest_by_counting(areas: Ints, capacity: int) -> int:
     """Martello and Toth's bound L2, and the count of items of which only k fit together."""
     if capacity >= NEVER or len(areas) <= 1:
@@ -77,7 +85,7 @@ def fewest_by_counting(areas: Ints, capacity: int) -> int:
     by_area = np.ceil(totals[high] - totals[low] - 1e-7) + len(sizes) - high
     together = capacity // np.maximum(sizes, 1)
     by_count = np.where(sizes > 0, -(-(len(sizes) - np.arange(len(sizes))) // together), 1)
-    return int(max(by_area.max(), by_count.max()))
+    return int(max(by_area.max(), by_count.max(), -(-sum(sizes.tolist()) // capacity)))
 
 
 def first_fit_decreasing(areas: Ints, capacity: int) -> Ints:

@@ -33,4 +33,4 @@ def rehearse() -> None:
     annealer = Annealer(blocks, board.effort, generator)
     annealer.run(annealer.packed(slot_of), np.ones(1), FINE, moment())
     PriceBound(board, np.ones(2)).ascend((0.01, 0.01), 1, moment())
-    Packer().pack(blocks.areas, int(blocks.capacity[0]), 1, 0.0, moment())
+    Packer().pack(blocks.areas, int(blocks.capacity[0]), 1, moment())

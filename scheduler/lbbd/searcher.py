@@ -46,7 +46,7 @@ class Searcher:
             if board.offer(found, "local search"):
                 self._rounds_without_gain = 0
                 if not meter.expired():
-                    board.offer(self._subproblems.polish(found, work / 50, meter), "subproblems")
+                    board.offer(self._subproblems.polish(found, meter.portion(work / 10)), "subproblems")
             self._round_work = min(self._longest_round, self._round_work * _GROWTH)
             self._rounds, rounds = self._rounds + 1, rounds - 1
 

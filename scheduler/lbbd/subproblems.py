@@ -51,9 +51,9 @@ class Subproblems:
                 routes[machine, : len(sequence)] = solved.routes[-1].slots
         return solved
 
-    def polish(self, assignment: Assignment, work: float, meter: Meter) -> Assignment:
+    def polish(self, assignment: Assignment, meter: Meter) -> Assignment:
         sequences = [route[route >= 0].tolist() for route in assignment.routes]
-        return self.solve(assignment.slot_of, sequences, assignment.batch_of, work, meter).assignment
+        return self.solve(assignment.slot_of, sequences, assignment.batch_of, meter.remaining / 3, meter).assignment
 
     def _batch(self, slot: int, orders: Ints, known: Ints | None, work: float, meter: Meter) -> tuple[Ints, int]:
         if self._blocks.single_order[slot]:
@@ -61,6 +61,7 @@ class Subproblems:
         areas, capacity = self._blocks.areas[orders], int(self._blocks.capacity[slot])
         best = first_fit_decreasing(areas, capacity) if known is None else np.unique(known, return_inverse=True)[1]
         meter.charge(1e-4)
-        while best.max() and (fewer := self.packer.pack(areas, capacity, int(best.max()), work, meter)) is not None:
+        part = meter.portion(work)
+        while best.max() and (fewer := self.packer.pack(areas, capacity, int(best.max()), part)) is not None:
             best = fewer
         return best, self.packer.at_least(areas, capacity)

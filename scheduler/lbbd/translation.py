@@ -59,7 +59,7 @@ def _keeping(blocks: Blocks, slot: int, groups: list[Group], kept: list[Group], 
         if not len(rest):
             return kept
         spare = len(groups) - len(kept)
-        batch_of = packer.pack(blocks.areas[rest], int(blocks.capacity[slot]), spare, 0.0, Meter(Budget(work=0)))
+        batch_of = packer.pack(blocks.areas[rest], int(blocks.capacity[slot]), spare, Meter(Budget(work=0)))
         if batch_of is not None:
             return kept + [rest[batch_of == batch].tolist() for batch in range(batch_of.max() + 1)]
         kept, given_up = kept[:-given_up], 1 + given_up * 3 // 2

@@ -1,15 +1,18 @@
 """Tiny rescheduling states, opened up for testing one part of the method at a time."""
 
+import random
 from dataclasses import replace
 from itertools import count
 
+from scheduler import Plant
 from scheduler.budget import Budget, Meter
 from scheduler.lbbd.blocks import blocks_of
 from scheduler.lbbd.board import Board
 from scheduler.lbbd.translation import assignment_of
 from scheduler.plan import Batch
+from scheduler.problem import Problem
 from tests.support.brute_force import optimal_makespan
-from tests.support.tiny import UNTIMED_SWITCHES, some, tiny_problem
+from tests.support.tiny import PLANT_SWITCHES, UNTIMED_SWITCHES, some, tiny_plant, tiny_problem
 
 
 def untimed_problem(seed, **size):
@@ -35,3 +38,21 @@ def shortest_makespan(problem):
 
 def plenty():
     return Meter(Budget(work=1000))
+
+
+def rescaled(seed):
+    """Times that span many orders of magnitude within one plant, as when a huge change time stands for 'never'."""
+    rng, document = random.Random(seed), tiny_plant(seed, *some(seed, PLANT_SWITCHES), orders=6).to_document()
+    scale = rng.choice([0.001, 1, 1000])
+
+    def scaled(time):
+        return rng.choice([time * scale] * 8 + [0.001, 10**8])
+
+    for machine in document["machines"]:
+        for head in machine["configurations"]:
+            head["setup_time"], head["mount_time"] = head["setup_time"] * scale, scaled(head["mount_time"])
+            head["change_times"] = {other: scaled(time) for other, time in head["change_times"].items()}
+    for order in document["orders"]:
+        for times in order["processing_times"].values():
+            times.update({head: scaled(time) for head, time in times.items()})
+    return Problem.from_plant(Plant.model_validate(document))

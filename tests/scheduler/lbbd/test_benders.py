@@ -12,7 +12,7 @@ from scheduler.lbbd.master import Master
 from scheduler.lbbd.packing import Packer
 from scheduler.lbbd.subproblems import Subproblems
 from scheduler.problem import Problem
-from tests.scheduler.lbbd.cases import board_of, plenty, shortest_makespan, untimed_problem
+from tests.scheduler.lbbd.cases import board_of, plenty, rescaled, shortest_makespan, untimed_problem
 
 
 def run_benders(problem, engine="highs"):
@@ -28,6 +28,13 @@ def test_converges_to_the_brute_force_optimum(seed):
     board = run_benders(problem)
     assert board.lower_bound <= shortest_makespan(problem) == board.upper_bound
     assert board.makespan_is_proven()
+
+
+@pytest.mark.parametrize("seed", [113, 187, 635])
+def test_ends_with_a_true_bound_when_times_differ_by_eleven_orders_of_magnitude(seed):
+    problem = rescaled(seed)
+    board = run_benders(problem)
+    assert 0.999 * board.upper_bound <= board.lower_bound <= shortest_makespan(problem)
 
 
 def test_converges_on_cplex():

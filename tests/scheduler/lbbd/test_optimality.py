@@ -2,11 +2,12 @@
 
 import pytest
 
-from scheduler.budget import Budget
+from scheduler import Budget
 from scheduler.repair import repair
 from scheduler.result import Request
 from scheduler.solving import solve_request
 from scheduler.timetable import lay_out
+from tests.scheduler.lbbd.cases import rescaled
 from tests.support.brute_force import optimal_makespan, optimal_score
 from tests.support.tiny import ALL_SWITCHES, UNTIMED_SWITCHES, some, tiny_problem
 
@@ -28,3 +29,10 @@ def test_bound_and_score_hold_with_timing_features_and_move_costs(seed):
     assert repair(problem, result.plan) == result.plan
     assert tuple(result.timetable.score) == optimal_score(problem)
     assert result.lower_bound <= result.timetable.makespan
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_bound_holds_at_extreme_magnitudes(seed):
+    problem = rescaled(seed)
+    result = solve_request(Request(problem, Budget(work=0.3), seed))
+    assert result.lower_bound <= optimal_makespan(problem) <= result.timetable.makespan

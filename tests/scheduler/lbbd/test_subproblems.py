@@ -29,9 +29,9 @@ def fewest_bins(areas, capacity, bins=()):
 def test_packing_is_exact_and_its_bound_holds(sizes):
     areas, fewest, packer = np.array(sizes), fewest_bins(sizes, 30), Packer()
     assert fewest_by_counting(areas, 30) <= fewest
-    assert packer.pack(areas, 30, fewest - 1, 1.0, plenty()) is None
+    assert packer.pack(areas, 30, fewest - 1, plenty()) is None
     assert packer.at_least(areas, 30) == fewest
-    batch_of = packer.pack(areas, 30, fewest, 1.0, plenty())
+    batch_of = packer.pack(areas, 30, fewest, plenty())
     assert batch_of.max() < fewest
     assert np.bincount(batch_of, weights=areas).max() <= 30
 
@@ -44,12 +44,19 @@ def triplets(count, seed):
 
 
 def test_finds_a_packing_with_no_room_to_spare():
-    assert Packer().pack(triplets(15, 0), 1000, 15, 5.0, plenty()) is not None
+    assert Packer().pack(triplets(15, 0), 1000, 15, plenty()) is not None
+
+
+def test_a_paused_packing_goes_on_from_where_it_stopped():
+    packer, areas = Packer(), triplets(20, 1)
+    slices = [packer.pack(areas, 1000, 20, Meter(Budget(work=0))) for _ in range(3000)]
+    assert slices[0] is None
+    assert np.bincount(slices[-1], weights=areas).tolist() == [1000] * 20
 
 
 def test_a_packing_stopped_early_proves_nothing():
     packer, areas = Packer(), triplets(150, 0)
-    assert packer.pack(areas, 1000, 150, 0.0, plenty()) is None
+    assert packer.pack(areas, 1000, 150, Meter(Budget(work=0))) is None
     assert packer.at_least(areas, 1000) == 150
 
 
