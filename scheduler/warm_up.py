@@ -1,7 +1,20 @@
 """Getting the kernels ready before a clock starts."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+
+# Each function calls one group of kernels on a toy plant.
+_REHEARSALS = {
+    "annealing": ("scheduler.lbbd.rehearsal", "rehearse_annealing"),
+    "heads": ("scheduler.lbbd.rehearsal", "rehearse_heads"),
+    "bounds": ("scheduler.lbbd.rehearsal", "rehearse_bounds"),
+    "timed": ("scheduler.timed.search", "warm_up"),
+}
 
 
 def warm_up(on_compile: Callable[[], None] | None = None, *, timed: bool = True) -> None:
@@ -10,11 +23,46 @@ def warm_up(on_compile: Callable[[], None] | None = None, *, timed: bool = True)
     `timed` adds those for due dates, releases, closures and head services.
     """
     from scheduler.jit import on_first_compile
-    from scheduler.lbbd.rehearsal import rehearse
 
-    with on_first_compile(on_compile) if on_compile else nullcontext():
-        rehearse()
-        if timed:
-            from scheduler.timed import search
+    own, shared = (["annealing", "heads"], ["bounds", "timed"]) if timed else (["annealing"], ["bounds", "heads"])
+    helpers: list[subprocess.Popen[bytes]] = []
 
-            search.warm_up()
+    def compiling() -> None:
+        if on_compile:
+            on_compile()
+        if own and (os.cpu_count() or 1) > 1:
+            with suppress(OSError):
+                helpers.append(_compile_beside(shared))
+
+    try:
+        with on_first_compile(compiling):
+            while own:
+                _rehearse(own[0])
+                own.pop(0)
+            for helper in helpers:
+                helper.wait()
+            for group in shared:
+                _rehearse(group)
+    finally:
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
+
+
+@cache
+def _rehearse(group: str) -> None:
+    module, function = _REHEARSALS[group]
+    getattr(import_module(module), function)()
+
+
+def _compile_beside(groups: list[str]) -> "subprocess.Popen[bytes]":
+    """Another process fills the cache on the second core. If it fails, these groups are compiled here after all."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path)}
+    quiet = subprocess.DEVNULL
+    command = [sys.executable, "-P", "-m", __name__, *groups]
+    return subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        _rehearse(name)

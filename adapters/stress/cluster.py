@@ -21,7 +21,7 @@ class ClusterWorkers:
         try:
             from distributed import Client
         except ImportError:
-            raise EngineError("--cluster: needs Dask; install it with: pip install 'hmrs-twin[dask]'") from None
+            raise EngineError('--cluster: needs Dask. Run `pip install ".[dask]"` in the hmrs-twin checkout') from None
         if not address.strip():
             raise InputError("--cluster: give the scheduler's address, such as tcp://127.0.0.1:8786")
         try:

@@ -4,7 +4,7 @@ from statistics import median
 
 import numpy as np
 
-from scenarios.bench.resolving import NEAR, STARTS, Resolve, ResolveRun, Settings
+from scenarios.bench.resolving import CLOSE, NEAR, STARTS, Resolve, ResolveRun, Settings
 from scenarios.bench.runs import Instance
 from scenarios.table import Cell, Column, Table, percent
 
@@ -14,6 +14,7 @@ def resolve_tables(runs: dict[Instance, ResolveRun], settings: Settings) -> list
         Column("Above cold %", 2),
         Column("Near s", 3),
         Column("Sooner to near", 1),
+        Column("Sooner to close", 1),
         Column("Sooner to equal", 1),
     ]
     columns = [Column("Instance"), Column("Seed", 0), Column("Event", 0), Column("Kind"), Column("Start")]
@@ -24,8 +25,8 @@ def resolve_tables(runs: dict[Instance, ResolveRun], settings: Settings) -> list
     ]
     notes = [
         f"Cold solves had {settings.cold_seconds:g} s and warm ones {settings.warm_seconds:g} s.",
-        f"Near: when the makespan came within {NEAR:.1%} of the cold solve's last.",
-        "Sooner: the cold solve's time over this one's, to that makespan (near) or to the worse of their last (equal).",
+        f"Near: when the makespan came within {NEAR:.1%} of the cold solve's last. Close: within {CLOSE:.1%}.",
+        "Sooner: the cold solve's time over this one's, to those makespans or to the worse of their last (equal).",
     ]
     each = Table("resolves", "Re-solves", [*columns, Column("Makespan", 2), Column("Bound", 2), *figures], rows, notes)
     return [each, _by_start([r for run in runs.values() for r in run.resolves]), _repairs(runs)]
@@ -37,6 +38,7 @@ def _by_start(resolves: list[Resolve]) -> Table:
         "Mean above cold %",
         "Worst above cold %",
         "Median sooner to near",
+        "Median sooner to close",
         "Median sooner to equal",
     ]
     rows: list[list[Cell]] = []
@@ -44,7 +46,7 @@ def _by_start(resolves: list[Resolve]) -> Table:
         own = [resolve for resolve in resolves if resolve.start == start]
         gap = float(np.mean([percent(r.makespan - r.lower_bound, r.makespan) for r in own]))
         above = [r.above_cold for r in own]
-        sooner = median(r.sooner_to_near for r in own), median(r.sooner_to_equal for r in own)
+        sooner = map(median, zip(*((r.sooner_to_near, r.sooner_to_close, r.sooner_to_equal) for r in own), strict=True))
         rows.append([start, gap, float(np.mean(above)), max(above), *sooner])
     return Table("resolve-summary", "What each start is worth", [Column("Start"), *(Column(n, 2) for n in names)], rows)
 

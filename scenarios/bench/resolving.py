@@ -24,6 +24,7 @@ from scheduler.units import from_ticks
 REPAIRS = 200
 NEAR = 0.005
 """A makespan this close to the cold solve's counts as the same quality."""
+CLOSE = 0.001
 STARTS = ("cold", "plan", "plan and memory")
 _SHORTEST_SECONDS = 1e-3
 
@@ -47,6 +48,7 @@ class Resolve(Record):
     seconds_to_near: float | None
     sooner_to_near: float
     """The cold solve's time to that quality over this one's; 0 if this one never got there."""
+    sooner_to_close: float
     sooner_to_equal: float
     """The same for the worse of the two final makespans, which both reached."""
 
@@ -128,6 +130,7 @@ def _against_cold(event: int, kind: Kind, start: str, result: Result, cold: Resu
         above_cold=percent(makespan - target, target),
         seconds_to_near=_seconds_to(result, target * (1 + NEAR)),
         sooner_to_near=_sooner(result, cold, target * (1 + NEAR)),
+        sooner_to_close=_sooner(result, cold, target * (1 + CLOSE)),
         sooner_to_equal=_sooner(result, cold, max(makespan, target)),
     )
 

@@ -36,6 +36,15 @@ class Annealer:
         fill(self._blocks, layout, np.arange(len(group)), assignment.slot_of, leaders[group], assignment.routes)
         return layout
 
+    def relocated(self, assignment: Assignment, slot_of: Ints) -> Layout:
+        """Orders that keep their slot keep their batch. The others go where they fit."""
+        stays, moves = np.flatnonzero(slot_of == assignment.slot_of), np.flatnonzero(slot_of != assignment.slot_of)
+        _, leaders, group = np.unique(assignment.batch_of[stays], return_index=True, return_inverse=True)
+        leader, layout = np.full_like(slot_of, NONE), empty_layout(self._blocks)
+        leader[stays] = stays[leaders[group]]
+        fill(self._blocks, layout, np.concatenate((stays, moves)), slot_of, leader, layout.routes.copy())
+        return layout
+
     def packed(self, slot_of: Ints) -> Layout:
         """The orders in these slots, batched by best fit decreasing."""
         layout = empty_layout(self._blocks)

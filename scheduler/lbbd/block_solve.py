@@ -29,6 +29,8 @@ def solve_blocks(board: Board, request: Request, engine: str, meter: Meter) -> M
         def phase(part: float) -> Meter:
             return meter.portion(share * part * meter.remaining, board.makespan_is_proven)
 
+        if meter.expired():
+            return
         searcher = new_searcher(0)
         searcher.run(phase(0.25), rounds=3)
         if meter.expired():
@@ -48,7 +50,10 @@ def solve_blocks(board: Board, request: Request, engine: str, meter: Meter) -> M
         searcher.run(meter)
 
     if uses_two_threads(meter):
-        side_by_side(meter, lambda meter: new_searcher(1).run(meter), prove_then_search)
+        # Setting up is Python, which two threads would only slow down. So the first incumbent comes from one.
+        first = new_searcher(1)
+        first.run(meter, rounds=1)
+        side_by_side(meter, first.run, prove_then_search)
     else:
         prove_then_search(meter, share=0.35)
     if prover.prices is None:

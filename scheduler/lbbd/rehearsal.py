@@ -1,7 +1,5 @@
 """Calls every kernel of the method once, on a toy plant, so that each is loaded or compiled."""
 
-from functools import cache
-
 import numpy as np
 
 from scheduler.budget import Budget, Meter
@@ -18,19 +16,30 @@ from scheduler.plant import Configuration, Machine, Plant
 from scheduler.problem import Problem
 
 
-@cache
-def rehearse() -> None:
+def rehearse_annealing() -> None:
+    board = _toy()
+    annealer = Annealer(board.blocks, board.effort, np.random.default_rng(0))
+    annealer.run(annealer.packed(board.best.slot_of), np.ones(1), FINE, _moment())
+
+
+def rehearse_heads() -> None:
+    board = _toy()
+    chooser = HeadChooser(board.blocks, board.effort, np.random.default_rng(0))
+    chooser.improve(np.ones(1, dtype=np.bool_), 0.0, _moment())
+
+
+def rehearse_bounds() -> None:
+    board = _toy()
+    PriceBound(board, np.ones(2)).ascend((0.01, 0.01), 1, _moment())
+    Packer().pack(board.blocks.areas, int(board.blocks.capacity[0]), 1, _moment())
+
+
+def _toy() -> Board:
     machine = Machine(id="M", area=2, configurations=[Configuration(id="C", setup_time=1)])
     orders = [Order(id=name, area=1, processing_times={"M": {"C": 1}}) for name in "AB"]
     blocks = blocks_of(Problem.from_plant(Plant(machines=[machine], orders=orders)))
-    slot_of, generator = np.zeros(2, dtype=np.int64), np.random.default_rng(0)
-    board = Board(blocks, Assignment(slot_of, np.arange(2), np.zeros((1, 1), dtype=np.int64)))
+    return Board(blocks, Assignment(np.zeros(2, dtype=np.int64), np.arange(2), np.zeros((1, 1), dtype=np.int64)))
 
-    def moment() -> Meter:
-        return Meter(Budget(work=1e-4))
 
-    HeadChooser(blocks, board.effort, generator).improve(np.ones(1, dtype=np.bool_), 0.0, moment())
-    annealer = Annealer(blocks, board.effort, generator)
-    annealer.run(annealer.packed(slot_of), np.ones(1), FINE, moment())
-    PriceBound(board, np.ones(2)).ascend((0.01, 0.01), 1, moment())
-    Packer().pack(blocks.areas, int(blocks.capacity[0]), 1, moment())
+def _moment() -> Meter:
+    return Meter(Budget(work=1e-4))

@@ -61,10 +61,14 @@ class Searcher:
         cooling = STAYING if board.blocks.move_cost and coarseness < 1 else blend(coarseness)
         if self._rounds % 3 and board.cost - board.lower_bound <= _FEW_GRAINS * board.grain:
             return self._step_down(board.grain, meter)
-        if self._warm and self._rounds % 2 == 0 and self._round_work < self._longest_round:
-            return self._from_best(cooling if board.blocks.move_cost or coarseness >= 1 else MENDING, meter)
-        if self._round_work < self._longest_round or self._rounds < _ROUNDS_BEFORE_GUESSING:
-            return self._from_new_heads(cooling, meter, noise=0.0)
+        growing = self._round_work < self._longest_round
+        if growing and self._warm:
+            cooling = cooling if board.blocks.move_cost or coarseness >= 1 else MENDING
+            if self._rounds % 2 == 0:
+                return self._from_best(cooling, meter)
+            return self._from_new_heads(cooling, meter, keep=True)
+        if growing or self._rounds < _ROUNDS_BEFORE_GUESSING:
+            return self._from_new_heads(cooling, meter)
         return self._guess(cooling, coarseness, meter)
 
     def _guess(self, cooling: Cooling, coarseness: float, meter: Meter) -> Assignment:
@@ -76,7 +80,7 @@ class Searcher:
             return self._step_down((board.cost - board.lower_bound) * 10 ** chance.uniform(-2.3, -0.7), meter)
         if chance.random() < 0.5:
             return self._from_best(MENDING if chance.random() < 0.25 else cooling, meter)
-        return self._from_new_heads(cooling, meter, noise=chance.uniform(0, 0.3))
+        return self._from_new_heads(cooling, meter, chance.uniform(0, 0.3), keep=board.blocks.move_cost > 0)
 
     def _step_down(self, ticks: float, meter: Meter) -> Assignment:
         step = max(self._board.grain, round(ticks))
@@ -86,16 +90,18 @@ class Searcher:
         layout = self._annealer.layout_of(self._board.best)
         return self._annealer.run(layout, self.machine_weights(), cooling, meter)
 
-    def _from_new_heads(self, cooling: Cooling, meter: Meter, noise: float) -> Assignment:
-        best, stays = self._board.best, self._board.blocks.move_cost > 0
-        start = self._open_slots(best) if self._chosen_heads is None or stays else self._chosen_heads
+    def _from_new_heads(self, cooling: Cooling, meter: Meter, noise: float = 0.0, *, keep: bool = False) -> Assignment:
+        """With `keep`, only the orders that the new choice of configurations displaces or draws are moved."""
+        best = self._board.best
+        start = self._open_slots(best) if self._chosen_heads is None or keep else self._chosen_heads
         is_open = self._heads.improve(start, noise, meter.portion(_HEAD_SEARCH_SHARE * meter.remaining))
         self._chosen_heads = is_open
         self._heads.adopt(is_open)
         slot_of = self._heads.spread_orders()
-        if stays:
+        if keep:
             slot_of = np.where(is_open[best.slot_of] & start[slot_of], best.slot_of, slot_of)
-        return self._annealer.run(self._annealer.packed(slot_of), self._heads.machine_weights(), cooling, meter)
+        layout = self._annealer.relocated(best, slot_of) if keep else self._annealer.packed(slot_of)
+        return self._annealer.run(layout, self._heads.machine_weights(), cooling, meter)
 
     def _open_slots(self, assignment: Assignment) -> Flags:
         return np.bincount(assignment.slot_of, minlength=len(self._board.blocks.setup)) > 0
