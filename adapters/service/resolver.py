@@ -1,5 +1,6 @@
 """When to start a re-solve, when to cancel it, and what to do with its result."""
 
+import os
 import time
 from dataclasses import dataclass
 
@@ -28,6 +29,12 @@ class _Solve:
     began: float
     protected: bool
     cancelled: bool = False
+
+
+def _solver_threads() -> int:
+    """One core stays free for events: even at a low priority, a busy thread makes each wake-up wait its turn."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return 2 if cores > 2 else 1
 
 
 class Resolver:
@@ -62,7 +69,8 @@ class Resolver:
         return self.is_wanted(twin) and not self.solving and self._solver.ready.is_set()
 
     def start(self, twin: Twin, ticks_per_second: float) -> None:
-        ticket = twin.solve_ticket(Budget(seconds=self._seconds), lead=round(self._seconds * ticks_per_second))
+        budget = Budget(seconds=self._seconds, threads=_solver_threads())
+        ticket = twin.solve_ticket(budget, lead=round(self._seconds * ticks_per_second))
         self._running, self._owed = _Solve(ticket, time.monotonic(), protected=self._is_starved), False
         self._solver.solve(ticket.request)
 
