@@ -19,6 +19,8 @@ COARSE = Cooling(temperature=(0.03, 0.005), softness=(3.0, 0.1), compound_share=
 """For slots of few orders, which must open and close as orders move."""
 MENDING = Cooling(temperature=(0.001, 0.0008), softness=(30.0, 0.04), compound_share=0.005)
 """For a good plan after a disturbance: too cool to undo its packing."""
+REFINING = Cooling(temperature=(0.0005, 0.0004), softness=(100.0, 0.04), compound_share=0.005)
+"""The same, for a run long enough to get about when it is cooler still."""
 STAYING = Cooling(temperature=(0.012, 0.003), softness=(2.0, 0.04), compound_share=0.01)
 """For when moves have a cost: stiff enough that a machine running long can pay for a few."""
 

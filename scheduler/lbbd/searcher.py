@@ -8,7 +8,7 @@ from scheduler.budget import Meter
 from scheduler.lbbd.annealer import Annealer
 from scheduler.lbbd.blocks import Assignment, Flags, Floats
 from scheduler.lbbd.board import Board
-from scheduler.lbbd.cooling import MENDING, STAYING, Cooling, blend, one_step_down
+from scheduler.lbbd.cooling import MENDING, REFINING, STAYING, Cooling, blend, one_step_down
 from scheduler.lbbd.heads import HeadChooser
 from scheduler.lbbd.subproblems import Subproblems
 
@@ -17,6 +17,7 @@ _WORK_PER_ROUND = 5e-4
 # With a move cost there is seldom a proof to stop at.
 _ROUNDS_WITHOUT_GAIN = 8
 _ROUNDS_BEFORE_GUESSING = 2
+_ROUNDS_OF_MENDING = 3
 _ORDERS_IN_A_FINE_SLOT = 10
 _HEAD_SEARCH_SHARE = 0.2
 _FEW_GRAINS = 4
@@ -63,7 +64,8 @@ class Searcher:
             return self._step_down(board.grain, meter)
         growing = self._round_work < self._longest_round
         if growing and self._warm:
-            cooling = cooling if board.blocks.move_cost or coarseness >= 1 else MENDING
+            if coarseness < 1 and not board.blocks.move_cost:
+                cooling = MENDING if self._rounds < _ROUNDS_OF_MENDING else REFINING
             if self._rounds % 2 == 0:
                 return self._from_best(cooling, meter)
             return self._from_new_heads(cooling, meter, keep=True)
