@@ -57,7 +57,7 @@ class Benders:
         """The master is scaled to the makespan that it was built for, and is too coarse for one far below."""
         board = self._board
         self._valid_below, self._stated = board.upper_bound, set()
-        self._allowed = allowed_pairs(board, self._allowed.any(axis=0))
+        self._allowed = allowed_pairs(board, self._allowed.sum(axis=0) > 0)
         self._master = Master(board.blocks, board.shares, self._allowed, board.grain, self._valid_below)
 
     def _iterate(self, seed: int, meter: Meter) -> dict[bytes, tuple[Proposal, Solved]]:

@@ -41,7 +41,7 @@ class Packer:
         known = self._lookup(sizes, capacity)
         if known.at_least <= batches and not known.fits(batches):
             _search(known, sizes, capacity, batches, meter)
-        if not known.fits(batches):
+        if known.bin_of is None or not known.fits(batches):
             return None
         batch_of = np.empty_like(sizes)
         batch_of[ranking] = known.bin_of
