@@ -32,7 +32,8 @@ def _as_id(value: Any) -> Any:
     return value
 
 
-def _as_number(value: Any) -> Any:
+def refuse_flag(value: Any) -> Any:
+    """Python would take true for 1."""
     if isinstance(value, bool):
         raise ValueError(f"expected a number, not {str(value).lower()}")
     return value
@@ -75,7 +76,7 @@ def require_unique(kind: str, ids: Iterable[str]) -> None:
         raise ValueError(f"{kind} id {', '.join(map(repr, repeated[:5]))} is used more than once")
 
 
-_number = BeforeValidator(_as_number)
+_number = BeforeValidator(refuse_flag)
 
 Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), BeforeValidator(_as_id)]
 Duration = Annotated[float, Field(ge=0, le=MAX_DURATION, allow_inf_nan=False), _number, AfterValidator(_three_decimals)]

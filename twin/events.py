@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
 
 from scheduler.errors import InputError
-from scheduler.fields import MAX_PLANT_TIME, Duration, Id, Moment, Priority, Record, parse_instant
+from scheduler.fields import MAX_PLANT_TIME, Duration, Id, Moment, Priority, Record, parse_instant, refuse_flag
 from scheduler.orders import Order
 
 EVENT_FORMAT = "hmrs-event/1"
@@ -42,19 +42,13 @@ def _in_utc(value: Any) -> datetime:
         raise ValueError("the date is out of range") from None
 
 
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"expected a number, not {str(value).lower()}")
-    return value
-
-
 Timestamp = Annotated[
     datetime,
     BeforeValidator(_in_utc),
     WithJsonSchema({"anyOf": [{"type": "string", "format": "date-time"}, {"type": "number"}]}),
 ]
 PlantTime = Annotated[
-    float, Field(ge=-MAX_PLANT_TIME, le=MAX_PLANT_TIME, allow_inf_nan=False), BeforeValidator(_not_a_flag)
+    float, Field(ge=-MAX_PLANT_TIME, le=MAX_PLANT_TIME, allow_inf_nan=False), BeforeValidator(refuse_flag)
 ]
 
 
