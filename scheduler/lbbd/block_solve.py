@@ -50,9 +50,9 @@ def solve_blocks(board: Board, request: Request, engine: str, meter: Meter) -> M
         searcher.run(meter)
 
     if uses_two_threads(meter):
-        # Setting up is Python, which two threads would only slow down. So the first incumbent comes from one.
+        # Setting up is Python, which two threads would only slow down. So the first incumbents come from one.
         first = new_searcher(1)
-        first.run(meter, rounds=1)
+        first.run(meter, rounds=1 if request.warm_start is None else 3)
         side_by_side(meter, first.run, prove_then_search)
     else:
         prove_then_search(meter, share=0.35)
