@@ -74,7 +74,7 @@ def test_a_prefix_may_hold_any_word():
     [
         (b"{", "payload: is not valid JSON"),
         (b"[]", "type: a question is"),
-        (b"[" * 5000, "nesting depth"),
+        (b"[" * 5000 + b"]" * 5000, "nesting depth"),
         (b'{"id": "\\ud800", "type": []}', "type: a question is"),
         (STOP | {"machine": "M9"}, "machine: the plant has no machine 'M9'"),
         (STOP | {"duration": -5}, "duration: must be at least"),
