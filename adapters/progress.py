@@ -13,6 +13,7 @@ from adapters.logs import logs_are_readable, on_terminal
 from adapters.text import printable
 
 SECONDS_BETWEEN_LOGS = 2.0
+COMPILE_NOTICE = "compiling the solver; this happens once and may take a minute"
 
 log = structlog.get_logger()
 
@@ -64,7 +65,7 @@ def load_kernels(*, timed: bool = True) -> bool:
         nonlocal compiled
         compiled = True
         gc.enable()  # unlike loading, compiling makes much garbage
-        log.info("compiling the solver; this happens once and may take a minute")
+        log.info(COMPILE_NOTICE)
 
     with collection_paused():
         warm_up(on_compile, timed=timed)

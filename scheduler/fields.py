@@ -52,7 +52,8 @@ def _aware(instant: datetime) -> datetime:
     return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
 
 
-def _as_moment(value: Any) -> float | datetime:
+def number_or_instant(value: Any, expected: str) -> float | datetime:
+    """A number, spelt as text or not, or else a timestamp. `expected` says what the field takes."""
     if isinstance(value, datetime):
         return _aware(value)
     if isinstance(value, str):
@@ -61,7 +62,14 @@ def _as_moment(value: Any) -> float | datetime:
         except ValueError:
             return parse_instant(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError("expected a plant time or an ISO 8601 timestamp")
+        raise ValueError(f"expected {expected}")
+    return value
+
+
+def _as_moment(value: Any) -> float | datetime:
+    value = number_or_instant(value, "a plant time or an ISO 8601 timestamp")
+    if isinstance(value, datetime):
+        return value
     if not -MAX_PLANT_TIME <= value <= MAX_PLANT_TIME:
         raise ValueError(f"a plant time must be a finite number within {MAX_PLANT_TIME:,} of zero")
     return round(float(value), 3)

@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 
+from scheduler.cores import usable_cores
+
 # Each function calls one group of kernels on a toy plant.
 _REHEARSALS = {
     "annealing": ("scheduler.lbbd.rehearsal", "rehearse_annealing"),
@@ -30,7 +32,7 @@ def warm_up(on_compile: Callable[[], None] | None = None, *, timed: bool = True)
     def compiling() -> None:
         if on_compile:
             on_compile()
-        if own and (os.cpu_count() or 1) > 1:
+        if own and usable_cores() > 1:
             with suppress(OSError):
                 helpers.append(_compile_beside(shared))
 

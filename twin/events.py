@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
 
 from scheduler.errors import InputError
-from scheduler.fields import MAX_PLANT_TIME, Duration, Id, Moment, Priority, Record, parse_instant, refuse_flag
+from scheduler.fields import MAX_PLANT_TIME, Duration, Id, Moment, Priority, Record, number_or_instant, refuse_flag
 from scheduler.orders import Order
 
 EVENT_FORMAT = "hmrs-event/1"
@@ -20,15 +20,9 @@ _MAX_FAULTS_LISTED = 5
 
 
 def _as_timestamp(value: Any) -> datetime:
+    value = number_or_instant(value, "an ISO 8601 timestamp, or epoch seconds or milliseconds")
     if isinstance(value, datetime):
-        return value if value.tzinfo else value.replace(tzinfo=UTC)
-    if isinstance(value, str):
-        try:
-            value = float(value)
-        except ValueError:
-            return parse_instant(value)
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError("expected an ISO 8601 timestamp, or epoch seconds or milliseconds")
+        return value
     try:
         return datetime.fromtimestamp(value / 1000 if value > _MILLISECONDS_FROM else value, UTC)
     except (ValueError, OverflowError, OSError):

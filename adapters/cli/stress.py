@@ -86,9 +86,9 @@ def _run_campaign(source: "CampaignFile", workers: "Workers", out: Path, fresh: 
 def _workers(jobs: int | None, cluster: str | None) -> "Workers":
     from adapters.progress import load_kernels
     from adapters.stress.cluster import ClusterWorkers
-    from adapters.stress.local import LocalWorkers, usable_cores
+    from adapters.stress.local import LocalWorkers, default_jobs
 
     if cluster is not None:
         return ClusterWorkers(cluster)
     load_kernels()  # compiled here once, not in every process at the same time
-    return LocalWorkers(jobs or usable_cores())
+    return LocalWorkers(jobs or default_jobs())

@@ -1,6 +1,5 @@
 """When to start a re-solve, when to cancel it, and what to do with its result."""
 
-import os
 import time
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ from adapters.service.metrics import Metrics
 from adapters.service.solver_process import SolverProcess
 from adapters.service.solver_worker import Report
 from scheduler.budget import Budget
+from scheduler.cores import usable_cores
 from twin.loop import Twin
 from twin.planner import Ticket
 from twin.revisions import Revision
@@ -33,8 +33,7 @@ class _Solve:
 
 def _solver_threads() -> int:
     """One core stays free for events: even at a low priority, a busy thread makes each wake-up wait its turn."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return 2 if cores > 2 else 1
+    return 2 if usable_cores() > 2 else 1
 
 
 class Resolver:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import structlog
 
+from adapters.progress import COMPILE_NOTICE
 from adapters.service.solver_worker import CANCEL, Report, work
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ class SolverProcess:
                 report = pipe.recv()
                 if report.kind == "compiling":
                     self.compiling = True
-                    log.info("compiling the solver; this happens once and may take a minute")
+                    log.info(COMPILE_NOTICE)
                 elif report.kind == "ready":
                     log.info("the solver is ready", pid=pid)
                     self.ready.set()

@@ -10,14 +10,14 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from scenarios.stress.runs import Outcome, Task, perform
+from scheduler.cores import usable_cores
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _MOST_JOBS = 60  # Windows waits on no more pipes than this
 
 
-def usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return min(_MOST_JOBS, len(affinity(0)) if affinity else os.cpu_count() or 1)
+def default_jobs() -> int:
+    return min(_MOST_JOBS, usable_cores())
 
 
 class LocalWorkers:
