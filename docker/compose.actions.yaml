@@ -1,4 +1,4 @@
-# Added to compose.yaml, it lets planners act from the page: see docs/operations.md.
+# Added to compose.yaml, it lets planners act from the page: see docs/integrator/operations.md.
 services:
   twin:
     environment:

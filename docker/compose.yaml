@@ -1,4 +1,4 @@
-# Needs plant.json and secrets/ beside this file: see docs/operations.md.
+# Needs plant.json and secrets/ beside this file: see docs/integrator/operations.md.
 name: hmrs
 
 services:

@@ -9,7 +9,7 @@ import scheduler
 import twin
 from scenarios.replay import replay
 
-PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/reference/python.md").read_text(encoding="utf-8")
 
 
 def documented_names():

@@ -1,6 +1,6 @@
 """Seeded kills of the live service, to show that no acknowledged event is lost or applied twice.
 
-It needs Linux and Mosquitto. docs/journal.md has the method.
+It needs Linux and Mosquitto. docs/integrator/journal.md has the method.
 """
 
 import argparse

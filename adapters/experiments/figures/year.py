@@ -1,6 +1,6 @@
 """A simulated year through the service's intake, journal, archiver and twin, to see what grows.
 
-It needs Linux and Mosquitto. docs/journal.md says what is simplified.
+It needs Linux and Mosquitto. docs/integrator/journal.md says what is simplified.
 """
 
 import argparse

@@ -23,7 +23,7 @@ def test_help_lists_every_command_and_loads_no_heavy_library():
 
 
 def test_the_manual_names_every_command_and_its_flags_exist():
-    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
     for name in COMMANDS:
         assert f"`hmrs {name}" in manual
     for name in ("solve", "validate", "replay"):

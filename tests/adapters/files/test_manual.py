@@ -8,7 +8,7 @@ from adapters.files.tables.orders import ORDERS
 from scheduler.model.orders import steps_of
 from tests.support.starter import saved
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "files.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/reference/files.md").read_text(encoding="utf-8")
 
 
 def test_the_examples_of_the_manual_read_as_it_says(tmp_path):

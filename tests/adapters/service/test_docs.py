@@ -13,7 +13,7 @@ from tests.support.service import ROOT, Command
 
 
 def test_each_mosquitto_pub_example_gets_the_answer_shown(tmp_path, broker):
-    page = (ROOT / "docs" / "integration.md").read_text("utf-8")
+    page = (ROOT / "docs/integrator/integration.md").read_text("utf-8")
     init, serve = (
         [word.replace("mqtt://localhost:1883", broker.url) for word in shlex.split(line)[1:]]
         for line in re.search(r"```sh\n(.*?)\n```", page, re.DOTALL)[1].splitlines()
@@ -38,5 +38,5 @@ def test_each_mosquitto_pub_example_gets_the_answer_shown(tmp_path, broker):
 
 
 def test_the_operations_page_lists_every_setting():
-    page = (ROOT / "docs" / "operations.md").read_text("utf-8")
+    page = (ROOT / "docs/integrator/operations.md").read_text("utf-8")
     assert [name for name in ServiceSettings.model_fields.keys() - {"format"} if f"`{name}`" not in page] == []

@@ -14,7 +14,7 @@ from tests.support.cli import hmrs
 from tests.support.mosquitto import PATIENCE_SECONDS, Observer, require
 from tests.support.service import ROOT, Command
 
-PAGE = (ROOT / "docs" / "signals.md").read_text("utf-8")
+PAGE = (ROOT / "docs/integrator/signals.md").read_text("utf-8")
 
 
 def blocks(text):

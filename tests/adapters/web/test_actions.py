@@ -173,7 +173,7 @@ def test_a_body_that_never_ends_is_given_up():
 
 
 def test_the_manuals_questions_need_no_right_to_act(shop):
-    blocks = re.findall(r"```json\n(.*?)```", (ROOT / "docs" / "planner.md").read_text("utf-8"), re.DOTALL)
+    blocks = re.findall(r"```json\n(.*?)```", (ROOT / "docs/planner/actions.md").read_text("utf-8"), re.DOTALL)
     events, overtime = (shop.http.post("/what-if", json=json.loads(block)).json() for block in blocks)
     assert events["order"]["machine"] in ("M1", "M2")
     assert re.match("end: is in the past|start: M1 is open", overtime["reason"]), "this plant has no shifts"

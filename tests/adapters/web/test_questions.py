@@ -18,7 +18,7 @@ from tests.support.service import PREFIX, ROOT
 
 STOP = {"type": "machine_down", "machine": "M1", "duration": 120}
 JSON = {"content-type": "application/json"}
-MANUAL = (ROOT / "docs" / "live-page.md").read_text("utf-8")
+MANUAL = (ROOT / "docs/planner/live-page.md").read_text("utf-8")
 
 
 def reply_to(shop, name, topic="what-if/reply"):
