@@ -1,41 +1,97 @@
-"""A child process, and the pipe to it."""
+"""Starting and ending the product's child processes, and lowering their scheduling priority.
+
+A child is spawned rather than forked, because the parent has threads. It ignores Ctrl-C, which a terminal sends to the
+whole process group, so that only the parent decides what stops. It exits as soon as its parent has gone.
+"""
 
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
+NICENESS = 10
 
-@contextmanager
-def child_process(name: str, work: Callable[..., None], *arguments: Any) -> Iterator[tuple[Any, Any]]:
-    """Run `work(pipe, *arguments)`, and give the pipe's other end and the process. Leaving kills it."""
+
+class Child(NamedTuple):
+    """A child process and the parent's end of the two-way pipe to it."""
+
+    pipe: Any
+    process: Any
+
+    def end(self) -> None:
+        """Kill the process if it still runs, wait for it, and close the pipe."""
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+def start_child(name: str, work: Callable[..., None], *arguments: Any, low_priority: bool = False) -> Child:
+    """Run `work(pipe, *arguments)` in a new process. The caller must call `end` on the result.
+
+    Args:
+        name: The name of the process, which its tracebacks show.
+        work: A module-level function. Its first argument is the child's end of the pipe.
+        *arguments: Further arguments for `work`, which must be picklable.
+        low_priority: Lower the child's priority at once, so that even its imports leave the CPU to the parent.
+
+    Returns:
+        The running child. Once it has died, reading from its pipe raises `EOFError` or `OSError`.
+
+    Raises:
+        OSError: The system cannot start another process.
+    """
     context = multiprocessing.get_context("spawn")
     pipe, childs_end = context.Pipe()
-    child = context.Process(target=_run, args=(work, childs_end, *arguments), name=name, daemon=True)
-    with pipe:
-        with childs_end:
-            child.start()
+    process = context.Process(target=_run, args=(work, childs_end, *arguments), name=name, daemon=True)
+    with childs_end:
         try:
-            yield pipe, child
-        finally:
-            child.kill()
-            child.join()
+            process.start()
+        except BaseException:
+            pipe.close()
+            raise
+    if low_priority:
+        with suppress(psutil.Error):
+            psutil.Process(process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
+    return Child(pipe, process)
 
 
-def give_way(niceness: int) -> None:
-    """Lower the priority of this process's threads, so that it does not hold up the service's events."""
-    with suppress(AttributeError, OSError, psutil.Error):  # Each system has only some of these.
-        os.nice(niceness)
-        for thread in psutil.Process().threads():
-            # On Linux a thread has a priority of its own. A batch thread that wakes up interrupts no other.
+@contextmanager
+def child_process(name: str, work: Callable[..., None], *arguments: Any, low_priority: bool = False) -> Iterator[Child]:
+    """Start a child as `start_child` does, and end it when the `with` block is left."""
+    child = start_child(name, work, *arguments, low_priority=low_priority)
+    try:
+        yield child
+    finally:
+        child.end()
+
+
+def lower_own_priority(*, all_threads: bool = False) -> None:
+    """Lower the calling process's priority. This is for a child that should start up at full speed.
+
+    On Linux each thread has its own priority, so only the calling thread and the threads that it starts later are
+    affected. `all_threads` includes those already running, and puts them all under the batch scheduling policy, in
+    which a thread that wakes up does not pre-empt another.
+    """
+    with suppress(AttributeError, OSError, psutil.Error):  # Not every operating system has all of these calls.
+        niceness = os.nice(NICENESS)
+        for thread in psutil.Process().threads() if all_threads else ():
             os.sched_setscheduler(thread.id, os.SCHED_BATCH, os.sched_param(0))
-            os.setpriority(os.PRIO_PROCESS, thread.id, os.nice(0))
+            os.setpriority(os.PRIO_PROCESS, thread.id, niceness)
 
 
 def _run(work: Callable[..., None], *arguments: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, name="parent-watch", daemon=True).start()
     work(*arguments)
+
+
+def _exit_with_parent() -> None:
+    """A parent that is killed cannot end its children, and a busy child would not notice the closed pipe."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import structlog
 
-from adapters.child_process import child_process, give_way
+from adapters.child_process import child_process, lower_own_priority
 from adapters.mqtt.broker import Broker
 from adapters.signals.listener import POLL_SECONDS, Listener, Listening
 from adapters.signals.readings import NOT_CONNECTED, News, Reading
@@ -21,8 +21,6 @@ log = structlog.get_logger()
 
 FIRST_RESTART_SECONDS = 0.5
 LAST_RESTART_SECONDS = 30.0
-# Below the service, and above the solver.
-NICENESS = 10
 
 
 class LogEntry(NamedTuple):
@@ -121,7 +119,7 @@ def _work(pipe: Connection, broker: Callable[[], Broker], listening: Listening) 
 
 
 def _listen(pipe: Connection, listener: Listener, send: Callable[[News], None]) -> None:
-    give_way(NICENESS)
+    lower_own_priority(all_threads=True)
     while True:
         if pipe.poll(POLL_SECONDS):
             pipe.recv()

@@ -1,6 +1,5 @@
 """Re-solves in a process of their own, so that they never hold the interpreter lock against an acknowledgement."""
 
-import multiprocessing
 import queue
 import threading
 from collections.abc import Callable, Iterator
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import structlog
 
+from adapters.child_process import start_child
 from adapters.progress import COMPILE_NOTICE
 from adapters.service.solver_worker import CANCEL, SolverReport, SolverRequest, work
 
@@ -89,18 +89,15 @@ class SolverProcess:
                 return
 
     def _run_child(self) -> tuple[bool, str]:
-        context = multiprocessing.get_context("spawn")
-        pipe, childs_end = context.Pipe()
-        child = context.Process(target=work, args=(childs_end,), name="hmrs-solver", daemon=True)
+        with self._child_lock:
+            if self._closing.is_set():
+                return False, "closed"
+            try:
+                pipe, child = start_child("hmrs-solver", work)
+            except OSError as error:
+                return False, f"the solver process cannot start: {error}"
+            self._child = child
         with pipe:
-            with childs_end, self._child_lock:
-                if self._closing.is_set():
-                    return False, "closed"
-                try:
-                    child.start()
-                except OSError as error:
-                    return False, f"the solver process cannot start: {error}"
-                self._child = child
             solved = self._converse(pipe, child.pid)
         child.join()
         return solved, f"the solver process ended with code {child.exitcode}"

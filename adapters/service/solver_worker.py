@@ -3,7 +3,6 @@
 import gc
 import os
 import queue
-import signal
 import threading
 import traceback
 from collections.abc import Callable
@@ -13,6 +12,8 @@ from functools import cache
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from adapters.child_process import NICENESS as NICENESS
+from adapters.child_process import lower_own_priority
 from adapters.garbage import collection_paused
 
 # The parent starts this process before its own heavy imports, so the two load side by side.
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from scheduler.result import Request, Result
 
 CANCEL = "cancel"
-NICENESS = 10
 
 
 class SolverReport(NamedTuple):
@@ -46,7 +46,6 @@ Send = Callable[[SolverReport], None]
 
 def work(pipe: Connection) -> None:
     """The pipe brings SolverRequests and CANCEL."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides.
     sending = threading.Lock()
 
     def send(report: SolverReport) -> None:
@@ -67,8 +66,7 @@ def work(pipe: Connection) -> None:
         requests: queue.SimpleQueue[tuple[Request, str]] = queue.SimpleQueue()
         threading.Thread(target=_listen, args=(pipe, requests, send), daemon=True).start()
         warm_up(on_compile)
-    if hasattr(os, "nice"):
-        os.nice(NICENESS)
+    lower_own_priority()
     send(SolverReport("ready"))
     memory, shop, policy_named = None, None, cache(service_policy)
     while True:
