@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,15 @@ def parse_json(text: str, source: str, longest_list: int | None = None) -> Any:
     if not text or text.isspace():
         raise InputError(f"{source}: is empty")
     return _parse(text, source, None, longest_list)
+
+
+def json_in_cell(text: str) -> Any:
+    """Return the JSON list or object that a table's cell holds, or None if it holds neither."""
+    # A data frame saves lists and dictionaries with single quotes.
+    for spelling in (text, text.replace("'", '"')) if text.startswith(("[", "{")) else ():
+        with suppress(InputError):
+            return parse_json(spelling, "the cell")
+    return None
 
 
 def parse_json_lines(text: str) -> Iterator[tuple[int, Any]]:

@@ -7,6 +7,7 @@ from typing import Any
 from adapters.files.event_spellings import Respelling
 from adapters.files.plant_warnings import about_open_dates
 from adapters.files.tables.columns import plain
+from adapters.files.tables.event_columns import DATE_FIELDS
 from adapters.files.tables.names import PlantNames
 from scheduler.errors import InputError
 from scheduler.model.dates import is_unsettled
@@ -79,6 +80,6 @@ def _field_at_fault(fault: str) -> str:
 
 def _open_dates(event: Event) -> Iterator[str]:
     for place, record in (("", event), *([("order.", event.order)] if isinstance(event, OrderArrived) else ())):
-        for name in ("timestamp", "release", "due", "start", "end"):
+        for name in DATE_FIELDS:
             if isinstance(moment := record.__dict__.get(name), datetime) and is_unsettled(moment):
                 yield place + name

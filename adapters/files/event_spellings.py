@@ -12,7 +12,7 @@ from adapters.files.faults import closest
 from adapters.files.options import TableOptions
 from adapters.files.spellings import standardise_dates
 from adapters.files.tables.columns import Column, Headings, plain
-from adapters.files.tables.events import EVENTS
+from adapters.files.tables.event_columns import DATE_FIELDS, EVENTS, choices_of
 from adapters.files.tables.names import Names, PlantNames
 from adapters.files.tables.numeric_dates import as_milliseconds
 from adapters.files.tables.values import Values, is_no_date, is_nothing
@@ -23,18 +23,23 @@ from scheduler.model.orders import Operation, Order
 from scheduler.model.plant import Plant
 from scheduler.model.schedule import BatchItem
 from twin.events.base import MAX_NOTE_LENGTH
+from twin.events.parsing import EVENT_TYPES
 
 MAX_FIELDS_NAMED = 20
 
 _HEADINGS = Headings(EVENTS.fields, None, {})
-_DATES = ("timestamp", "release", "due", "start", "end")
-_NUMBERS = ("time", "expected_duration", "delay", "quantity", "area", "height", "priority", "wait")
-_CHOICES = {"batch": ("restart", "resume"), "kind": ("manufacturing", "remanufacturing")}
+_NUMBERS = frozenset(name for name, field in EVENTS.fields.items() if field.kind != "text").difference(DATE_FIELDS)
+_CHOICES = {
+    name: {plain(choice): choice for choice in choices}
+    for model in EVENT_TYPES.values()
+    for name, field in model.model_fields.items()
+    if name in EVENTS.fields and name != "type" and (choices := choices_of(field))
+}
 _PARTS: dict[str, type[BaseModel]] = {"order": Order, "operations": Operation, "produced": BatchItem}
 _OWN_ID = {Order: ("order_id", "id"), Operation: ("operation", "id"), BatchItem: ("order_id", "order")}
 """For each part of an event, the table's field that names it, and its own."""
 _NOTES = ("source", "reason")
-_RESPELT = frozenset((*_DATES, *_NUMBERS, *_CHOICES, *_PARTS, *_NOTES))
+_RESPELT = frozenset((*DATE_FIELDS, *_NUMBERS, *_CHOICES, *_PARTS, *_NOTES))
 _ENVELOPE = ("format", "$schema")
 
 Document = dict[str, Any]
@@ -61,12 +66,12 @@ class Respelling:
         for name, value in [entry for entry in document.items() if entry[0] in _RESPELT]:
             if name in _PARTS and model is not BatchItem:
                 document[name] = self._part(value, _PARTS[name], place + name)
-            elif name in _DATES:
+            elif name in DATE_FIELDS:
                 self._read_date(document, name, place)
             elif isinstance(value, str) and name in _NUMBERS:
                 document[name] = self._number(name, value)
             elif name in _CHOICES and isinstance(value, str) and plain(value) in _CHOICES[name]:
-                document[name] = plain(value)
+                document[name] = _CHOICES[name][plain(value)]
             elif name in _NOTES and not isinstance(value, str | None):
                 self._warn(f"{place}{name}: is not text, and is not kept")
             elif name in _NOTES and len(value or "") > MAX_NOTE_LENGTH:

@@ -14,6 +14,7 @@ from adapters.files.log import reader_log
 from adapters.files.options import TableOptions
 from adapters.files.plant_warnings import log_unanchored_shifts
 from adapters.files.spellings import DatePlace, date_places, standardise_dates
+from adapters.files.tables.event_columns import DATE_FIELDS
 from adapters.files.tables.events import read_event_table
 from adapters.files.tables.names import PlantNames
 from adapters.files.tables.workbooks import is_workbook
@@ -144,8 +145,8 @@ def _documents(text: str, source: str, faults: list[str]) -> Iterator[tuple[str,
 def _dates(entries: list[tuple[str, Any]]) -> Iterator[DatePlace]:
     for place, document in entries:
         if isinstance(document, dict):
-            yield from date_places(f"{place}: ", document)
-            yield from date_places(f"{place}: order.", document.get("order"))
+            yield from date_places(f"{place}: ", document, DATE_FIELDS)
+            yield from date_places(f"{place}: order.", document.get("order"), DATE_FIELDS)
 
 
 def _position(fault: str) -> int:

@@ -5,23 +5,37 @@ from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 
 def fields_at(model: Any, location: Sequence[int | str]) -> list[str]:
     """`location` is as pydantic reports it, so it may name the member of a union."""
-    kinds = list(_members(model))
+    kinds = list(union_members(model))
     for step in location:
-        inner = [member for kind in kinds for child in _children(kind, step) for member in _members(child)]
+        inner = [member for kind in kinds for child in _children(kind, step) for member in union_members(child)]
         kinds = inner or [kind for kind in kinds if _is_tagged(kind, step)] or kinds
     return list(dict.fromkeys(name for kind in kinds for name in _fields(kind)))
 
 
-def _members(kind: Any) -> Iterator[Any]:
+def upper_limit(field: FieldInfo) -> float | None:
+    """Return the largest value that a numeric field allows, or None if it has no limit."""
+    # Pydantic keeps a plain field's constraints in its metadata, and an optional field's in its annotation.
+    pending: list[Any] = [field]
+    while pending:
+        part = pending.pop()
+        if (limit := getattr(part, "le", None)) is not None:
+            return float(limit)
+        pending += [part.annotation, *part.metadata] if isinstance(part, FieldInfo) else get_args(part)
+    return None
+
+
+def union_members(kind: Any) -> Iterator[Any]:
+    """Yield the plain types that an annotation allows, with unions and `Annotated` unwrapped."""
     if get_origin(kind) is Annotated:
-        yield from _members(get_args(kind)[0])
+        yield from union_members(get_args(kind)[0])
     elif get_origin(kind) in (Union, UnionType):
         for member in get_args(kind):
-            yield from _members(member)
+            yield from union_members(member)
     else:
         yield kind
 

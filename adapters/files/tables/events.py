@@ -1,6 +1,5 @@
 """A table of events: one a row, with further rows for an order's steps and times or a report's pieces."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,47 +8,20 @@ from pydantic import ValidationError
 from adapters.files.faults import did_you_mean, faults_of
 from adapters.files.log import reader_log
 from adapters.files.options import TableOptions, flag
-from adapters.files.tables import erp_headings as erp
-from adapters.files.tables.columns import Field, Pair, plain
+from adapters.files.tables.columns import Pair, plain
+from adapters.files.tables.event_columns import EVENTS, field_value
 from adapters.files.tables.event_ids import EventIds
 from adapters.files.tables.order_rows import ORDER_FIELDS, STEP_FIELDS, OrderRows, continues_an_order
 from adapters.files.tables.order_times import gives_times
 from adapters.files.tables.produced import produced_in
-from adapters.files.tables.table import Row, Table, TableLayout
+from adapters.files.tables.table import Row, Table
 from scheduler.model.dates import EPOCH_SECONDS_FROM
 from scheduler.model.plant import Plant
 from twin.events.orders import OrderArrived, OrderChanged
 from twin.events.parsing import EVENT_TYPES, Event
 from twin.events.reports import BatchCompleted
 
-EVENTS = TableLayout(
-    "events",
-    {
-        "id": Field("text", "event id"),
-        "type": Field("text", "event,event type"),
-        "time": Field("moment", "plant time"),
-        "timestamp": Field("timestamp", "date,date time"),
-        "expected_duration": Field("duration"),
-        "batch": Field("text"),
-        "start": Field("moment", "", erp.START),
-        "end": Field("moment", "", erp.END),
-        "delay": Field("duration"),
-        "batch_id": Field("text"),
-        "failed_orders": Field("text"),
-        "produced": Field("text", "", erp.PRODUCED),
-        "maintenance_id": Field("text"),
-        "reason": Field("text"),
-        "next": Field("text"),
-        "source": Field("text"),
-        "order_id": Field("text", "order,order no,order number", erp.ORDER),
-        **ORDER_FIELDS,
-        **STEP_FIELDS,
-    },
-    key="type",
-    holds_orders=True,
-)
 _TYPES = {plain(name): model for name, model in EVENT_TYPES.items() if "plant" not in model.model_fields}
-_TYPE_NAMES = [model.model_fields["type"].default for model in _TYPES.values()]
 _WITH_WORK = (OrderArrived, OrderChanged)
 # An export may repeat these on every row of an order, and a product would replace the order's own times.
 _NOT_CHANGED = ("product", "area", "height", "kind")
@@ -130,8 +102,8 @@ class _EventRows:
     def event(self, rows: list[Row]) -> Event | None:
         table, first = self._table, rows[0]
         if (model := _model_of(first)) is None:
-            kind = first.values.get("type", "")
-            unknown = f"{kind!r:.60} is not one of {', '.join(_TYPE_NAMES)}{did_you_mean(kind, _TYPE_NAMES)}"
+            kind, known = first.values.get("type", ""), [m.model_fields["type"].default for m in _TYPES.values()]
+            unknown = f"{kind!r:.60} is not one of {', '.join(known)}{did_you_mean(kind, known)}"
             table.fault(first, "type", unknown if kind else "is required")
             return None
         for row in rows[1:]:
@@ -185,10 +157,9 @@ class _EventRows:
         return isinstance(time, str)
 
     def _note_unused(self, rows: list[Row], model: type[Event]) -> None:
-        kind, used = model.model_fields["type"].default, set(model.model_fields)
+        kind, used = model.model_fields["type"].default, set(_readable_fields(model))
         has_work = model is OrderArrived or (model is OrderChanged and _gives_work(rows))
         used |= {"order_id", *STEP_FIELDS} if has_work else set()
-        used -= set(_NOT_CHANGED)
         for row in rows:
             if model is OrderArrived:
                 used |= set(ORDER_FIELDS)
@@ -214,15 +185,14 @@ class _EventRows:
 
 
 def _fields(row: Row, model: type[Event]) -> dict[str, Any]:
+    """Return the row's values for the fields of `model`."""
     document = {
-        name: row.values[name] for name in model.model_fields if name in row.values and name not in _NOT_CHANGED
+        name: field_value(model.model_fields[name], row.values[name])
+        for name in _readable_fields(model)
+        if name in row.values
     }
-    document["type"] = model.model_fields["type"].default
-    if "batch" in document:
-        document["batch"] = document["batch"].casefold()
-    if "next" in document:
-        document["next"] = document["next"].casefold() == "x" or document["next"]
-    if "failed_orders" in document:
-        names = re.split(r"[,;|\n]", document["failed_orders"].strip("[]"))
-        document["failed_orders"] = [name for part in names if (name := part.strip(" \"'"))]
-    return document
+    return document | {"type": model.model_fields["type"].default}
+
+
+def _readable_fields(model: type[Event]) -> list[str]:
+    return [name for name in model.model_fields if model is not OrderChanged or name not in _NOT_CHANGED]

@@ -1,12 +1,10 @@
 """The good pieces of a batch, as the rows of its report give them."""
 
 import re
-from contextlib import suppress
 from typing import Any
 
-from adapters.files.documents import parse_json
+from adapters.files.documents import json_in_cell
 from adapters.files.tables.table import Row, Table
-from scheduler.errors import InputError
 
 # A comma between digits is part of a number.
 _BETWEEN_ITEMS = re.compile(r"[;|\n]|,(?!\d+\s*(?:$|[;|,\n]))")
@@ -26,13 +24,10 @@ def produced_in(table: Table, rows: list[Row]) -> list[Any]:
 
 def _items(table: Table, row: Row) -> list[Any]:
     text = row.values["produced"]
-    # A data frame saves a list with single quotes.
-    for spelling in (text, text.replace("'", '"')) if text.startswith("[") else ():
-        with suppress(InputError):
-            items = parse_json(spelling, "the cell")
-            if unknown := {name for item in items if isinstance(item, dict) for name in item} - _ITEM_FIELDS:
-                raise ValueError(f"{min(unknown)!r:.60} is not one of order, operation, quantity")
-            return items
+    if isinstance(items := json_in_cell(text), list):
+        if unknown := {name for item in items if isinstance(item, dict) for name in item} - _ITEM_FIELDS:
+            raise ValueError(f"{min(unknown)!r:.60} is not one of order, operation, quantity")
+        return items
     if "=" in text or ":" in text:
         entries = [re.fullmatch(r"(.+)[=:](.+)", part.strip()) for part in _BETWEEN_ITEMS.split(text) if part.strip()]
         if not all(entries):

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
-from adapters.files.documents import parse_json
+from adapters.files.documents import json_in_cell
 from adapters.files.tables.columns import Pair
-from scheduler.errors import InputError
 
 # Three digits after a comma could be thousands, so they are not read as decimals.
 _ENTRY = re.compile(r"\s*([^;|\n=]{1,401}?)\s*[=:]\s*([0-9]+(?:\.[0-9]+|,[0-9]{1,2})?)(?:\s*[;|,]|\s+|$)")
@@ -16,12 +14,9 @@ _FORMS = 'must be a list such as M1/mill=40; M2/mill=45, or JSON such as {"M1": 
 
 def times_in(cell: str, pair_named: Callable[[str], Pair | None]) -> dict[str, dict[str, Any]]:
     """Times by machine and configuration. Raises ValueError with the cause."""
-    # A data frame saves a dictionary with single quotes.
-    for text in (cell, cell.replace("'", '"')) if cell.startswith("{") else ():
-        with suppress(InputError):
-            nested = parse_json(text, "the cell")
-            if all(isinstance(entry, dict) for entry in nested.values()):
-                return nested
+    nested = json_in_cell(cell)
+    if isinstance(nested, dict) and all(isinstance(entry, dict) for entry in nested.values()):
+        return nested
     return _listed(re.sub(r"[{}\"']", "", cell).strip() if cell.startswith("{") else cell, pair_named)
 
 

@@ -9,7 +9,7 @@ from structlog.testing import capture_logs
 
 from adapters.files.tables import orders as order_tables
 from adapters.files.tables.erp_headings import folded
-from adapters.files.tables.events import EVENTS
+from adapters.files.tables.event_columns import EVENTS
 from tests.adapters.files.shop import SHOP, orders_in, refusal_of
 from tests.support.cli import hmrs
 from tests.support.starter import saved
