@@ -14,9 +14,9 @@ from tests.twin.shops import event, order, plant, run, started, tell
 from twin import Twin
 from twin.analysis.critical_chain import Cause
 from twin.analysis.delays import Delays, explain_delay
-from twin.overtime import with_overtime
 from twin.questions import Overtime
 from twin.rescheduling.policies import load_policy
+from twin.what_if.overtime import with_overtime
 
 SEEDS = 40
 MONDAY, DAY_SHIFT = "2026-01-05T06:00:00Z", {"period": 1440, "shifts": [{"start": 0, "end": 480}]}

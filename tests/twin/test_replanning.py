@@ -8,8 +8,8 @@ from scheduler.checking.checker import check_schedule
 from scheduler.model.plan import Batch
 from tests.twin.shops import InOrder, batch_ids, event, order, outline, plant, result_of, run, started, tell, ticket_of
 from twin import Policy
+from twin.rescheduling.fork_check import execution_fault
 from twin.rescheduling.policies import EarliestDueDate
-from twin.rescheduling.rehearsal import rehearsal_fault
 
 
 def lopsided(names="ABCD", **settings):
@@ -131,11 +131,11 @@ def test_a_result_with_a_false_bound_is_dropped():
     assert twin.offer(ticket, result_of(ticket, "A", "B", bound=13)).outcome == "invalid"
 
 
-def test_the_rehearsal_times_a_plan_for_itself():
+def test_the_fork_check_times_a_plan_for_itself():
     twin = lopsided("A")
     (batch,) = twin.state.machines[0].queue
-    assert rehearsal_fault(twin.state, ((batch,), ())) is None
-    assert rehearsal_fault(twin.state, ((batch._replace(end=11_000),), ())) == "batch B1 ended at 12.0, not 11.0"
+    assert execution_fault(twin.state, ((batch,), ())) is None
+    assert execution_fault(twin.state, ((batch._replace(end=11_000),), ())) == "batch B1 ended at 12.0, not 11.0"
 
 
 def test_a_policy_that_loses_an_order_is_named():

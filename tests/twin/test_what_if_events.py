@@ -9,8 +9,8 @@ from tests.twin.shops import order, plant, started, tell
 from tests.twin.test_what_if import ask, delays, running
 from twin import Policy
 from twin.events.plant import PlantChanged
-from twin.overtime import with_overtime
 from twin.questions import Events, Overtime
+from twin.what_if.overtime import with_overtime
 
 SHIFT = {"period": 100, "shifts": [{"start": 0, "end": 30}]}
 

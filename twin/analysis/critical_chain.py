@@ -34,7 +34,7 @@ Cause = Literal[
 ]
 
 
-class Link(NamedTuple):
+class ChainLink(NamedTuple):
     cause: Cause
     start: int
     end: int
@@ -58,7 +58,7 @@ class _Condition(NamedTuple):
     met_at: int
     after: _Place | None = None
     """The activity that it follows."""
-    wait: Link | None = None
+    wait: ChainLink | None = None
     """What fills the time from that activity, or from now, until it is met."""
     order: str | None = None
     """Whose routing or release it is."""
@@ -80,14 +80,14 @@ class CriticalChains:
                     if job not in self._last_batches or step.end >= self._at(self._last_batches[job]).end:
                         self._last_batches[job] = _Place(machine, position)
 
-    def of(self, order: str) -> list[Link] | None:
+    def of(self, order: str) -> list[ChainLink] | None:
         """In order of time, with no gap from now to the completion. None if the plan does not complete the order."""
         record, now = self._state.orders[order], self._state.clock
         if any(self._pieces[job.id] < own.unmade for job, own in zip(record.jobs, record.progress, strict=True)):
             return None
         batches = [self._last_batches[job.id] for job in reversed(record.jobs) if job.id in self._last_batches]
         place = max(batches, key=lambda place: self._at(place).end, default=None)
-        links: list[Link] = []
+        links: list[ChainLink] = []
         is_own_queue = True
         while place and (step := self._at(place)).end > now:
             is_own_queue = is_own_queue or order in map(order_of, step.jobs)
@@ -124,12 +124,12 @@ class CriticalChains:
         if position:
             yield _Condition(lane[position - 1].end, _Place(index, position - 1))
         else:
-            yield _Condition(back, wait=Link("machine_repair", now, back, index))
+            yield _Condition(back, wait=ChainLink("machine_repair", now, back, index))
         if state.machines[index].configuration_failures:
             # No change towards a failed configuration begins before it is back.
             needed = next(lane[n].configuration for n in range(position, len(lane)) if lane[n].kind == "batch")
             back = failed_heads.awaited(state, index).get(needed, now)
-            yield _Condition(back, wait=Link("configuration_repair", now, back, index, configuration=needed))
+            yield _Condition(back, wait=ChainLink("configuration_repair", now, back, index, configuration=needed))
         for job in lane[position].jobs:
             yield from self._conditions_of_job(job, order)
 
@@ -140,29 +140,31 @@ class CriticalChains:
             earlier, place = record.jobs[step], self._last_batches.get(record.jobs[step].id)
             if place or record.progress[step].is_done:
                 ended = self._at(place).end if place else record.progress[step].ended
-                wait = Link("wait", ended, ended + earlier.wait, None, others, order_and_operation(earlier.id)[1])
+                wait = ChainLink("wait", ended, ended + earlier.wait, None, others, order_and_operation(earlier.id)[1])
                 yield _Condition(wait.end, place, wait, record.id)
-        yield _Condition(release, None, Link("release", now, release, None, others), record.id)
+        yield _Condition(release, None, ChainLink("release", now, release, None, others), record.id)
 
-    def _during(self, index: int, step: Step, order: str, *, is_own_queue: bool) -> Iterator[Link]:
+    def _during(self, index: int, step: Step, order: str, *, is_own_queue: bool) -> Iterator[ChainLink]:
         own = next((job for job in step.jobs if order_of(job) == order), None)
         if step.kind != "batch":
             cause: Cause = "change" if step.kind == "reconfigure" else "service"
-            link = Link(cause, 0, 0, index, configuration=step.configuration)
+            link = ChainLink(cause, 0, 0, index, configuration=step.configuration)
         elif own:
-            link = Link("work", 0, 0, index, operation=order_and_operation(own)[1])
+            link = ChainLink("work", 0, 0, index, operation=order_and_operation(own)[1])
         else:
-            link = Link("machine" if is_own_queue else "earlier_step", 0, 0, index, tuple(map(order_of, step.jobs)))
+            link = ChainLink(
+                "machine" if is_own_queue else "earlier_step", 0, 0, index, tuple(map(order_of, step.jobs))
+            )
         time, left, back = step.start, _working_time(step), self._back_at(index)
         for since, until in step.pauses:
             yield link._replace(start=time, end=since)
             left, repaired = left - (since - time), min(until, max(since, back))
-            yield Link("machine_repair", since, repaired, index)
-            yield Link("closed", repaired, until, index, work_left=left)
+            yield ChainLink("machine_repair", since, repaired, index)
+            yield ChainLink("closed", repaired, until, index, work_left=left)
             time = until
         yield link._replace(start=time, end=step.end)
 
-    def _before(self, index: int, step: Step, ready: int) -> Iterator[Link]:
+    def _before(self, index: int, step: Step, ready: int) -> Iterator[ChainLink]:
         """Why an activity does not start when it is ready. Open time that is too short counts with what cuts it."""
         if ready >= step.start:
             return
@@ -174,7 +176,9 @@ class CriticalChains:
             is_closed = (since, until) in breaks or shifts.earliest_start(
                 shop, index, since, duration, attended, ()
             ) > since
-            yield Link("closed" if is_closed else "maintenance", since, until, index, work_left=duration * is_closed)
+            yield ChainLink(
+                "closed" if is_closed else "maintenance", since, until, index, work_left=duration * is_closed
+            )
 
 
 def _working_time(step: Step) -> int:

@@ -8,7 +8,7 @@ from scheduler.errors import InputError
 from scheduler.model.shop import Shop
 from scheduler.units import from_ticks
 from twin import views
-from twin.analysis.critical_chain import CriticalChains, Link
+from twin.analysis.critical_chain import ChainLink, CriticalChains
 from twin.analysis.remedies import remedies
 from twin.rescheduling.timed_plan import TimedPlan
 from twin.state import pool
@@ -45,7 +45,7 @@ class Delays:
         chain = None if order in self._held else self._chains.of(order)
         links, end = chain or [], chain[-1].end if chain else state.clock
         late_by = 0 if chain is None or record.due is None else max(0, end - record.due)
-        by_cause: dict[object, list[Link]] = {}
+        by_cause: dict[object, list[ChainLink]] = {}
         for link in links:
             by_cause.setdefault(_total_key(link), []).append(link)
         neighbours = (list(group) for _, group in groupby(links, key=lambda link: (_total_key(link), link.operation)))
@@ -71,13 +71,13 @@ def explain_delay(state: ShopState, plan: TimedPlan, order: str) -> dict[str, An
     return Delays(state, plan).of(order)
 
 
-def _total_key(link: Link) -> tuple[object, ...]:
+def _total_key(link: ChainLink) -> tuple[object, ...]:
     if link.machine is None:
         return link.cause, link.orders, link.operation
     return link.cause, link.machine, None if link.cause == "change" else link.configuration
 
 
-def _entry(shop: Shop, links: Sequence[Link]) -> dict[str, Any]:
+def _entry(shop: Shop, links: Sequence[ChainLink]) -> dict[str, Any]:
     cause, index = links[0].cause, links[0].machine
     orders = list(dict.fromkeys(order for link in links for order in link.orders))
     names = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from scheduler.units import SECONDS_PER_UNIT, WEIGHT_SCALE, from_ticks, to_ticks
 from twin import wording
-from twin.analysis.critical_chain import Link
+from twin.analysis.critical_chain import ChainLink
 from twin.state.records import OrderRecord
 from twin.state.shop_state import ShopState
 
@@ -17,13 +17,13 @@ _HIGHEST_PRIORITY = 1e6
 Remedy = dict[str, Any]
 
 
-def remedies(state: ShopState, record: OrderRecord, chain: Sequence[Link]) -> list[Remedy]:
+def remedies(state: ShopState, record: OrderRecord, chain: Sequence[ChainLink]) -> list[Remedy]:
     """Those that act on the longest waits come first. Times are plant time."""
     found = [*_overtime(state, chain), *_priority(state, record, chain), *_release(state, record, chain)]
     return [remedy for _, remedy in sorted(found, key=lambda entry: -entry[0])]
 
 
-def _overtime(state: ShopState, chain: Sequence[Link]) -> Iterator[tuple[int, Remedy]]:
+def _overtime(state: ShopState, chain: Sequence[ChainLink]) -> Iterator[tuple[int, Remedy]]:
     """The shift before a machine's last long break goes on. A gain before an earlier break is often lost again."""
     shop, plant, today = state.shop, state.shop.plant, from_ticks(state.clock)
     usual, waited = to_ticks(USUAL_OVERTIME_SECONDS / SECONDS_PER_UNIT[plant.time_unit]), Counter[int]()
@@ -41,13 +41,13 @@ def _overtime(state: ShopState, chain: Sequence[Link]) -> Iterator[tuple[int, Re
             yield ticks, {"kind": "overtime", "machine": machine, "start": start, "end": end, "text": text}
 
 
-def _needed(state: ShopState, link: Link, usual: int) -> int:
+def _needed(state: ShopState, link: ChainLink, usual: int) -> int:
     """Work that has to end within a shift gains nothing from overtime that is too short for it."""
     assert link.machine is not None
     return max(usual, link.work_left) if state.shop.at_shift_end[link.machine] == "finish" else usual
 
 
-def _priority(state: ShopState, record: OrderRecord, chain: Sequence[Link]) -> Iterator[tuple[int, Remedy]]:
+def _priority(state: ShopState, record: OrderRecord, chain: Sequence[ChainLink]) -> Iterator[tuple[int, Remedy]]:
     """It is to come before every order that it queues behind."""
     queueing = [link for link in chain if link.cause in ("machine", "earlier_step") and link.orders]
     if not queueing:
@@ -64,7 +64,7 @@ def _priority(state: ShopState, record: OrderRecord, chain: Sequence[Link]) -> I
         yield sum(link.end - link.start for link in queueing), remedy
 
 
-def _release(state: ShopState, record: OrderRecord, chain: Sequence[Link]) -> Iterator[tuple[int, Remedy]]:
+def _release(state: ShopState, record: OrderRecord, chain: Sequence[ChainLink]) -> Iterator[tuple[int, Remedy]]:
     now = from_ticks(state.clock)
     for link in (link for link in chain if link.cause == "release"):
         planned = wording.when(state.shop.plant, from_ticks(link.end), now)

@@ -12,6 +12,8 @@ from scheduler.model.dates import MARKERS_AS_UTC, Timestamp
 from scheduler.model.fields import MAX_PLANT_TIME, Id, Record, refuse_flag
 from scheduler.model.plant import Plant
 from scheduler.units import to_ticks
+from twin import wording
+from twin.events.field_kinds import date_fields, field_kinds
 from twin.simulation.floor import Floor
 from twin.state.records import OrderRecord
 from twin.state.shop_state import ShopState
@@ -72,6 +74,10 @@ class BaseEvent(Record):
     keeps_bound: ClassVar[bool] = False
     """Whether a bound that was proven before it still holds."""
     asks_for_solve: ClassVar[bool] = True
+    chart_mark: ClassVar[Literal["arrival", "cancel", "down", "up", "other"]] = "other"
+    """The symbol that marks the event on a Gantt chart."""
+    chart_text: ClassVar[str] = ""
+    """The text of that mark, with fields of the event in braces. Empty gives the type in words."""
 
     def not_before(self, state: ShopState) -> int:
         """The earliest time at which it can take effect, whatever its date."""
@@ -81,7 +87,7 @@ class BaseEvent(Record):
         """Raise InputError, naming the field, if it does not fit the shop. Returns the order that it brings, if any."""
         raise NotImplementedError
 
-    def doubts(self, state: ShopState) -> Iterator[str]:
+    def likely_mistakes(self, state: ShopState) -> Iterator[str]:
         """What looks wrong in it, although it has passed its check."""
         return iter(())
 
@@ -96,9 +102,17 @@ class BaseEvent(Record):
         """Change the shop, and say in words what happened. If the shop has overtaken it, it changes nothing."""
         raise NotImplementedError
 
+    def chart_label(self, plant: Plant | None) -> str:
+        """Return `chart_text` filled in. With a plant, its durations are written as a planner reads them."""
+        fields = dict(self)
+        for name, kind in field_kinds(type(self)).items():
+            if kind == "duration" and (span := fields[name]) is not None:
+                fields[name] = wording.work_duration(plant, span) if plant else f"{span:g}"
+        return self.chart_text.format(**fields) or self.type.replace("_", " ")
+
     def with_definite_dates(self, plant: Plant) -> Self:
         """The event with its dates as this plant reads them, so that they mean the same wherever it is stored."""
-        return with_definite_dates(self, plant, "timestamp")
+        return with_definite_dates(self, plant, *date_fields(type(self)))
 
     def to_document(self, *, as_utc: bool = False) -> dict[str, Any]:
         """The event as JSON data, without defaults. `parse_event` reads it back unchanged."""

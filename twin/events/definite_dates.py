@@ -6,6 +6,7 @@ from typing import Any
 from scheduler.model.calendars import Stretch
 from scheduler.model.orders import Order
 from scheduler.model.plant import Machine, Plant
+from twin.events.base import with_definite_dates
 
 _MINUTE = timedelta(minutes=1)
 
@@ -34,8 +35,8 @@ def _with_definite_calendar(owner: Plant | Machine, plant: Plant) -> Any:
 
 
 def _definite(record: Any, plant: Plant, *fields: str) -> Any:
-    given = {field: moment for field in fields if (moment := getattr(record, field)) is not None}
-    dates = {field: _storable(plant.definite(moment, end_of_day=field == "due")) for field, moment in given.items()}
+    record = with_definite_dates(record, plant, *fields)
+    dates = {field: _storable(moment) for field in fields if (moment := getattr(record, field)) is not None}
     return record.model_copy(update=dates) if dates else record
 
 

@@ -43,6 +43,8 @@ class OrderHeld(_Decision):
     type: Literal["order_held"] = "order_held"
     reason: Note = None
 
+    chart_text = "{order_id} was put on hold"
+
     def _decided(self, state: ShopState, record: OrderRecord) -> OrderRecord:
         return record._replace(hold=f"it is on hold: {self.reason}" if self.reason else "it is on hold")
 
@@ -59,6 +61,8 @@ class OrderResumed(_Decision):
 
     type: Literal["order_resumed"] = "order_resumed"
     reason: Note = None
+
+    chart_text = "{order_id} was resumed"
 
     def _decided(self, state: ShopState, record: OrderRecord) -> OrderRecord:
         return record._replace(hold=None)
@@ -86,6 +90,8 @@ class OrderPinned(_AboutPins):
     type: Literal["order_pinned"] = "order_pinned"
     machine: Id
     next: bool = Field(default=False, description="It also goes ahead of all unstarted work on that machine.")
+
+    chart_text = "{order_id} was pinned to {machine}"
 
     def check(self, state: ShopState, time: int) -> None:
         super().check(state, time)
@@ -127,6 +133,8 @@ class OrderUnpinned(_AboutPins):
     """The order, or one operation of it, may go anywhere again."""
 
     type: Literal["order_unpinned"] = "order_unpinned"
+
+    chart_text = "{order_id} was unpinned"
 
     def check(self, state: ShopState, time: int) -> None:
         super().check(state, time)

@@ -7,9 +7,9 @@ from scheduler.model.plant import Plant
 from scheduler.units import SECONDS_PER_UNIT, from_ticks, to_ticks
 from twin import wording
 from twin.events.base import EventError, MachineEvent, OvertakenError
-from twin.events.doubts import in_days, is_long, on_the_clock
 from twin.events.machines import BatchDelayed, StateReport
 from twin.events.parsing import Event
+from twin.events.plausibility import in_days, is_long, on_the_clock
 from twin.events.reports import BatchStarted, FloorReport
 from twin.simulation.floor import Floor
 from twin.state.changed_shop import retired_in
@@ -59,10 +59,10 @@ def on_receipt(state: ShopState, event: Event, skew: int) -> tuple[Event, list[s
     return event.model_copy(update={"time": from_ticks(state.clock), "original_time": from_ticks(dated)}), []
 
 
-def doubts(state: ShopState, event: Event) -> list[str]:
+def likely_mistakes(state: ShopState, event: Event) -> list[str]:
     """What looks wrong in an event that is about to be submitted. Nothing, if it will be refused."""
     try:
-        found, dated = list(event.doubts(state)), event_time(state.shop.plant, event)
+        found, dated = list(event.likely_mistakes(state)), event_time(state.shop.plant, event)
     except InputError:
         return []
     if isinstance(event, MachineEvent) and event.machine in retired_in(state.shop).machines:
@@ -72,6 +72,9 @@ def doubts(state: ShopState, event: Event) -> list[str]:
         behind = in_days(state, state.clock - dated)
         found.append(f"{_date_field(event)}: is {behind} behind the twin's clock; the event takes effect now")
     return found
+
+
+doubts = likely_mistakes
 
 
 def take_warnings(state: ShopState) -> list[tuple[str, str]]:

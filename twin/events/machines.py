@@ -7,7 +7,7 @@ from scheduler.errors import InputError
 from scheduler.model.fields import Duration, Id
 from scheduler.units import from_ticks, to_ticks
 from twin import wording
-from twin.events import doubts
+from twin.events import plausibility
 from twin.events.base import MachineEvent
 from twin.simulation import late_stops, transitions
 from twin.simulation.floor import Floor
@@ -55,9 +55,9 @@ class StateReport(MachineEvent):
         self.warn(state, f"{self.subject} is already {how}, so nothing changes")
         return f"{self.subject} was already {how}"
 
-    def _doubts_batch(self, floor: Floor, index: int, dated: int) -> bool:
+    def _keeps_batch(self, floor: Floor, index: int, dated: int) -> bool:
         """Whether the running batch is kept for now."""
-        is_kept = late_stops.doubt(floor, index, self.head, dated) and floor.reported
+        is_kept = late_stops.note_if_backdated(floor, index, self.head, dated) and floor.reported
         if is_kept:
             self.warn(floor.state, "the stop is dated before the running batch began, so that batch is kept for now")
         return is_kept
@@ -70,8 +70,8 @@ class _Stop(StateReport):
     def hint(self) -> int | None:
         return None if self.expected_duration is None else to_ticks(self.expected_duration)
 
-    def doubts(self, state: ShopState) -> Iterator[str]:
-        return doubts.about_duration(state, "expected_duration", self.hint)
+    def likely_mistakes(self, state: ShopState) -> Iterator[str]:
+        return plausibility.about_duration(state, "expected_duration", self.hint)
 
 
 class MachineDown(_Stop):
@@ -82,6 +82,9 @@ class MachineDown(_Stop):
 
     type: Literal["machine_down"] = "machine_down"
     batch: Literal["restart", "resume"] = "restart"
+
+    chart_mark = "down"
+    chart_text = "{machine} went down"
 
     @property
     def gives_up(self) -> bool:
@@ -96,7 +99,7 @@ class MachineDown(_Stop):
     def _follow(self, floor: Floor, index: int, dated: int) -> str:
         state, machine, news = floor.state, floor.state.machines[index], []
         if machine.down is None:
-            resume = self.batch == "resume" or self._doubts_batch(floor, index, dated)
+            resume = self.batch == "resume" or self._keeps_batch(floor, index, dated)
             floor.break_machine(index, self.hint, resume=resume)
             return f"{self.machine} went down"
         paused, is_doubted = machine.work, machine.doubted_stop and machine.doubted_stop.configuration is None
@@ -117,6 +120,9 @@ class MachineUp(StateReport):
     """A machine is available again."""
 
     type: Literal["machine_up"] = "machine_up"
+
+    chart_mark = "up"
+    chart_text = "{machine} came back"
 
     def _follow(self, floor: Floor, index: int, dated: int) -> str:
         if floor.state.machines[index].down is None:
@@ -147,11 +153,14 @@ class ConfigurationDown(_Stop, _ConfigurationReport):
 
     type: Literal["configuration_down"] = "configuration_down"
 
+    chart_mark = "down"
+    chart_text = "{configuration} on {machine} failed"
+
     def _follow(self, floor: Floor, index: int, dated: int) -> str:
         state, machine = floor.state, floor.state.machines[index]
         if self.head not in machine.configurations_down:
             hint = None if self.rules else self.hint  # Release 1.0 did not plan on it.
-            floor.break_configuration(index, self.head, hint, abort=not self._doubts_batch(floor, index, dated))
+            floor.break_configuration(index, self.head, hint, abort=not self._keeps_batch(floor, index, dated))
             return f"{self.subject} failed"
         late_stops.settle(floor, index, self.head, dated, is_over=False)
         failures = dict(machine.configuration_failures)
@@ -168,6 +177,9 @@ class ConfigurationUp(_ConfigurationReport):
 
     type: Literal["configuration_up"] = "configuration_up"
 
+    chart_mark = "up"
+    chart_text = "{configuration} on {machine} came back"
+
     def _follow(self, floor: Floor, index: int, dated: int) -> str:
         if self.head not in floor.state.machines[index].configurations_down:
             return self._already(floor.state, "up")
@@ -182,8 +194,10 @@ class BatchDelayed(MachineEvent):
     type: Literal["batch_delayed"] = "batch_delayed"
     delay: Duration
 
-    def doubts(self, state: ShopState) -> Iterator[str]:
-        return doubts.about_duration(state, "delay", to_ticks(self.delay))
+    chart_text = "{machine} was delayed by {delay}"
+
+    def likely_mistakes(self, state: ShopState) -> Iterator[str]:
+        return plausibility.about_duration(state, "delay", to_ticks(self.delay))
 
     def apply(self, floor: Floor) -> str:
         index = self.index(floor.state)

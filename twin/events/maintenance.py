@@ -13,8 +13,8 @@ from scheduler.model.order_jobs import ticks_of
 from scheduler.model.plant import Plant
 from scheduler.units import from_ticks
 from twin import wording
-from twin.events import doubts
-from twin.events.base import MachineEvent, OvertakenError, with_definite_dates
+from twin.events import plausibility
+from twin.events.base import MachineEvent, OvertakenError
 from twin.simulation.floor import Floor
 from twin.state import maintenance
 from twin.state.shop_state import ShopState
@@ -29,6 +29,8 @@ class MaintenancePlanned(MachineEvent):
     start: Moment
     end: Moment
 
+    chart_text = "maintenance was planned for {machine}"
+
     def check(self, state: ShopState, time: int) -> None:
         super().check(state, time)
         start, end = self.window(state.shop.plant)
@@ -40,30 +42,27 @@ class MaintenancePlanned(MachineEvent):
         if count >= MAX_MAINTENANCE_WINDOWS:
             raise InputError(f"start: machine {self.machine!r} already has {MAX_MAINTENANCE_WINDOWS:,} windows planned")
 
-    def doubts(self, state: ShopState) -> Iterator[str]:
+    def likely_mistakes(self, state: ShopState) -> Iterator[str]:
         start, end = self.window(state.shop.plant)
-        if doubts.is_long(state, end - start):
+        if plausibility.is_long(state, end - start):
             yield (
-                f"end: the window closes {self.machine} for {doubts.in_days(state, end - start)}; "
+                f"end: the window closes {self.machine} for {plausibility.in_days(state, end - start)}; "
                 f"if that is a mistake, send maintenance_cancelled with the maintenance_id {self.id!r}"
             )
         else:
-            yield from doubts.about_date(state, "start", start)
+            yield from plausibility.about_date(state, "start", start)
 
     def apply(self, floor: Floor) -> str:
         state, window = floor.state, self.window(floor.state.shop.plant)
         machine = state.machines[self.index(state)]
         if window[1] <= state.clock:
-            ended = doubts.on_the_clock(state, window[1])
+            ended = plausibility.on_the_clock(state, window[1])
             self.warn(state, f"end: the window is already over, since {ended}, so nothing changes")
         elif window in machine.maintenance:
             self.warn(state, f"{self.machine} already has this window; it stays until each of the two is cancelled")
         maintenance.plan(machine, self.id, window, state.clock)
         times = wording.between(state.shop.plant, from_ticks(window[0]), from_ticks(window[1]), from_ticks(state.clock))
         return f"maintenance was planned on {self.machine}, {times}"
-
-    def with_definite_dates(self, plant: Plant) -> Self:
-        return with_definite_dates(self, plant, "timestamp", "start", "end")
 
     def window(self, plant: Plant) -> Window:
         return ticks_of(plant.plant_time, "start", self.start), ticks_of(plant.plant_time, "end", self.end)
@@ -76,6 +75,8 @@ class MaintenanceCancelled(MachineEvent):
     maintenance_id: Id | None = Field(default=None, description="The id of the maintenance_planned event.")
     start: Moment | None = None
     end: Moment | None = None
+
+    chart_text = "maintenance was cancelled for {machine}"
 
     def not_before(self, state: ShopState) -> int:
         return self._announced_at(state) or 0
@@ -91,9 +92,6 @@ class MaintenanceCancelled(MachineEvent):
             self.warn(state, "the window is already over or cancelled, so nothing changes")
         maintenance.cancel(state.machines[self.index(state)], names, windows, state.clock)
         return f"maintenance on {self.machine} was cancelled"
-
-    def with_definite_dates(self, plant: Plant) -> Self:
-        return with_definite_dates(self, plant, "timestamp", "start", "end")
 
     def means(self, plant: Plant, name: str | None, window: Window) -> bool:
         """Whether it cancels the window that the event `name` planned."""

@@ -8,7 +8,7 @@ from twin.events.base import OvertakenError
 from twin.rescheduling.validation import batch_fault
 from twin.state import batches, pool
 from twin.state.order_jobs import jobs_in_force
-from twin.state.records import JobProgress, OrderRecord, QueuedBatch, with_pieces
+from twin.state.records import JobProgress, OrderRecord, QueuedBatch
 from twin.state.shop_state import ShopState
 
 
@@ -45,7 +45,7 @@ def install(state: ShopState, old: OrderRecord, new: OrderRecord) -> None:
 
 
 def still_fits(state: ShopState, index: int, batch: QueuedBatch) -> bool:
-    lots = [(state.waiting[job], n) for job, n in with_pieces(batch.jobs, batch.pieces) if job in state.waiting]
+    lots = state.waiting_lots(batch)
     if not batch.pieces and any(job.quantity > 1 for job, _ in lots):
         return False
     return not (lots and batch_fault(state.shop, state.shop.slot(index, batch.configuration), lots))

@@ -15,7 +15,7 @@ from scheduler.model.order_jobs import MAX_BATCHES, fewest_batches, ticks_of
 from scheduler.model.orders import Order, OrderKind, ProcessingTimes, Routing
 from scheduler.model.plant import MAX_JOBS, MAX_ORDER_SLOTS, MAX_ORDERS, Plant
 from scheduler.units import WEIGHT_SCALE
-from twin.events import doubts, order_changes
+from twin.events import order_changes, plausibility
 from twin.events.base import BaseEvent, OvertakenError, with_definite_dates
 from twin.simulation.floor import Floor
 from twin.state import pool
@@ -33,6 +33,8 @@ class OrderArrived(BaseEvent):
     type: Literal["order_arrived"] = "order_arrived"
     order: Order
 
+    chart_mark = "arrival"
+    chart_text = "{order.id} arrived"
     keeps_bound: ClassVar[bool] = True  # More work cannot shorten the best plan.
 
     def check(self, state: ShopState, time: int) -> OrderRecord | None:
@@ -49,11 +51,11 @@ class OrderArrived(BaseEvent):
             self._reopened(state, record)
         return None if name in state.expected else record
 
-    def doubts(self, state: ShopState) -> Iterator[str]:
+    def likely_mistakes(self, state: ShopState) -> Iterator[str]:
         jobs = self._jobs(state)
-        yield from doubts.about_work(state, jobs, "order.")
-        yield from doubts.about_dates(state, jobs[0], "order.")
-        yield from doubts.about_retired(state, self.order, "order.")
+        yield from plausibility.about_work(state, jobs, "order.")
+        yield from plausibility.about_dates(state, jobs[0], "order.")
+        yield from plausibility.about_retired(state, self.order, "order.")
 
     def apply(self, floor: Floor) -> str:
         state, name = floor.state, self.order.id
@@ -133,6 +135,9 @@ class OrderCancelled(OrderEvent):
 
     type: Literal["order_cancelled"] = "order_cancelled"
 
+    chart_mark = "cancel"
+    chart_text = "{order_id} was cancelled"
+
     def apply(self, floor: Floor) -> str:
         if not pool.open_order(floor.state, self.order_id):
             self.too_late(floor.state)
@@ -159,6 +164,8 @@ class OrderChanged(OrderEvent):
     height: Size | None = None
     kind: OrderKind | None = None
 
+    chart_text = "{order_id} was changed"
+
     @property
     def work_fields(self) -> dict[str, Any]:
         """What it sets in the order, dates and priority aside. A product with no times brings its own."""
@@ -180,14 +187,14 @@ class OrderChanged(OrderEvent):
         elif self.work_fields.keys() & {"processing_times", "operations"}:
             jobs_in_force(state.shop, Order.model_construct(id=self.order_id, **self.work_fields))
 
-    def doubts(self, state: ShopState) -> Iterator[str]:
+    def likely_mistakes(self, state: ShopState) -> Iterator[str]:
         if not (record := pool.open_order(state, self.order_id) or state.expected.get(self.order_id)):
             return
         if work := self.work_fields:
-            yield from doubts.about_work(state, self._changed(state, record).jobs)
-            yield from doubts.about_retired(state, Order.model_construct(id=self.order_id, **work))
+            yield from plausibility.about_work(state, self._changed(state, record).jobs)
+            yield from plausibility.about_retired(state, Order.model_construct(id=self.order_id, **work))
         if fields := self._job_fields(state.shop.plant):
-            yield from doubts.about_dates(state, replace(record.jobs[0], **fields))
+            yield from plausibility.about_dates(state, replace(record.jobs[0], **fields))
 
     def apply(self, floor: Floor) -> str:
         state, order = floor.state, self.order_id
@@ -214,9 +221,6 @@ class OrderChanged(OrderEvent):
                 if any(batch.frozen and order in map(order_of, batch.jobs) for batch in machine.queue):
                     machine.thaw()
         return f"order {order} changed"
-
-    def with_definite_dates(self, plant: Plant) -> Self:
-        return with_definite_dates(self, plant, "timestamp", "release", "due")
 
     def to_document(self, *, as_utc: bool = False) -> dict[str, Any]:
         return dict.fromkeys(sorted(self.model_fields_set & REMOVED_BY_NULL)) | super().to_document(as_utc=as_utc)

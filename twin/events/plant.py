@@ -31,6 +31,8 @@ class PlantChanged(BaseEvent):
     type: Literal["plant_changed"] = "plant_changed"
     plant: Annotated[Plant, BeforeValidator(_strictly)]
 
+    chart_text = "the plant was changed"
+
     def check(self, state: ShopState, time: int) -> None:
         self._change(state)
 

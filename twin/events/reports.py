@@ -74,7 +74,7 @@ class FloorReport(MachineEvent):
 
     def _require_fit(self, state: ShopState, known: KnownBatch, slot: int) -> None:
         shop, cannot = state.shop, f"machine: {self.machine!r} cannot make batch {self.batch_id!r}"
-        lots = [(state.waiting[job], n) for job, n in with_pieces(known.jobs, known.pieces) if job in state.waiting]
+        lots = state.waiting_lots(known)
         if any(state.orders[job.order].jobs[job.step].times[slot] < 0 for job, _ in lots):
             raise OvertakenError(cannot)
         if self.rules:
@@ -93,6 +93,8 @@ class BatchStarted(FloorReport):
 
     type: Literal["batch_started"] = "batch_started"
     started: PlantTime | None = Field(default=None, description="When it began, if before the event's own date.")
+
+    chart_text = "{batch_id} started on {machine}"
 
     def _follow(self, floor: Floor, index: int, known: KnownBatch) -> str:
         state, name, machine = floor.state, self.batch_id, floor.state.machines[index]
@@ -117,6 +119,8 @@ class BatchCompleted(FloorReport):
     produced: Annotated[list[BatchItem], Field(max_length=MAX_ORDERS)] | None = Field(
         default=None, description="All the good pieces. An item of the batch that is not listed has none."
     )
+
+    chart_text = "{batch_id} was completed on {machine}"
 
     def _batch(self, state: ShopState) -> KnownBatch:
         known = super()._batch(state)

@@ -56,7 +56,7 @@ def install(
     drift.absorb(state, drift_threshold, solved=solved)
     retired = [batch for queue in dropped for batch in queue]
     for batch in retired:
-        batches.note(state, batch.id, state.past.batches.get(batch.id) or batches.as_known(batch), len(retired))
+        batches.retire(state, batch, len(retired))
     for index, (machine, queue) in enumerate(zip(state.machines, adopted.queues, strict=True)):
         machine.queue = queue
         if work := machine.work:

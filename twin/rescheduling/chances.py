@@ -8,8 +8,8 @@ from typing import Any
 from scheduler.model.jobs import order_of
 from scheduler.timing.lateness import forecasts
 from scheduler.units import from_ticks
-from twin.rescheduling.remaining import running_variance, variance_of
 from twin.rescheduling.timed_plan import TimedPlan
+from twin.rescheduling.variances import end_variances, running_variance
 from twin.simulation.transitions import expected_end
 from twin.state.shop_state import ShopState
 
@@ -32,9 +32,8 @@ def order_chances(state: ShopState, plan: TimedPlan) -> list[dict[str, Any]]:
 def _committed_ends(state: ShopState, plan: TimedPlan) -> Iterable[tuple[str, int, float]]:
     """The orders of the running and the frozen batches, which the plan's problem leaves out."""
     for index, machine in enumerate(state.machines):
-        variance = running_variance(state, index)
+        running, frozen = running_variance(state, index), plan.queues[index][: plan.frozen[index]]
         if machine.work:
-            yield from ((order_of(job), expected_end(state, index), variance) for job in machine.work.jobs)
-        for batch in plan.queues[index][: plan.frozen[index]]:
-            variance += variance_of(state, index, batch.configuration, batch.jobs, batch.pieces)
+            yield from ((order_of(job), expected_end(state, index), running) for job in machine.work.jobs)
+        for batch, variance in zip(frozen, end_variances(state, index, frozen, running), strict=True):
             yield from ((order_of(job), batch.end, variance) for job in batch.jobs)

@@ -4,7 +4,7 @@ from scheduler.model.jobs import Job
 from scheduler.model.problem import Problem
 from scheduler.timing.sequence import full_batches
 from twin.state import pins
-from twin.state.pool import is_ready
+from twin.state.pool import can_start
 from twin.state.records import Pin, QueuedBatch, with_pieces
 from twin.state.shop_state import ShopState
 
@@ -40,7 +40,7 @@ def _split(
     count, pieces = 0, 0
     for batch in queue:
         partners = [state.waiting[name] for name in batch.jobs if name != job.id]
-        if job.id not in batch.jobs or any(p.id in pinned or not _can_start(state, p) for p in partners):
+        if job.id not in batch.jobs or any(p.id in pinned or not can_start(state, p) for p in partners):
             break
         count, pieces = count + 1, pieces + dict(with_pieces(batch.jobs, batch.pieces))[job.id]
     if pieces == job.pieces:
@@ -69,7 +69,3 @@ def _quickest_slot(state: ShopState, problem: Problem, index: int, job: Job) -> 
 def _usable_slots(state: ShopState, job: Job, machine: str) -> list[int]:
     shop, down = state.shop, state.machines[state.shop.machine_index[machine]].configurations_down
     return [slot for slot in pins.slots_on(shop, job, machine) if shop.configuration_ids[slot] not in down]
-
-
-def _can_start(state: ShopState, job: Job) -> bool:
-    return job.release <= state.clock and is_ready(state, job)

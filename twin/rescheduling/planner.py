@@ -15,9 +15,9 @@ from scheduler.timing.timetable import Timetable, lay_out
 from scheduler.units import WEIGHT_SCALE, from_ticks
 from twin.rescheduling import adoption, drift
 from twin.rescheduling.adoption import NewQueues
+from twin.rescheduling.fork_check import check_in_fork
 from twin.rescheduling.policies import Policy
 from twin.rescheduling.preferences import is_worth_adopting, next_review, preferences_of
-from twin.rescheduling.rehearsal import rehearse
 from twin.rescheduling.remaining import RemainingProblem, lane_of, remaining_problem
 from twin.rescheduling.revisions import MAX_LISTED, Revision, RevisionKind, are_plain_reports, summarise
 from twin.rescheduling.timed_plan import TimedPlan, retimed_plan, timed_plan
@@ -49,7 +49,7 @@ class Verdict(NamedTuple):
     revision: Revision | None = None
 
 
-class _Rehearsed(NamedTuple):
+class _CheckedPlan(NamedTuple):
     new: NewQueues
     validation: str
     timetable: Timetable
@@ -98,7 +98,7 @@ class Planner:
         remaining = remaining_problem(state, self.thresholds, expedite=True)
         plan = self.policy.repair(remaining.problem, remaining.plan) if remaining.problem.jobs else remaining.plan
         valid = checked(remaining.problem, plan)
-        adopted = valid if isinstance(valid, str) else self._rehearsed(remaining, *valid, short=True)
+        adopted = valid if isinstance(valid, str) else self._checked_in_fork(remaining, *valid, short=True)
         if isinstance(adopted, str):
             raise InputError(f"policy: {self.policy.name} gave an invalid plan: {adopted}")
         unasked = [reason] if reason else drift.drift_causes(state, self.thresholds.drift)
@@ -147,7 +147,9 @@ class Planner:
         if not better and self._lost_to_the_clock(ticket, preferences, solved[1]):
             return Verdict("stale", "the floor moved on during the solve")
         self._retries = 0
-        adopted = self._rehearsed(remaining, *(rebased if better else in_force), short=result.is_executed or not better)
+        adopted = self._checked_in_fork(
+            remaining, *(rebased if better else in_force), short=result.is_executed or not better
+        )
         if isinstance(adopted, str):
             return Verdict("invalid", adopted)
         proved = self._take_bound(ticket, result, remaining)
@@ -209,19 +211,19 @@ class Planner:
             return None
         return planning.lower_bound, planning.tardiness_bound
 
-    def _rehearsed(
+    def _checked_in_fork(
         self, remaining: RemainingProblem, plan: Plan, timetable: Timetable, *, short: bool
-    ) -> _Rehearsed | str:
+    ) -> _CheckedPlan | str:
         """The queues of a valid plan once a fork has run them; else the fault."""
         new = adoption.queues_of(self.state, remaining, plan, timetable)
-        fault, verdict = rehearse(self.state, new.queues, short=short and bool(remaining.problem.routing_features))
-        return fault or _Rehearsed(new, verdict, timetable)
+        fault, verdict = check_in_fork(self.state, new.queues, short=short and bool(remaining.problem.routing_features))
+        return fault or _CheckedPlan(new, verdict, timetable)
 
     def _revise(
         self,
         kind: RevisionKind,
         remaining: RemainingProblem,
-        adopted: _Rehearsed,
+        adopted: _CheckedPlan,
         cause: str,
         events: Sequence[str],
         result: Result | None = None,

@@ -7,7 +7,7 @@ from scheduler.objectives.weights import Preferences, Weights
 from scheduler.timing.timetable import Timetable
 from scheduler.units import WEIGHT_SCALE
 from twin.settings import Settings, Thresholds
-from twin.state.planning import Change
+from twin.state.planning import ShopChange
 from twin.state.shop_state import ShopState
 
 MOVE_COST_PER_CHANGE = 0.015
@@ -27,7 +27,7 @@ MACHINE_TIME_WEIGHTS = (0.5, 0.6)
 
 
 def preferences_of(state: ShopState, settings: Settings) -> Preferences:
-    ahead = max([state.clock, *(machine.queue[-1].end for machine in state.machines if machine.queue)]) - state.clock
+    ahead = state.time_planned
     steadiness = _steadiness(state, ahead)
     weights = Weights(
         makespan=max(LEAST_MAKESPAN_WEIGHT, 1 - steadiness),
@@ -79,7 +79,7 @@ def _steadiness(state: ShopState, ahead: int) -> float:
     return min(1.0, max(0.0, (turnover - TURNOVERS[0]) / (TURNOVERS[1] - TURNOVERS[0])))
 
 
-def _recent(state: ShopState) -> list[Change]:
+def _recent(state: ShopState) -> list[ShopChange]:
     return [change for change in state.planning.changes if change.time > max(0, state.clock - _recent_span(state))]
 
 

@@ -11,11 +11,12 @@ from scheduler.timing.timetable import Step, Timetable, lay_out
 from scheduler.units import NEVER
 from twin.rescheduling.next_pins import put_next_first
 from twin.rescheduling.starvation import expedite_starving
+from twin.rescheduling.variances import end_variances, running_variance
 from twin.settings import Thresholds
 from twin.simulation.transitions import expected_end
 from twin.state import failed_heads
 from twin.state.batches import live_batches
-from twin.state.records import Pieces, QueuedBatch, Queues, with_pieces
+from twin.state.records import QueuedBatch, Queues, with_pieces
 from twin.state.shop_state import ShopState
 
 AnyQueues = Sequence[Sequence[QueuedBatch]]
@@ -182,22 +183,6 @@ def _machine_start(state: ShopState, index: int) -> MachineStart:
     )
 
 
-def variance_of(state: ShopState, index: int, configuration: str, jobs: tuple[str, ...], pieces: Pieces) -> float:
-    """Of a batch's duration."""
-    slot, variance = state.shop.slot(index, configuration), 0.0
-    for name, count in with_pieces(jobs, pieces):
-        record = state.orders[order_of(name)]
-        job = state.waiting.get(name) or record.jobs[record.step_of(name)]
-        variance += (job.spread * count * job.times.item(slot)) ** 2
-    return variance
-
-
-def running_variance(state: ShopState, index: int) -> float:
-    """Of the running batch's end. No report says how it has gone so far, so all of its duration is in doubt."""
-    work = state.machines[index].work
-    return variance_of(state, index, work.configuration, work.jobs, work.pieces) if work else 0.0
-
-
 def _commit(state: ShopState, jobs: dict[str, Job], name: str, end: int) -> str | None:
     """Note in `jobs` that pieces of one will end at a time that no plan can change. Returns the job that must wait."""
     record = state.orders[order_of(name)]
@@ -227,9 +212,9 @@ def _less_frozen(state: ShopState, all_jobs: Iterable[Job], frozen: Queues) -> t
 def _after(state: ShopState, index: int, start: MachineStart, steps: Sequence[Step]) -> MachineStart:
     if not steps:
         return start
-    wear, variance = dict(start.wear), float(start.deviation) ** 2
+    wear = dict(start.wear)
+    *_, variance = end_variances(state, index, steps, float(start.deviation) ** 2)
     for step in steps:
-        variance += variance_of(state, index, step.configuration, step.jobs, step.pieces)
         name, slot = step.configuration, state.shop.slot(index, step.configuration)
         work = sum(pieces * state.waiting[job].times.item(slot) for job, pieces in with_pieces(step.jobs, step.pieces))
         wear[name] = 0 if step.kind == "service" else wear.get(name, 0) + work

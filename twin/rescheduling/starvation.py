@@ -1,6 +1,6 @@
 """No order waits for ever, however many more urgent ones keep arriving."""
 
-from twin.state.pool import is_ready
+from twin.state.pool import can_start
 from twin.state.records import QueuedBatch, Queues, with_pieces
 from twin.state.shop_state import MachineState, ShopState
 
@@ -29,15 +29,16 @@ def expedite_starving(
         for job in queue[position].jobs
         if promised.get(job, state.clock) < overdue_from
         and (deadline := _deadline(state, job)) < overdue_from
-        and _can_start(state, job)
+        and can_start(state, state.waiting[job])
         and queue[position].configuration not in machine.configurations_down
     ]
     if not starving or any(batch.expedited for batch in queue):
         return queue, frozen
     position = min(starving)[1]
     batch = queue[position]
-    ready = {job: pieces for job, pieces in with_pieces(batch.jobs, batch.pieces) if _can_start(state, job)}
-    others = {job: pieces for job, pieces in with_pieces(batch.jobs, batch.pieces) if job not in ready}
+    lots = dict(with_pieces(batch.jobs, batch.pieces))
+    ready = {job: pieces for job, pieces in lots.items() if can_start(state, state.waiting[job])}
+    others = {job: pieces for job, pieces in lots.items() if job not in ready}
     expedited, rest = batch.keeping(ready)._replace(expedited=True), [batch.keeping(others)] if others else []
     return [*queue[:frozen], expedited, *queue[frozen:position], *rest, *queue[position + 1 :]], frozen + 1
 
@@ -45,8 +46,3 @@ def expedite_starving(
 def _deadline(state: ShopState, name: str) -> int:
     job = state.waiting[name]
     return max(state.planning.promised[name], job.release, job.due or 0)
-
-
-def _can_start(state: ShopState, name: str) -> bool:
-    job = state.waiting[name]
-    return job.release <= state.clock and is_ready(state, job)

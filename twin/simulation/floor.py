@@ -22,7 +22,7 @@ from twin.state.records import Breakdown, Phase, with_pieces
 from twin.state.shop_state import ShopState, Work
 
 Process = Generator[simpy.Event, Any, None]
-Cause = Literal["abort", "pause", "review"]
+Interruption = Literal["abort", "pause", "review"]
 
 # An interrupted timeout stays in SimPy's queue until its time, so the queue is rebuilt now and then.
 _INTERRUPTS_BEFORE_REBUILD = 2000
@@ -124,7 +124,7 @@ class Floor:
             self._interrupts, self._handled, self._step_ended = 0, 0, {}
         return self._env
 
-    def _interrupt(self, index: int, cause: Cause) -> None:
+    def _interrupt(self, index: int, cause: Interruption) -> None:
         env = self._environment()
         self._processes[index].interrupt(cause)
         self._interrupts += 1
@@ -179,7 +179,7 @@ class Floor:
         yield env.timeout(max(0, half_tick - env.now))
         self.state.clock = int(env.now) // 2
 
-    def _stop(self, index: int, cause: Cause | None) -> None:
+    def _stop(self, index: int, cause: Interruption | None) -> None:
         work = self.state.machines[index].work
         if work is not None and cause == "abort":
             transitions.abort(self.state, index, work)

@@ -13,7 +13,7 @@ from twin.state.records import with_pieces
 from twin.state.shop_state import DoubtedStop, ShopState
 
 
-def doubt(floor: Floor, index: int, configuration: str | None, dated: int) -> bool:
+def note_if_backdated(floor: Floor, index: int, configuration: str | None, dated: int) -> bool:
     """Note a stop that is about to abort the running batch. Returns whether it is dated before that batch began."""
     machine = floor.state.machines[index]
     if (work := machine.work) is None or work.kind != "batch" or configuration not in (None, work.configuration):

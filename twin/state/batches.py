@@ -26,6 +26,11 @@ def note(state: ShopState, batch_id: str, known: KnownBatch, retiring: int = 0) 
     remember(state.past.batches, batch_id, known, max(RETIRED_BATCHES_KEPT + retiring, len(state.past.batches)))
 
 
+def retire(state: ShopState, batch: QueuedBatch, retiring: int = 0) -> None:
+    """Remember a batch that leaves the plan, since the floor may yet report on it. `retiring` is as in `note`."""
+    note(state, batch.id, state.past.batches.get(batch.id) or as_known(batch), retiring)
+
+
 def mark(state: ShopState, batch_id: str, status: BatchStatus, since: int) -> None:
     if known := state.past.batches.get(batch_id):
         note(state, batch_id, KnownBatch(known.configuration, known.jobs, status, since, known.pieces))
@@ -49,7 +54,7 @@ def withdraw(
             if names.isdisjoint(batch.jobs) or unless(index, batch):
                 queue.append(batch)
                 continue
-            note(state, batch.id, state.past.batches.get(batch.id) or as_known(batch))
+            retire(state, batch)
             if others := {job: n for job, n in with_pieces(batch.jobs, batch.pieces) if job not in names}:
                 queue.append(batch.keeping(others)._replace(id=f"B{planning.next_batch}"))
                 planning.next_batch += 1

@@ -13,7 +13,7 @@ from scheduler.model.orders import steps_of
 from scheduler.model.shop import Shop
 from twin.state import batches
 from twin.state.durations import MOST_SPREAD, DurationEstimate, estimates_of, has_moved
-from twin.state.records import QueuedBatch, with_pieces
+from twin.state.records import QueuedBatch
 from twin.state.shop_state import ShopState
 
 
@@ -55,7 +55,7 @@ def drop_batches_that_no_longer_fit(state: ShopState) -> None:
     for index, machine in enumerate(state.machines):
         if unfit := [batch for batch in machine.queue if not _fits(state, index, batch)]:
             for batch in unfit:
-                batches.note(state, batch.id, state.past.batches.get(batch.id) or batches.as_known(batch), len(unfit))
+                batches.retire(state, batch, len(unfit))
             dropped = {batch.id for batch in unfit}
             machine.queue = tuple(batch for batch in machine.queue if batch.id not in dropped)
 
@@ -80,7 +80,7 @@ def basis_of(shop: Shop, index: int, configuration: str, products: Sequence[str]
 
 def _fits(state: ShopState, index: int, batch: QueuedBatch) -> bool:
     slot = state.shop.slot(index, batch.configuration)
-    lots = [(state.waiting[job], n) for job, n in with_pieces(batch.jobs, batch.pieces) if job in state.waiting]
+    lots = state.waiting_lots(batch)
     work = sum(pieces * job.times.item(slot) for job, pieces in lots)
     return sum(pieces for _, pieces in lots) <= 1 or work <= state.shop.max_batch_work.item(slot)
 

@@ -7,7 +7,7 @@ MAX_UNSOLVED_EVENTS = 1000
 CHANGES_KEPT = 100
 
 
-class Change(NamedTuple):
+class ShopChange(NamedTuple):
     """An instant at which a repair called for a re-solve."""
 
     time: int
@@ -29,7 +29,7 @@ class Planning:
     solved_at: int | None = None
     review_at: int | None = None
     """When to solve again although nothing has changed."""
-    changes: tuple[Change, ...] = ()
+    changes: tuple[ShopChange, ...] = ()
     has_uncounted_change: bool = False
     orders_seen: int | None = None
     lower_bound: int | None = None
@@ -57,7 +57,7 @@ class Planning:
         arrived = 0 if self.orders_seen is None else max(0, orders_seen - self.orders_seen)
         if earlier and earlier[-1].time == now:
             earlier, arrived = earlier[:-1], arrived + earlier[-1].orders
-        self.changes, self.orders_seen = (*earlier, Change(now, arrived))[-CHANGES_KEPT:], orders_seen
+        self.changes, self.orders_seen = (*earlier, ShopChange(now, arrived))[-CHANGES_KEPT:], orders_seen
 
     @property
     def has_forgotten_changes(self) -> bool:

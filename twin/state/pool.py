@@ -72,6 +72,11 @@ def is_ready(state: ShopState, job: Job) -> bool:
     return job.step == 0 or all(progress.is_done for progress in state.orders[job.order].progress[: job.step])
 
 
+def can_start(state: ShopState, job: Job) -> bool:
+    """Return whether a waiting job is released and all its pieces have ended the earlier steps."""
+    return job.release <= state.clock and is_ready(state, job)
+
+
 def cancel(state: ShopState, order: str) -> None:
     if (record := state.orders.get(order)) and not record.cancelled:
         state.tally.cancelled += 1

@@ -25,6 +25,7 @@ from twin.state.records import (
     QueuedBatch,
     TracedActivity,
     UnconfirmedBatch,
+    with_pieces,
 )
 from twin.state.time_scale import TimeClass
 
@@ -195,6 +196,15 @@ class ShopState:
     def order_time(self) -> int:
         """The mean processing time of the usual jobs so far, up to one full batch of each: the scale of this shop."""
         return self.tally.job_ticks // max(1, self.tally.jobs_timed) or TICKS_PER_UNIT
+
+    @property
+    def time_planned(self) -> int:
+        """The ticks from now until the last queued batch is planned to end, or 0 if none is still to end."""
+        return max([self.clock, *(machine.queue[-1].end for machine in self.machines if machine.queue)]) - self.clock
+
+    def waiting_lots(self, batch: QueuedBatch | KnownBatch) -> list[tuple[Job, int]]:
+        """Return those jobs of a batch that still have pieces waiting, each with its pieces in the batch."""
+        return [(self.waiting[job], n) for job, n in with_pieces(batch.jobs, batch.pieces) if job in self.waiting]
 
     def knows(self, order: str) -> bool:
         return order in self.orders or order in self.expected or order in self.past.orders

@@ -27,7 +27,6 @@ from twin.state.records import (
     Pin,
     TracedActivity,
     UnconfirmedBatch,
-    with_pieces,
 )
 from twin.state.shop_state import MachineState, ShopState, Tally
 from twin.storage.migrations import FIRST_SNAPSHOT_FORMAT, snapshot_from_version_1
@@ -211,7 +210,7 @@ def _restore_machines(state: ShopState, stored: _Snapshot) -> None:
         state.machines[shop.machine_index[name]] = machine = stored.machines[name]
         # A batch that was filled on learned times need not fit on the nominal ones.
         for batch in () if stored.plans_on_learned_times else machine.queue:
-            lots = [(state.waiting[job], n) for job, n in with_pieces(batch.jobs, batch.pieces) if job in state.waiting]
+            lots = state.waiting_lots(batch)
             if fault := lots and batch_fault(shop, shop.slots[name][batch.configuration], lots):
                 raise InputError(f"batch {batch.id} on {name} {fault}")
 

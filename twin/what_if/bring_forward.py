@@ -7,17 +7,31 @@ import numpy as np
 
 from scheduler.model.plan import Plan
 from scheduler.units import NEVER
-from twin.analysis.least_change import LOTS_IN_ANY_TRIAL, LOTS_PER_WORK, Ends, LeastChange, Repair, Trial, without_jobs
+from twin.what_if.least_change import (
+    LOTS_IN_ANY_TRIAL,
+    LOTS_PER_WORK,
+    Ends,
+    JudgedPlan,
+    LeastChange,
+    Repair,
+    without_jobs,
+)
 
 LAST_ORDERS_TRIED = 10
 
 
-class Advance(LeastChange):
+class BringForward(LeastChange):
     """Judges plans as `LeastChange` does, but takes the tardiness and the makespan that they save off their cost."""
 
-    def advanced(
-        self, best: Trial, named: Collection[str], repair: Repair, control: "Advance", in_force: Plan, work: float
-    ) -> Trial:
+    def improved(
+        self,
+        best: JudgedPlan,
+        named: Collection[str],
+        repair: Repair,
+        control: "BringForward",
+        in_force: Plan,
+        work: float,
+    ) -> JudgedPlan:
         """Place one order after another anew, where that saves more than it disturbs.
 
         `control` judges the shop without the event. A step that pays there too is no effect of the event, and is
@@ -33,13 +47,13 @@ class Advance(LeastChange):
                 best = trial
         return best
 
-    def _placed_anew(self, start: Trial, order: str, repair: Repair) -> Trial:
+    def _placed_anew(self, start: JudgedPlan, order: str, repair: Repair) -> JudgedPlan:
         """`start` itself, if that gains nothing."""
         jobs = frozenset(job.id for job in self._problem.jobs if job.order == order)
         trials = self.trials([repair(self._problem, without_jobs(start.plan, jobs))] if jobs else [])
         return min([start, *(t for t in trials if t.tardiness <= start.tardiness)], key=lambda trial: trial.cost)
 
-    def _candidates(self, trial: Trial, named: Collection[str]) -> Iterator[str]:
+    def _candidates(self, trial: JudgedPlan, named: Collection[str]) -> Iterator[str]:
         """The named orders, then the late ones with the costliest first, and then those that end the plan."""
         last = self._problem.last_jobs
         orders, ends = [self._problem.jobs[index].order for index in last], trial.timetable.job_ends[last]

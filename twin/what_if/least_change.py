@@ -39,7 +39,7 @@ class Published(NamedTuple):
     makespan: int
 
 
-class Trial(NamedTuple):
+class JudgedPlan(NamedTuple):
     plan: Plan
     timetable: Timetable
     tardiness: float
@@ -61,13 +61,13 @@ class LeastChange:
         self._weights = np.array([job.weight / WEIGHT_SCALE for job in last])
         self._undisturbed = self._ends[problem.last_jobs] > 0
 
-    def trials(self, plans: Iterable[Plan]) -> Iterator[Trial]:
+    def trials(self, plans: Iterable[Plan]) -> Iterator[JudgedPlan]:
         """Of those plans that are valid."""
         for plan in plans:
             if not isinstance(valid := checked(self._problem, plan), str):
                 yield self._judged(*valid)
 
-    def with_margin(self, best: Trial, rest: Plan, repair: Repair, now: int) -> Trial:
+    def with_margin(self, best: JudgedPlan, rest: Plan, repair: Repair, now: int) -> JudgedPlan:
         """A new order placed earlier, if that clearly leaves fewer orders to be late. `rest` is the plan without it."""
         problem = self._problem
         jobs = tuple(
@@ -83,9 +83,14 @@ class LeastChange:
                 return trial
         return best
 
-    def relieved(
-        self, plainest: Trial, rivals: Iterable[Trial], repairs: Collection[Repair], stopped: int | None, work: float
-    ) -> Trial:
+    def with_delays_reduced(
+        self,
+        plainest: JudgedPlan,
+        rivals: Iterable[JudgedPlan],
+        repairs: Collection[Repair],
+        stopped: int | None,
+        work: float,
+    ) -> JudgedPlan:
         """Place delayed work elsewhere, a little at a time, while that saves more than it disturbs.
 
         The orders that `plainest` delays count as disturbed already, or one would be put far off to spare the others.
@@ -105,7 +110,7 @@ class LeastChange:
             best = min([best, *(t for t in moved if t.tardiness <= best.tardiness)], key=lambda trial: trial.cost)
         return best
 
-    def _judged(self, plan: Plan, timetable: Timetable) -> Trial:
+    def _judged(self, plan: Plan, timetable: Timetable) -> JudgedPlan:
         last, lots = self._problem.last_jobs, timetable.lots
         before = self._ends[last]
         ends = np.where(timetable.job_ends[last] < NEVER, timetable.job_ends[last], before)
@@ -117,14 +122,14 @@ class LeastChange:
         delays = after - before
         waiting = LONGEST_DELAY_WEIGHT * float(delays[before > 0].max(initial=0)) + DELAY_WEIGHT * float(delays.sum())
         cost = tardiness + overrun + self._disturbance * disturbed + waiting
-        return Trial(plan, timetable, tardiness, overrun, (timetable.score.untimed, cost))
+        return JudgedPlan(plan, timetable, tardiness, overrun, (timetable.score.untimed, cost))
 
     def _added(self, before: Ends, ends: Ends, makespan: int) -> tuple[float, int]:
         """The tardiness and the makespan that these ends of the orders add."""
         tardiness = float(self._weights @ np.maximum(ends - np.maximum(before, self._dues), 0))
         return tardiness, max(0, makespan - self._makespan)
 
-    def _delayed(self, trial: Trial, stopped: int | None) -> Iterator[frozenset[str]]:
+    def _delayed(self, trial: JudgedPlan, stopped: int | None) -> Iterator[frozenset[str]]:
         """Groups of delayed jobs, the stopped machine's first. The earliest hold up the rest; the last end the plan."""
         index_of, ends = self._problem.job_index, self._ends.tolist()
         own, others = list[tuple[int, list[str]]](), list[tuple[int, list[str]]]()

@@ -7,41 +7,41 @@ from scheduler.model.plan import Batch, Plan
 from scheduler.model.problem import Problem
 from scheduler.repair import repair
 from scheduler.repair.rules import right_shift
-from twin.analysis.advancing import Advance
-from twin.analysis.least_change import LeastChange, Published, Repair
 from twin.loop import Twin
 from twin.rescheduling.policies import Policy
 from twin.rescheduling.remaining import RemainingProblem, lane_of, remaining_problem
 from twin.rescheduling.timed_plan import TimedPlan
 from twin.simulation.transitions import expected_end
 from twin.state.shop_state import ShopState
-from twin.supposing import Supposition
+from twin.what_if.bring_forward import BringForward
+from twin.what_if.least_change import LeastChange, Published, Repair
+from twin.what_if.question_events import AppliedQuestion
 
 
-def fitted_in(without: Twin, in_force: TimedPlan, supposed: Twin, supposition: Supposition, work: float) -> Plan:
+def plan_with_events(without: Twin, in_force: TimedPlan, changed: Twin, applied: AppliedQuestion, work: float) -> Plan:
     """The frozen work, and then the revisable work."""
-    state, remaining, stopped = supposed.state, _remaining(supposed), supposition.stopped
+    state, remaining, stopped = changed.state, _remaining(changed), applied.stopped
     problem, plan = remaining.problem, remaining.plan
     if problem.jobs:
         published = _published(without.state, in_force)
         judge = LeastChange(problem, published, state.order_time)
-        re_solves = supposed.policy.next_solve(state.clock, state.clock, state.order_time) is not None
-        repairs = _repairs(supposed.policy, in_force, re_solves=re_solves)
+        re_solves = changed.policy.next_solve(state.clock, state.clock, state.order_time) is not None
+        repairs = _repairs(changed.policy, in_force, re_solves=re_solves)
         placed = list(judge.trials([plan])) or list(judge.trials(own(problem, plan) for own in repairs))
         if not placed:
-            raise InputError(f"policy: {supposed.policy.name} gave an invalid plan")
+            raise InputError(f"policy: {changed.policy.name} gave an invalid plan")
         best = min(placed, key=lambda trial: (trial.cost[0], trial.tardiness, trial.cost))
-        if re_solves and any(order not in without.state.orders for order in supposition.orders):
+        if re_solves and any(order not in without.state.orders for order in applied.orders):
             best = judge.with_margin(best, plan, repairs[0], state.clock)
         if re_solves:
-            share = work / 2 if supposition.may_gain else work
+            share = work / 2 if applied.may_gain else work
             plainest = next(judge.trials(_made_again(without.state, state, stopped, problem, plan)), best)
-            best = judge.relieved(plainest, [best], repairs, stopped, share)
-            if supposition.may_gain:
+            best = judge.with_delays_reduced(plainest, [best], repairs, stopped, share)
+            if applied.may_gain:
                 unchanged = _remaining(without)
-                control = Advance(unchanged.problem, published, state.order_time)
-                gaining = Advance(problem, published, state.order_time)
-                best = gaining.advanced(best, supposition.orders, repairs[0], control, unchanged.plan, share)
+                control = BringForward(unchanged.problem, published, state.order_time)
+                gaining = BringForward(problem, published, state.order_time)
+                best = gaining.improved(best, applied.orders, repairs[0], control, unchanged.plan, share)
         plan = _with_pieces(problem, best.plan)
     return tuple((*lane_of(frozen), *lane) for frozen, lane in zip(remaining.frozen, plan, strict=True))
 

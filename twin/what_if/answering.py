@@ -8,7 +8,6 @@ from scheduler.model.plan import Plan
 from scheduler.timing.timetable import lay_out, unfinished_orders
 from scheduler.units import WEIGHT_SCALE, from_ticks, to_ticks
 from twin.analysis.risk import OrderTerms, assess_timetable
-from twin.fitting import fitted_in, running_jobs
 from twin.loop import Twin
 from twin.noise import Noise, StatedNoise
 from twin.questions import (
@@ -24,7 +23,8 @@ from twin.rescheduling.adoption import Forecast
 from twin.rescheduling.remaining import Projection, lane_of
 from twin.state import pool
 from twin.state.shop_state import ShopState
-from twin.supposing import suppose
+from twin.what_if.question_events import apply_question
+from twin.what_if.replanning import plan_with_events, running_jobs
 
 RUNS = 200
 WORK = 0.7
@@ -44,16 +44,16 @@ def what_if(twin: Twin, question: Question, *, spread: float | None = None, work
     without = twin.fork()
     if without.state.planning.causes or not without.revision:
         without.repair()
-    supposed, in_force = without.fork(), without.timed_plan()
-    supposition = suppose(supposed, question)
+    changed, in_force = without.fork(), without.timed_plan()
+    applied = apply_question(changed, question)
     spread = spread if question.spread is None else question.spread
     noise = StatedNoise.of(twin.shop.plant) if spread is None else Noise(spread=spread)
     before = _predict(without, tuple(map(lane_of, in_force.queues)), noise)
-    after = _predict(supposed, fitted_in(without, in_force, supposed, supposition, work), noise)
-    if not supposition.may_gain:
+    after = _predict(changed, plan_with_events(without, in_force, changed, applied, work), noise)
+    if not applied.may_gain:
         after = _no_sooner(before, after)
-    figures = _figures(in_force.figures, (without.state, before), (supposed.state, after))
-    subject = supposition.orders[0] if len(supposition.orders) == 1 else ""
+    figures = _figures(in_force.figures, (without.state, before), (changed.state, after))
+    subject = applied.orders[0] if len(applied.orders) == 1 else ""
     promise = after.orders.get(subject) if subject in without.state.orders else after.orders.pop(subject, None)
     return WhatIfAnswer(
         id=question.id,
@@ -65,14 +65,14 @@ def what_if(twin: Twin, question: Question, *, spread: float | None = None, work
         held=after.held.get(subject),
         before=figures[0],
         after=figures[1],
-        affected=sorted(_effects(before.orders, after, supposed.state), key=_harm, reverse=True),
+        affected=sorted(_effects(before.orders, after, changed.state), key=_harm, reverse=True),
         assumptions=Assumptions(
             spread=noise.spread,
             remanufacturing_spread=noise.spread_of("remanufacturing"),
             as_stated=spread is None,
             runs=RUNS,
         ),
-        warnings=supposition.warnings,
+        warnings=applied.warnings,
     )
 
 

@@ -1,0 +1,57 @@
+"""What readers and charts learn about an event from its class alone."""
+
+from typing import Annotated, Literal
+
+import pytest
+from pydantic import Field
+
+from scheduler.model.dates import Moment, Timestamp
+from scheduler.model.fields import Duration, Id, Quantity, Size
+from tests.twin.shops import event, plant
+from twin.events.base import MachineEvent
+from twin.events.field_kinds import field_kinds
+from twin.events.parsing import EVENT_TYPES, FIELD_KINDS
+
+
+class MachineReserved(MachineEvent):
+    type: Literal["machine_reserved"] = "machine_reserved"
+    until: Moment
+    booked_at: Timestamp | None = None
+    clean_up: Annotated[Duration, Field(gt=0)] | None = None
+    people: Quantity = 1
+    room: Size = 0
+    is_firm: bool = False
+    crew: list[Id] = []
+
+    chart_text = "{machine} was reserved, with {clean_up} to clean up"
+
+
+def test_the_kind_of_a_new_field_follows_from_its_annotation():
+    own = {name: kind for name, kind in field_kinds(MachineReserved).items() if name not in MachineEvent.model_fields}
+    assert own == {
+        "until": "moment",
+        "booked_at": "timestamp",
+        "clean_up": "duration",
+        "people": "quantity",
+        "room": "number",
+        "is_firm": "text",
+    }
+
+
+def test_a_new_date_field_is_stored_in_the_plants_time_zone():
+    prague = plant(start="2026-01-05T06:00:00+01:00").model_copy(update={"timezone": "Europe/Prague"})
+    reserved = MachineReserved(id="1", machine="M1", until="2026-01-05T12:00")
+    assert reserved.with_definite_dates(prague).to_document()["until"] == "2026-01-05T12:00:00+01:00"
+
+
+def test_a_chart_label_has_its_durations_in_words():
+    reserved = MachineReserved(id="1", machine="M1", until=5, clean_up=90)
+    assert reserved.chart_label(plant(start="2026-01-05T06:00:00Z")) == "M1 was reserved, with 1 h 30 min to clean up"
+    assert reserved.chart_label(None) == "M1 was reserved, with 90 to clean up"
+    assert event("order_arrived", order={"id": "O1", "product": "p"}).chart_label(None) == "O1 arrived"
+
+
+@pytest.mark.parametrize("model", EVENT_TYPES.values())
+def test_a_field_has_the_same_kind_in_every_event(model):
+    # All event types share one table, so a column can have only one kind.
+    assert field_kinds(model).items() <= FIELD_KINDS.items()
