@@ -1,16 +1,14 @@
-"""What readers and charts learn about an event from its class alone."""
+"""What the journal and the charts learn about an event from its class alone."""
 
 from typing import Annotated, Literal
 
-import pytest
 from pydantic import Field
 
 from scheduler.model.dates import Moment, Timestamp
-from scheduler.model.fields import Duration, Id, Quantity, Size
+from scheduler.model.fields import Duration, Size
 from tests.twin.shops import event, plant
 from twin.events.base import MachineEvent
-from twin.events.field_kinds import field_kinds
-from twin.events.parsing import EVENT_TYPES, FIELD_KINDS
+from twin.events.field_kinds import date_fields, duration_fields
 
 
 class MachineReserved(MachineEvent):
@@ -18,24 +16,14 @@ class MachineReserved(MachineEvent):
     until: Moment
     booked_at: Timestamp | None = None
     clean_up: Annotated[Duration, Field(gt=0)] | None = None
-    people: Quantity = 1
     room: Size = 0
-    is_firm: bool = False
-    crew: list[Id] = []
 
     chart_text = "{machine} was reserved, with {clean_up} to clean up"
 
 
-def test_the_kind_of_a_new_field_follows_from_its_annotation():
-    own = {name: kind for name, kind in field_kinds(MachineReserved).items() if name not in MachineEvent.model_fields}
-    assert own == {
-        "until": "moment",
-        "booked_at": "timestamp",
-        "clean_up": "duration",
-        "people": "quantity",
-        "room": "number",
-        "is_firm": "text",
-    }
+def test_dates_and_durations_are_known_by_their_annotations():
+    assert date_fields(MachineReserved) == ("timestamp", "until", "booked_at")
+    assert duration_fields(MachineReserved) == ("clean_up",)
 
 
 def test_a_new_date_field_is_stored_in_the_plants_time_zone():
@@ -49,9 +37,3 @@ def test_a_chart_label_has_its_durations_in_words():
     assert reserved.chart_label(plant(start="2026-01-05T06:00:00Z")) == "M1 was reserved, with 1 h 30 min to clean up"
     assert reserved.chart_label(None) == "M1 was reserved, with 90 to clean up"
     assert event("order_arrived", order={"id": "O1", "product": "p"}).chart_label(None) == "O1 arrived"
-
-
-@pytest.mark.parametrize("model", EVENT_TYPES.values())
-def test_a_field_has_the_same_kind_in_every_event(model):
-    # All event types share one table, so a column can have only one kind.
-    assert field_kinds(model).items() <= FIELD_KINDS.items()

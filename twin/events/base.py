@@ -13,7 +13,7 @@ from scheduler.model.fields import MAX_PLANT_TIME, Id, Record, refuse_flag
 from scheduler.model.plant import Plant
 from scheduler.units import to_ticks
 from twin import wording
-from twin.events.field_kinds import date_fields, field_kinds
+from twin.events.field_kinds import date_fields, duration_fields
 from twin.simulation.floor import Floor
 from twin.state.records import OrderRecord
 from twin.state.shop_state import ShopState
@@ -105,8 +105,8 @@ class BaseEvent(Record):
     def chart_label(self, plant: Plant | None) -> str:
         """Return `chart_text` filled in. With a plant, its durations are written as a planner reads them."""
         fields = dict(self)
-        for name, kind in field_kinds(type(self)).items():
-            if kind == "duration" and (span := fields[name]) is not None:
+        for name in duration_fields(type(self)):
+            if (span := fields[name]) is not None:
                 fields[name] = wording.work_duration(plant, span) if plant else f"{span:g}"
         return self.chart_text.format(**fields) or self.type.replace("_", " ")
 

@@ -7,7 +7,6 @@ from pydantic import ValidationError
 
 from scheduler.model.fields import Id, Record
 from twin.events.base import EventError
-from twin.events.field_kinds import date_fields, field_kinds
 from twin.events.holds import OrderHeld, OrderPinned, OrderResumed, OrderUnpinned
 from twin.events.machines import BatchDelayed, ConfigurationDown, ConfigurationUp, MachineDown, MachineUp
 from twin.events.maintenance import MaintenanceCancelled, MaintenancePlanned
@@ -40,10 +39,6 @@ Event = (
     | PlantChanged
 )
 EVENT_TYPES: dict[str, type[Event]] = {model.model_fields["type"].default: model for model in get_args(Event)}
-FIELD_KINDS = {name: kind for model in EVENT_TYPES.values() for name, kind in field_kinds(model).items()}
-"""The kind of each single-valued field of any event. A name has the same kind in every event that uses it."""
-DATE_FIELDS = tuple(dict.fromkeys(name for model in EVENT_TYPES.values() for name in date_fields(model)))
-NUMBER_FIELDS = tuple(name for name, kind in FIELD_KINDS.items() if kind in ("number", "quantity", "duration"))
 
 
 class _Identified(Record):
