@@ -1,12 +1,34 @@
-"""Real Chromium, driven by Playwright."""
+"""Real Chromium, driven by Playwright. The tests of a module share one tab, because a window is costly to open."""
+
+from contextlib import contextmanager
 
 from adapters.experiments.rigs.browser import CHROMIUM_NAMES, launch_chromium, open_page
 from tests.support.mosquitto import require
 
-__all__ = ["chromium", "open_page"]
 
+@contextmanager
+def chromium_tab():
+    """Yield an empty tab for `visit`. Without Chromium the test is skipped, or fails in CI.
 
-def chromium():
-    """A context that yields a browser. Without Chromium the test is skipped, or in CI fails."""
+    Do not keep the tab beyond a module: while Playwright is running, `asyncio.run` fails in the same thread.
+    """
     require(*CHROMIUM_NAMES)
-    return launch_chromium()
+    with launch_chromium() as browser, open_page(browser, "about:blank") as tab:
+        yield tab
+
+
+@contextmanager
+def visit(tab, url, width=1400, height=900):
+    """Load `url` and yield the tab, with its `errors` and `requests_made` emptied. Reset the tab afterwards."""
+    tab.errors.clear()
+    tab.requests_made.clear()
+    tab.set_viewport_size({"width": width, "height": height})
+    try:
+        tab.goto(url)
+        yield tab
+    finally:
+        tab.evaluate("location.protocol === 'http:' && sessionStorage.clear()")
+        tab.goto("about:blank")
+        tab.unroute_all()
+        tab.emulate_media(media="null")
+        tab.mouse.move(0, 0)

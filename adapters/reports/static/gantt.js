@@ -97,6 +97,11 @@ class HmrsGantt {
     if (this.painted) this.painter.header.tickLabels(this.nowLine.hidden ? null : share * this.painted.width);
   }
 
+  // The plant time that one pixel covers. Infinity until the chart has been painted.
+  get timePerPixel() {
+    return this.painted ? (this.painted.to - this.painted.from) / this.painted.width : Infinity;
+  }
+
   get whole() {
     const from = Math.min(...this.group.map((chart) => chart.model.start));
     const end = Math.max(from + 1, ...this.group.map((chart) => Math.max(chart.model.end, chart.now ?? 0)));

@@ -27,11 +27,12 @@ const showMachine = (id) => go("machine", id);
 const chart = new HmrsGantt(find("#gantt"), { title: "Plan", clock: true, onChoose: showOrder, onMachine: showMachine });
 const pulse = new Pulse();
 const revisions = new Revisions(pick);
-const form = new QuestionForm(pick, () => pulse.now);
+const form = new QuestionForm(pick, () => pulse.tick());
 const [orderList, details, workList] = [new OrderList(shop), new OrderDetails(shop), new WorkList(shop, toast)];
 const navigation = new Navigation({ shop, chart, orderList, details, workList, pick });
 let picker = null;
 let toastTimer = null;
+let clockTimer = null;
 
 const parts = {
   plant(plant) {
@@ -57,6 +58,7 @@ const parts = {
   },
   status(status) {
     pulse.hear(status, shop.time);
+    advanceClock();
     if (!status.state || !shop.plan) return;
     Object.assign(shop, { state: status.state, revision: revisions.latest });
     find("main").hidden = false;
@@ -136,9 +138,12 @@ function onKey(event) {
   find(event.key === "o" ? "#orders [name=search]" : ".gantt-search").focus();
 }
 
-function frame() {
-  requestAnimationFrame(frame);
+// Moves the clock and the now line, then sleeps until one of them would visibly change. Running on every animation
+// frame would keep the browser busy for as long as the page is open.
+function advanceClock() {
   chart.setNow(pulse.tick());
+  clearTimeout(clockTimer);
+  clockTimer = setTimeout(advanceClock, pulse.msUntilVisibleChange(chart.timePerPixel));
 }
 
 for (const button of document.querySelectorAll("#demo button")) button.onclick = () => press(button.dataset.action);
@@ -147,7 +152,6 @@ find("#durations input").onchange = () => showDurations(shop);
 find("#list-choice").onchange = showLists;
 walkByArrows(chart.names, "button");
 document.addEventListener("keydown", onKey);
-install({ shop, chart, fillSlots, redrawSlots, pick, toast, showOrder, showMachine, now: () => pulse.now });
+install({ shop, chart, fillSlots, redrawSlots, pick, toast, showOrder, showMachine, now: () => pulse.tick() });
 navigation.follow();
-frame();
 follow({ part: (name, data) => parts[name]?.(data), lost: (reason) => pulse.lose(reason), askForToken });

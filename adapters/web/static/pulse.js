@@ -6,6 +6,10 @@ import { number } from "./words.js";
 const STALE_AFTER_MS = 4000;
 // A report that is this little behind the clock on show is only late, so the clock waits for it and does not jump back.
 const JITTER_MS = 1000;
+// Below this speed of the plant's clock, the header shows seconds as well as minutes.
+const SECONDS_SHOWN_BELOW_SPEED = 30;
+const SHORTEST_SLEEP_MS = 33;
+const LONGEST_SLEEP_MS = 1000;
 
 export class Pulse {
   constructor() {
@@ -41,8 +45,19 @@ export class Pulse {
     const guess = state.clock + Math.min(performance.now() - this.clockReadAt, STALE_AFTER_MS) * perMs;
     const slightlyBehind = guess < this.now && this.now - guess < JITTER_MS * perMs;
     if (this.now === null || !(this.isStale || slightlyBehind)) this.now = guess;
-    setText(find("#clock"), `${this.time.day(this.now)}, ${this.time.hour(this.now, state.speed < 30)}`);
+    setText(find("#clock"), `${this.time.day(this.now)}, ${this.time.hour(this.now, state.speed < SECONDS_SHOWN_BELOW_SPEED)}`);
     return this.now;
+  }
+
+  // Real time until the clock's text changes or the now line has moved by one pixel, whichever comes first.
+  msUntilVisibleChange(timePerPixel) {
+    const speed = this.status?.state?.speed;
+    if (!speed || this.isStale) return LONGEST_SLEEP_MS;
+    const textStepMs = speed < SECONDS_SHOWN_BELOW_SPEED ? 1000 : 60_000;
+    // The text is rounded to the nearest second, so it changes half a second early.
+    const textMs = textStepMs - ((this.time.instant(this.now) + 500) % textStepMs);
+    const pixelMs = timePerPixel * this.time.seconds * 1000;
+    return Math.min(Math.max(Math.min(textMs, pixelMs) / speed, SHORTEST_SLEEP_MS), LONGEST_SLEEP_MS);
   }
 
   show() {

@@ -8,7 +8,7 @@ from adapters.reports.colours import configuration_colours
 from adapters.reports.replay_files import write_replay
 from scenarios.bundled import DEMO_EVENTS, DEMO_PLANT
 from scenarios.replay import replay
-from tests.support.browser import chromium, open_page
+from tests.support.browser import chromium_tab, visit
 from tests.support.starter import saved
 from twin.wording import when
 
@@ -26,13 +26,13 @@ def run(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def report(run, tmp_path_factory):
-    with chromium() as browser:
-        yield browser, write_replay(tmp_path_factory.mktemp("report"), run).as_uri()
+    with chromium_tab() as tab:
+        yield tab, write_replay(tmp_path_factory.mktemp("report"), run).as_uri()
 
 
 @pytest.fixture
 def page(report):
-    with open_page(*report) as page:
+    with visit(*report) as page:
         page.locator("#executed canvas").scroll_into_view_if_needed()
         yield page
         assert page.errors == []

@@ -1,5 +1,6 @@
 """The chart of routed work in Chromium."""
 
+import json
 from datetime import datetime
 from itertools import pairwise, product
 
@@ -10,7 +11,7 @@ from adapters.reports.picture import write_gantt
 from scheduler.model.shop import Shop
 from scheduler.units import from_ticks, to_ticks
 from tests.adapters.reports.clock_change import PLANT, TRACE, batch
-from tests.support.browser import chromium, open_page
+from tests.support.browser import chromium_tab, visit
 from twin.wording import between, due_when, duration, when, work_duration
 
 CHART = "document.getElementById('plan').chart"
@@ -19,13 +20,13 @@ CHART = "document.getElementById('plan').chart"
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     write_gantt(path := tmp_path_factory.mktemp("chart") / "g.html", PLANT, TRACE)
-    with chromium() as browser:
-        yield browser, path.as_uri()
+    with chromium_tab() as tab:
+        yield tab, path.as_uri()
 
 
 @pytest.fixture
 def page(report):
-    with open_page(*report) as page:
+    with visit(*report) as page:
         yield page
         assert page.errors == []
 
@@ -195,7 +196,9 @@ def test_the_shaded_hours_are_those_of_the_compiled_calendars(page, since, until
 
 def test_ten_thousand_batches_take_no_more_strokes_than_there_are_pixels(page):
     batches = [batch("clad", n, n + 1, "lot", "clad", 10) for n in range(10_000)]
-    page.evaluate(f"data => {CHART}.setData(data)", {"machines": [{"id": "cell", "activities": batches}]})
+    # Playwright is slow to serialise a large argument, so the data travels as one string.
+    data = json.dumps({"machines": [{"id": "cell", "activities": batches}]})
+    page.evaluate(f"data => {CHART}.setData(JSON.parse(data))", data)
     page.fill(".gantt-search", "lot")
     assert page.inner_text(".gantt-found") == "10,000 batches"
     strokes = page.evaluate(

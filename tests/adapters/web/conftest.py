@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
-from tests.support.browser import chromium
+from tests.support.browser import chromium_tab
 from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto, Observer
 from tests.support.service import PREFIX, Served, small_plant
 
@@ -32,6 +32,6 @@ def shop(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
+def tab():
+    with chromium_tab() as opened:
+        yield opened

@@ -3,7 +3,6 @@
 import asyncio
 import io
 import json
-import re
 from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Event
 from types import SimpleNamespace
@@ -27,7 +26,7 @@ from scheduler.model.shop import Shop
 from tests.adapters.web.conftest import client
 from tests.support.cli import hmrs
 from tests.support.mosquitto import Mosquitto, Observer
-from tests.support.service import PREFIX, ROOT, Served, small_plant
+from tests.support.service import PREFIX, Served, small_plant
 from twin import Twin
 
 VIEW, ACT = "a-token-for-viewing", "a-token-for-acting"
@@ -61,12 +60,6 @@ def journalled(hall, name):
 
 def upload(hall, content, **reading):
     return hall.http.post("/page/actions/table", content=content, headers=FILE, params={"reading": json.dumps(reading)})
-
-
-def test_a_service_with_no_action_token_is_read_only(shop):
-    assert shop.http.get("/page/actions").json()["is_on"] is False
-    assert shop.http.post("/page/actions", json=HOLD).status_code == 403
-    assert shop.http.post("/page/actions/table", content=b"id\n", headers=FILE).status_code == 403
 
 
 @pytest.mark.parametrize(
@@ -170,13 +163,6 @@ def test_a_body_that_never_ends_is_given_up():
     request = Request({"type": "http", "headers": [(b"content-type", b"application/json")]}, asyncio.Event().wait)
     with pytest.raises(HTTPException, match="408"):
         asyncio.run(read_body(request, 100, seconds=0.01))
-
-
-def test_the_manuals_questions_need_no_right_to_act(shop):
-    blocks = re.findall(r"```json\n(.*?)```", (ROOT / "docs/planner/actions.md").read_text("utf-8"), re.DOTALL)
-    events, overtime = (shop.http.post("/what-if", json=json.loads(block)).json() for block in blocks)
-    assert events["order"]["machine"] in ("M1", "M2")
-    assert re.match("end: is in the past|start: M1 is open", overtime["reason"]), "this plant has no shifts"
 
 
 def test_the_demos_buttons_outlast_a_change_of_plant():

@@ -13,7 +13,7 @@ from adapters.web.chart import Chart
 from adapters.web.order_views import order_details
 from scheduler import Plant
 from tests.adapters.web.conftest import MARKUP
-from tests.support.browser import open_page
+from tests.support.browser import visit
 from tests.support.mosquitto import Mosquitto, Observer, free_port, wait_until
 from tests.support.service import PREFIX, Command, Served, small_plant
 from tests.twin.reporter import Reporter
@@ -27,7 +27,7 @@ def sees(page, selector, text):
 
 
 @contextmanager
-def page_of(browser, shop, twin, state):
+def page_of(tab, shop, twin, state):
     """The service's page, fed with one instant of this twin."""
     chart, plant = Chart(), twin.shop.plant
     about = {"name": "hall", "time_unit": plant.time_unit, "clock": clock_document(plant), "products": []}
@@ -42,15 +42,15 @@ def page_of(browser, shop, twin, state):
     def answer(route):
         route.fulfill(json=order_details(chart.latest, parse_qs(urlsplit(route.request.url).query)["id"][0]))
 
-    with open_page(browser, "about:blank") as page:
+    with visit(tab, "about:blank") as page:
         page.route("**/page/feed", lambda route: route.fulfill(body=lines))
         page.route("**/page/order?*", answer)
         page.goto(shop.service.url)
         yield page
 
 
-def test_the_page_shows_the_shop_from_its_own_files_alone(shop, browser):
-    with open_page(browser, shop.service.url, 1440, 900) as page:
+def test_the_page_shows_the_shop_from_its_own_files_alone(shop, tab):
+    with visit(tab, shop.service.url, 1440, 900) as page:
         sees(page, "#link", "Live")
         sees(page, "#figures", re.compile(r"^Late orders0.*Open orders62 running.*Proven gap[\d.]+%"))
         sees(page, "#machines li", re.compile("M1working(mill|clad)"))
@@ -73,8 +73,24 @@ def test_the_page_shows_the_shop_from_its_own_files_alone(shop, browser):
         assert all(url.startswith(shop.service.url) for url in page.requests_made)
 
 
-def test_a_planner_asks_both_questions(shop, browser):
-    with open_page(browser, shop.service.url) as page:
+def test_an_idle_page_does_not_animate(shop, tab):
+    with visit(tab, shop.service.url) as page:
+        sees(page, "#link", "Live")
+        # A page that animates has always asked for its next frame, so it asks at least once between any two frames.
+        asks_between_frames = """async () => {
+            const ask = requestAnimationFrame, nextFrame = () => new Promise((resolve) => ask(resolve));
+            let asked = 0;
+            await nextFrame();
+            window.requestAnimationFrame = (callback) => (asked++, ask(callback));
+            await nextFrame();
+            window.requestAnimationFrame = ask;
+            return asked;
+        }"""
+        wait_until(lambda: page.evaluate(asks_between_frames) == 0, "the page to rest")
+
+
+def test_a_planner_asks_both_questions(shop, tab):
+    with visit(tab, shop.service.url) as page:
         page.locator("#question").get_by_label("Due on").fill("2099-01-09")
         page.keyboard.press("Enter")
         sees(page, "#answer", re.compile(r"Finished on M\d.*P50.*P90.*Chance of missing Fri 9 Jan 2099 24:00"))
@@ -95,7 +111,7 @@ def test_a_planner_asks_both_questions(shop, browser):
         assert page.locator("main img").count() == 0
 
 
-def test_orders_at_risk_pins_real_durations_and_stale_machines_are_shown_as_text(shop, browser):
+def test_orders_at_risk_pins_real_durations_and_stale_machines_are_shown_as_text(shop, tab):
     floor = Reporter()
     floor.make(*[13] * 8)
     floor.send("order_arrived", order={"id": MARKUP, "product": "Q", "due": floor.now + 22, "machine": "M2"})
@@ -104,7 +120,7 @@ def test_orders_at_risk_pins_real_durations_and_stale_machines_are_shown_as_text
     state = floor.twin.status()
     state["machines"][1]["stale"] = True
     state["signals"] = [{"machine": "M2", "source": "hall/m2", "stale": MARKUP}]
-    with page_of(browser, shop, floor.twin, state) as page:
+    with page_of(tab, shop, floor.twin, state) as page:
         sees(page, "#machines li", re.compile(f"M2.*stale: {re.escape(MARKUP)}"))
         sees(page, "#pins li", "safenext on M1")
         sees(page, "#durations", re.compile(r"M18\+30%0%\+30%"))
@@ -121,7 +137,7 @@ def test_orders_at_risk_pins_real_durations_and_stale_machines_are_shown_as_text
     assert shop.http.get("/durations").json() == {"format": "hmrs-durations/1", "learned_times": False, "rows": []}
 
 
-def test_a_week_of_shifts_reads_in_dates_and_hours_and_fits_a_phone(shop, browser):
+def test_a_week_of_shifts_reads_in_dates_and_hours_and_fits_a_phone(shop, tab):
     week = [{"days": ["mon", "tue", "wed", "thu", "fri"], "from": "06:00", "to": "14:00"}]
     orders = order("O10", 598, due="2026-01-09"), order("O9", 118, due="2026-01-30"), order("O2", 58, "M2", "clad")
     document = plant(*orders, at_shift_end="pause").to_document()
@@ -129,7 +145,7 @@ def test_a_week_of_shifts_reads_in_dates_and_hours_and_fits_a_phone(shop, browse
     twin = started(Plant.model_validate(document))
     tell(twin, 0, "maintenance_planned", machine="M2", start=240, end=330)
     twin.revisions.append(twin.revisions[-1].model_copy(update={"number": 3, "routine": True, "cause": "B1 began"}))
-    with page_of(browser, shop, twin, twin.status()) as page:
+    with page_of(tab, shop, twin, twin.status()) as page:
         sees(page, "#figures", re.compile("^Late orders1the worst by 2 d 8 hOn time50%1 of 2 "))
         sees(page, "#machines li", re.compile("M1off shift.*to 06:00"))
         sees(page, "#orders tr", re.compile("O10.*Mon 12 Jan 08:00Fri 9 Jan 24:002 d 8 h9[0-9]%"))
@@ -186,7 +202,7 @@ def follow_a_late_order_by_keyboard(page):
     page.keyboard.press("Escape")
 
 
-def test_with_a_token_the_page_follows_events_goes_stale_and_comes_back(tmp_path, browser):
+def test_with_a_token_the_page_follows_events_goes_stale_and_comes_back(tmp_path, tab):
     plant, flags = small_plant(name=MARKUP), ("--prefix", PREFIX, "--http-port", free_port(), "--what-if-queue", "0")
     plant["orders"].append({"id": MARKUP, "product": "impeller", "height": 1, "area": 900})
     plant["orders"][2]["due"], plant["orders"][3]["due"] = 30, 10
@@ -196,7 +212,7 @@ def test_with_a_token_the_page_follows_events_goes_stale_and_comes_back(tmp_path
         def serve():
             return Served(tmp_path, broker.url, *flags, plant=plant, environment={"HMRS_HTTP_TOKEN": TOKEN})
 
-        with serve() as service, open_page(browser, service.url) as page:
+        with serve() as service, visit(tab, service.url) as page:
             page.get_by_label("Token").fill("not-the-token")
             page.keyboard.press("Enter")
             sees(page, "#login-fault", "not the service's token")
@@ -231,10 +247,10 @@ def test_with_a_token_the_page_follows_events_goes_stale_and_comes_back(tmp_path
 
 
 @pytest.mark.skipif(not shutil.which("true"), reason="needs a stand-in for the desktop's browser")
-def test_the_demos_buttons_send_events_that_the_twin_takes_in(tmp_path, browser):
+def test_the_demos_buttons_send_events_that_the_twin_takes_in(tmp_path, tab):
     with Command("demo", "--out", tmp_path, "--speed", "30", environment={"BROWSER": "true"}) as demo:
         url = next(line.split()[-1] for line in demo.process.stdout if line.startswith("Live page:"))
-        with open_page(browser, url) as page:
+        with visit(tab, url) as page:
             sees(page, "#link", "Live")
             for button, cause in [
                 ("Add a rush order", "Order RUSH-P1 arrived"),

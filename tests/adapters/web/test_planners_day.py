@@ -7,7 +7,7 @@ from adapters.actions.sending import SOURCE
 from adapters.journal.export import read_recording
 from scenarios.bundled import DEMO_PLANT
 from tests.adapters.web.conftest import MARKUP
-from tests.support.browser import open_page
+from tests.support.browser import visit
 from tests.support.mosquitto import Mosquitto, wait_until
 from tests.support.service import Served
 
@@ -80,14 +80,14 @@ class Planner:
         return wait_until(lambda: self.page.evaluate(PLACE, [order, on, row]), f"{order} to be drawn on {on}")
 
 
-def test_a_planner_runs_the_day(tmp_path, browser):
+def test_a_planner_runs_the_day(tmp_path, tab):
     plant = json.loads(DEMO_PLANT.read_text("utf-8"))
     # A re-solve could move a batch from under the pointer.
     flags = ("--what-if-queue", "4", "--solve-seconds", "0.05", "--idle-search", "false", "--policy", "repair-only")
     with (
         Mosquitto(tmp_path / "broker") as broker,
         Served(tmp_path, broker.url, *flags, plant=plant, environment={"HMRS_ACTION_TOKEN": TOKEN}) as service,
-        open_page(browser, service.ready().url, 1440, 1000) as page,
+        visit(tab, service.ready().url, 1440, 1000) as page,
     ):
         planner = Planner(page)
         for part in (takes_an_order, rescues_it, uploads_the_table, moves_work, holds_and_cancels, minds_a_machine):

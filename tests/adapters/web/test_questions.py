@@ -100,6 +100,21 @@ def test_other_requests_are_refused(shop):
     assert shop.http.get("/static/..%2Fapp.py").status_code == 404
 
 
+def test_a_service_with_no_action_token_is_read_only(shop):
+    hold = [{"id": "never", "type": "order_held", "order_id": "O1"}]
+    table = {"content-type": "application/octet-stream"}
+    assert shop.http.get("/page/actions").json()["is_on"] is False
+    assert shop.http.post("/page/actions", json=hold).status_code == 403
+    assert shop.http.post("/page/actions/table", content=b"id\n", headers=table).status_code == 403
+
+
+def test_the_manuals_questions_need_no_right_to_act(shop):
+    blocks = re.findall(r"```json\n(.*?)```", (ROOT / "docs/planner/actions.md").read_text("utf-8"), re.DOTALL)
+    events, overtime = (shop.http.post("/what-if", json=json.loads(block)).json() for block in blocks)
+    assert events["order"]["machine"] in ("M1", "M2")
+    assert re.match("end: is in the past|start: M1 is open", overtime["reason"]), "this plant has no shifts"
+
+
 def test_a_stuck_answerer_fills_the_queue_holds_up_no_event_and_is_replaced(shop):
     child = psutil.Process(shop.service.logged("what-if is ready")["pid"])
     assert child.ppid() == shop.service.process.pid
