@@ -10,7 +10,7 @@ from twin.questions import ProposedOrder
 from twin.state import pins, pool
 from twin.state.changed_shop import retired_in
 from twin.state.shop_state import ShopState
-from twin.supposing import order_proposed
+from twin.what_if.question_events import order_proposed
 
 
 def order_terms(state: ShopState, name: str) -> dict[str, Any]:

@@ -11,8 +11,8 @@ from scheduler.errors import InputError
 from scheduler.model.fields import Id
 from twin.events.parsing import EVENT_TYPES
 from twin.events.plant import PlantChanged
-from twin.overtime import with_overtime
 from twin.questions import Overtime
+from twin.what_if.overtime import with_overtime
 
 SOURCE = "the planner's page"
 # They are one disk write, and other senders' events wait for it.

@@ -12,7 +12,6 @@ from adapters.child_process import child_process
 from adapters.corrections.order_book import order_book
 from adapters.files.options import TableOptions
 from adapters.service.service import Service
-from adapters.what_if.worker import lower_priority
 from scheduler.errors import InputError
 from scheduler.model.fields import Record
 from twin.state.changed_shop import whole_plant_document
@@ -69,9 +68,8 @@ def compare_upload(service: Service, content: bytes, reading: Reading, options: 
     plant = whole_plant_document(shop) | {"file_has_start": service.file_has_start}
     with (
         tempfile.TemporaryDirectory(prefix="hmrs-upload-") as folder,
-        child_process("hmrs-upload", read_and_compare) as (pipe, child),
+        child_process("hmrs-upload", read_and_compare, low_priority=True) as (pipe, _),
     ):
-        lower_priority(child.pid)
         (Path(folder) / FILE_NAME).write_bytes(content)
         try:
             pipe.send(TableTask(folder, plant, options, reading.cancel_missing))

@@ -9,9 +9,11 @@ from adapters.reports.colours import configuration_colours
 from adapters.reports.order_outcomes import OrderOutcome
 from adapters.reports.plant_clock import clock_document
 from scheduler.model.calendars import Window
+from scheduler.model.plant import Plant
 from scheduler.model.shop import Shop
 from scheduler.model.working_hours import WorkingHours
 from scheduler.units import from_ticks, to_ticks
+from twin.events.parsing import Event
 
 _SCRIPTS = (
     *("plant_clock.js", "closed_hours.js", "gantt_model.js", "gantt_axis.js", "gantt_painter.js"),
@@ -98,6 +100,11 @@ def gantt_data(
         "orders": [order._asdict() for order in orders],
         "marks": marks,
     }
+
+
+def event_mark(event: Event, plant: Plant) -> dict[str, Any]:
+    """Return the mark that shows an event on a chart. Pass the event as applied, so that it has its effective time."""
+    return {"time": event.time or 0, "kind": event.chart_mark, "label": event.chart_label(plant)}
 
 
 def _closed_hours(hours: WorkingHours | tuple[Window, ...], since: int, until: int) -> dict[str, Any]:

@@ -6,8 +6,7 @@ from typing import Any
 
 from adapters.reports import parts
 from adapters.reports.drawings import machine_time, makespan_course
-from adapters.reports.gantt import gantt_data
-from adapters.reports.marks import event_mark
+from adapters.reports.gantt import event_mark, gantt_data
 from adapters.reports.markup import Markup, page, tag
 from adapters.reports.order_outcomes import OrderOutcome, order_outcomes
 from adapters.reports.parts import figure, number, percent, row, section, table

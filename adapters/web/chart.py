@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from copy import copy
 from typing import Any, NamedTuple
 
-from adapters.reports.gantt import gantt_data
-from adapters.reports.marks import event_mark
+from adapters.reports.gantt import event_mark, gantt_data
 from adapters.reports.order_outcomes import OrderOutcome
 from adapters.web.order_views import Drawing, order_rows
 from scenarios.metrics import Outage, outages_of
@@ -17,7 +16,7 @@ from twin import views
 from twin.events.machines import StateReport
 from twin.events.maintenance import MaintenanceCancelled, MaintenancePlanned
 from twin.events.parsing import Event
-from twin.events.reports import BatchCompleted, BatchStarted
+from twin.events.reports import FloorReport
 from twin.loop import Twin
 from twin.state.changed_shop import retired_in
 from twin.state.duration_views import durations_document
@@ -92,7 +91,7 @@ class Chart:
     def _note(self, event: Event, plant: Plant) -> None:
         if isinstance(event, _OUTAGE_EVENTS):
             self._outage_events.append(event)
-        if not isinstance(event, BatchStarted | BatchCompleted):
+        if not isinstance(event, FloorReport):
             self._marks.append(event_mark(event, plant))
 
     def _orders(self, state: ShopState, schedule: dict[str, Any]) -> list[OrderOutcome]:

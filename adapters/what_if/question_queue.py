@@ -15,7 +15,7 @@ from adapters.files.faults import validated
 from adapters.mqtt.decoding import claimed_id, decode_json
 from adapters.service.service import Service
 from adapters.what_if.consulting import consult
-from adapters.what_if.worker import Reply, lower_priority, pack, work
+from adapters.what_if.worker import Reply, pack, work
 from scheduler.errors import InputError
 from twin.loop import Twin
 from twin.questions import QUESTION_TYPES, Question, Refusal
@@ -110,8 +110,8 @@ class QuestionQueue:
 
     @contextmanager
     def _child(self) -> Iterator[Any]:
-        with child_process("hmrs-what-if", work, self._service.settings.what_if_spread) as (pipe, child):
-            lower_priority(child.pid)
+        spread = self._service.settings.what_if_spread
+        with child_process("hmrs-what-if", work, spread, low_priority=True) as (pipe, child):
             self._receive(pipe, float("inf"))
             log.info("what-if is ready", pid=child.pid)
             self.ready.set()

@@ -1,22 +1,21 @@
 """The process that answers questions, one at a time. It ends the moment its parent does."""
 
 import io
-import multiprocessing
-import os
 import pickle
-import threading
 import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-import psutil
+import numpy as np
 
 from adapters.garbage import collection_paused
-from adapters.service.solver_worker import NICENESS
 from scheduler.errors import InputError
+from scheduler.model.plant import Plant
+from scheduler.model.problem import Problem
 from scheduler.model.shop import Shop
-from scheduler.warm_up import warm_up
+from scheduler.timing.many_runs import ManyRuns
+from scheduler.warm_up import warm_up_repair
 from twin.loop import Twin
 from twin.questions import Question, Refusal, WhatIfAnswer
 from twin.state.changed_shop import ChangedShop
@@ -54,17 +53,21 @@ def pack(fork: Twin, question: Question) -> bytes:
     return buffer.getvalue()
 
 
-def lower_priority(pid: int | None) -> None:
-    """For the parent to call, so that even the child's imports give way to events."""
-    with suppress(psutil.Error):
-        psutil.Process(pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
+def load_kernels() -> None:
+    """Load the kernels that an answer can call, so that no question waits for one. An answer never solves."""
+    warm_up_repair()
+    # The noisy runs of a large plan with shifts are timed by a kernel that a repair does not use.
+    machine = {"id": "M", "configurations": [{"id": "C"}]}
+    calendar = {"period": 2, "shifts": [{"start": 0, "end": 1}]}
+    toy = Problem.from_plant(Plant.model_validate({"machines": [machine], "calendar": calendar}))
+    ticks = np.ones(2, dtype=np.int64)
+    ManyRuns(toy, 0, compiled=True).times(ticks, ticks, ticks, None)
 
 
 def work(pipe: Connection, spread: float | None) -> None:
     """Sends None once it is warm, and then a Reply for each packed question."""
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     with collection_paused(keep=True):
-        warm_up()
+        load_kernels()
     with suppress(EOFError, OSError):
         pipe.send(None)
         while True:
@@ -79,9 +82,3 @@ def _reply(fork: Twin, question: Question, *, spread: float | None) -> Reply:
     except Exception:
         refusal = Refusal(id=question.id, status="failed", reason="the answer failed; the service's log has the cause")
         return Reply.of(refusal, traceback.format_exc())
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(0)
