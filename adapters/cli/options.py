@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 Model = TypeVar("Model", bound="BaseModel")
 
+POLICY_NAMES = ("lbbd", "cold-lbbd", "lbbd-paper", "periodic", "edd", "repair-only", "right-shift")
+"""The keys of `twin.rescheduling.policies.POLICIES`, repeated here so that --help need not load the solver."""
+POLICY_CHOICES = f"{', '.join(POLICY_NAMES)}, or your module:Class"
+
 PlantArgument = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")]
 SeedOption = Annotated[int, typer.Option(min=0, max=2**31 - 1, metavar="N", help="Seeds every random draw.")]
 

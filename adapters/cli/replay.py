@@ -19,10 +19,7 @@ def command(
     orders: OrdersOption = None,
     policy: Annotated[
         str,
-        typer.Option(
-            metavar="NAME",
-            help="lbbd, cold-lbbd, lbbd-paper, periodic, edd, repair-only, right-shift, or your module:Class.",
-        ),
+        typer.Option(metavar="NAME", help=f"{options.POLICY_CHOICES}."),
     ] = "lbbd",
     seed: options.SeedOption = 0,
     work: Annotated[

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from adapters.cli.options import POLICY_CHOICES
+
 BROKER_FLAGS = {
     "config": ("FILE", "A TOML file of settings. Flags win over the environment, and both over the file."),
     "broker": ("URL", "mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS; ws:// and wss:// take a path too."),
@@ -28,7 +30,7 @@ SERVICE_FLAGS = {
     "speed": ("X", "How many times faster than real time a simulated floor runs. Default: 1."),
     "policy": (
         "NAME",
-        "How to repair and when to re-solve: as for `hmrs replay`, or your module:Class. Default: lbbd.",
+        f"How to repair and when to re-solve: {POLICY_CHOICES}. Default: lbbd.",
     ),
     "client_id": ("ID", "The MQTT client id. Default: derived from the prefix."),
     "solve_seconds": ("SECONDS", "The time limit of each re-solve. Default: 2."),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from adapters.cli.exits import FAILED_VALIDATION
+from adapters.cli.options import POLICY_CHOICES
 
 if TYPE_CHECKING:
     from adapters.stress.campaigns import CampaignFile
@@ -24,7 +25,8 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="For runs, tables and plots. Default: hmrs-stress/NAME.")
     ] = None,
     policies: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Instead of the file's. The first is the baseline.")
+        str | None,
+        typer.Option(metavar="A,B", help=f"Instead of the file's, with the baseline first: {POLICY_CHOICES}."),
     ] = None,
     seeds: Annotated[int | None, typer.Option(min=1, metavar="N", help="How many, instead of the file's.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, max=2**31, metavar="N", help="The first seed.")] = None,

@@ -8,7 +8,7 @@ from adapters.files.log import reader_log
 from scheduler.model.calendars import Stretch
 from scheduler.model.dates import is_unsettled
 from scheduler.model.plant import Plant
-from twin.events.doubts import PRIORITY_OF_0
+from twin.events.plausibility import PRIORITY_OF_0
 
 _NAMED = 5
 _FEWEST_RANKS = 3
