@@ -1,6 +1,7 @@
-"""Seeded noise on durations, and random breakdowns.
+"""Seeded noise on processing times, and random breakdowns.
 
-A draw depends only on the seed and on what it is for, never on the order of asking, so every policy faces the same.
+A draw depends only on the seed and on the job or machine that it is for, never on the order in which draws are made.
+Policies that run the work in different sequences therefore face the same times and failures.
 """
 
 import hashlib
@@ -25,17 +26,25 @@ MeanTime = Annotated[Duration, Field(ge=0.001)]
 
 
 class Noise(Record):
-    """How far the floor strays from nominal times. The default is not at all."""
+    """How processing times vary, and how often machines fail, in a replay or a risk run. The default is no noise.
+
+    Processing times are log-normal about their nominal mean. Times to failure and to repair are exponential. An invalid
+    value raises Pydantic's `ValidationError`.
+
+    Attributes:
+        spread: The standard deviation of an operation's processing time, as a share of its nominal time.
+        remanufacturing_spread: The same for remanufacturing orders, whose condition varies. None is 2.5 times `spread`.
+        mean_time_between_failures: The mean plant time from a machine's repair to its next failure. None means that
+            machines never fail.
+        mean_time_to_repair: The mean plant time that a repair takes. Give both mean times or neither.
+        batch: Whether the batch that a failure interrupts must `restart`, or may `resume` after the repair.
+    """
 
     spread: Spread = 0
-    """Standard deviation of an operation's processing time, as a share of its nominal time."""
     remanufacturing_spread: Spread | None = None
-    """The same for returns, whose condition varies. When absent, 2.5 times `spread`."""
     mean_time_between_failures: MeanTime | None = None
-    """Of each machine, in plant time from a repair to the next failure."""
     mean_time_to_repair: MeanTime | None = None
     batch: Literal["restart", "resume"] = "restart"
-    """What becomes of the batch that a failure interrupts."""
 
     @model_validator(mode="after")
     def _has_both_rates(self) -> Self:
@@ -45,23 +54,27 @@ class Noise(Record):
 
     @property
     def has_failures(self) -> bool:
+        """Whether machines fail at random."""
         return self.mean_time_between_failures is not None
 
     @property
     def is_silent(self) -> bool:
+        """Whether nothing is random, so that every run is the same."""
         return not (self.spread or self.remanufacturing_spread or self.has_failures)
 
     def spread_of(self, kind: OrderKind) -> float:
+        """Return the spread of processing times for this kind of order."""
         if kind == "manufacturing":
             return self.spread
         wider = self.remanufacturing_spread
         return REMANUFACTURING_WIDENING * self.spread if wider is None else wider
 
     def spread_of_job(self, job: Job, kind: OrderKind) -> float:
+        """Return the spread for one job. Here only its kind of order counts, but `StatedNoise` looks at the job."""
         return self.spread_of(kind)
 
     def duration(self, nominal: int, seed: int, job: str, kind: OrderKind, attempt: int = 0) -> int:
-        """The ticks that pieces of one job really take. `attempt` counts the times that some of them failed."""
+        """Return the ticks that pieces of a job really take. `attempt` counts how often pieces of it have failed."""
         if not self.spread_of(kind):
             return nominal
         return round(nominal * self.factors([seed], [job], [kind], attempt).item())
@@ -69,10 +82,14 @@ class Noise(Record):
     def factors(
         self, seeds: Sequence[int], jobs: Sequence[str], kinds: Sequence[OrderKind], attempt: int = 0
     ) -> Floats:
+        """Return real over nominal time, with a row for each job and a column for each seed."""
         return time_factors(seeds, jobs, [self.spread_of(kind) for kind in kinds], attempt)
 
     def outages(self, seed: int, machine: str, since: int = 0) -> Iterator[tuple[int, int]]:
-        """The ticks at which a machine fails and is repaired, without end. Empty with no failure rate."""
+        """Yield the ticks at which a machine fails and is repaired, without end.
+
+        With no failure rate, yield nothing.
+        """
         if not self.has_failures:
             return
         for number in count():
@@ -84,7 +101,7 @@ class Noise(Record):
     def outage_lengths(
         self, seeds: Sequence[int], machine: str, numbers: NDArray[np.int64]
     ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """For each seed, the exponential ticks up to its numbered failure, and those of the repair."""
+        """Return two arrays of ticks, by seed: the time up to the failure with that number, and its repair time."""
         draws = _uniform_pairs(seeds, [f"machine {machine}"], numbers)
         means = (self.mean_time_between_failures or 0, self.mean_time_to_repair or 0)
         up, down = (np.ceil(-np.log(u[0]) * mean * TICKS_PER_UNIT) for u, mean in zip(draws, means, strict=True))
@@ -92,12 +109,16 @@ class Noise(Record):
 
 
 class StatedNoise(Noise):
-    """For risk runs in which each job varies by its own spread. The two fields give those of the plant as a whole."""
+    """Noise for risk runs in which each job varies by its own variability, as stated in the plant or learned.
+
+    The two spread fields only report the plant's general values.
+    """
 
     @classmethod
     def of(cls, plant: Plant) -> "StatedNoise":
+        """Return the noise that this plant's `variability` describes."""
         new, returned = (spread_of(kind, plant.variability) for kind in ("manufacturing", "remanufacturing"))
-        # The widened spread of returns may pass the limit on what a user can state.
+        # Validation is skipped, because the default spread for remanufacturing may exceed what a user can state.
         return cls.model_construct(spread=new, remanufacturing_spread=returned)
 
     @property
@@ -109,7 +130,7 @@ class StatedNoise(Noise):
 
 
 def time_factors(seeds: Sequence[int], jobs: Sequence[str], spreads: Sequence[float], attempt: int = 0) -> Floats:
-    """Real over nominal time, by job and seed: log-normal with mean 1."""
+    """Return log-normal factors with mean 1, with a row for each job and a column for each seed."""
     sigma = np.sqrt(np.log1p(np.array(spreads) ** 2))[:, None]
     first, second = _uniform_pairs(seeds, [f"order {attempt} {job}" for job in jobs])
     normal = np.sqrt(-2 * np.log(first)) * np.cos(2 * math.pi * second)
@@ -119,7 +140,7 @@ def time_factors(seeds: Sequence[int], jobs: Sequence[str], spreads: Sequence[fl
 def _uniform_pairs(
     seeds: Sequence[int], names: Sequence[str], numbers: NDArray[np.int64] | None = None
 ) -> tuple[Floats, Floats]:
-    """Two draws from (0, 1) for each name and seed."""
+    """Return two arrays of uniform draws from (0, 1), with a row for each name and a column for each seed."""
     digests = b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names)
     streams = _mix(_seed_bits(seeds))
     if numbers is not None:

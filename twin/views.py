@@ -25,6 +25,7 @@ from twin.state.shop_state import MachineState, ShopState
 
 
 def schedule(state: ShopState, plan: TimedPlan, latest: Revision | None, method: str, *, history: bool) -> Document:
+    """Return the schedule document. With `history`, each machine's finished activities are listed too."""
     lanes = _ahead(state, plan)
     if history:
         lanes = [[*over, *ahead] for over, ahead in zip(_finished(state, "done"), lanes, strict=True)]
@@ -33,7 +34,7 @@ def schedule(state: ShopState, plan: TimedPlan, latest: Revision | None, method:
 
 
 def schedule_figures(state: ShopState, plan: TimedPlan, latest: Revision | None, method: str) -> Document:
-    """The schedule without its machines."""
+    """Return all fields of the schedule document except `machines`."""
     figures = plan.figures
     current = latest is not None and not state.planning.causes and to_ticks(latest.makespan) == figures.makespan
     bound = latest.lower_bound if latest and current else None
@@ -62,6 +63,7 @@ def schedule_figures(state: ShopState, plan: TimedPlan, latest: Revision | None,
 
 
 def dispatch(state: ShopState, plan: TimedPlan) -> dict[str, Document]:
+    """Return each machine's dispatch list, by machine id."""
     return {
         name: {
             "machine": name,
@@ -75,6 +77,7 @@ def dispatch(state: ShopState, plan: TimedPlan) -> dict[str, Document]:
 
 
 def status(state: ShopState, settings: Settings, plan: TimedPlan | None = None) -> Document:
+    """Return the state document. Passing the current `plan` saves working out which orders are held."""
     running = state.running_orders()
     return {
         "clock": from_ticks(state.clock),
@@ -96,7 +99,7 @@ def status(state: ShopState, settings: Settings, plan: TimedPlan | None = None) 
 
 
 def trace(state: ShopState, method: str) -> Schedule:
-    """What is over. Orders that are held, or that a stopped run left unmade, go under `unscheduled`."""
+    """Return the finished activities as a trace. Every order that is still open is listed under `unscheduled`."""
     running, reasons = state.running_orders(), {}
     for order, record in state.orders.items():
         if order not in running:
@@ -117,7 +120,7 @@ def trace(state: ShopState, method: str) -> Schedule:
 
 
 def held(state: ShopState, plan: TimedPlan | None = None) -> list[dict[str, str]]:
-    """The orders that nothing can finish now, each with its reason. `plan` spares working most of them out."""
+    """Return the orders that cannot be finished now, each with its reason. Passing the current `plan` saves time."""
     if plan:
         reasons = dict(plan.held)
     elif state.waiting.keys() - {job for machine in state.machines for batch in machine.queue for job in batch.jobs}:
@@ -139,7 +142,7 @@ def held(state: ShopState, plan: TimedPlan | None = None) -> list[dict[str, str]
 
 
 def planned_steps(plan: TimedPlan, index: int) -> Iterator[tuple[Step, str | None, bool]]:
-    """A machine's steps, each with its batch's id if it is one, and whether it is frozen."""
+    """Yield each planned activity of a machine, its batch id (None for a change or service), and if it is frozen."""
     queue, frozen, position = plan.queues[index], plan.frozen[index], 0
     for step in chain.from_iterable(timetable.lanes[index] for timetable in plan.timetables):
         yield step, queue[position].id if step.jobs else None, position < frozen
@@ -149,6 +152,7 @@ def planned_steps(plan: TimedPlan, index: int) -> Iterator[tuple[Step, str | Non
 def planned_activity(
     state: ShopState, index: int, step: Step, batch_id: str | None, is_frozen: bool, blocked: set[str]
 ) -> Document:
+    """Return one planned activity as a document. `blocked` is the result of `blocked_jobs`."""
     document = activity_document(state.shop, index, step, batch_id, planned_change_steps(state.shop, index, step))
     if not blocked.isdisjoint(step.jobs):
         document["ready"] = False
@@ -165,7 +169,7 @@ def _ahead(state: ShopState, plan: TimedPlan) -> list[list[Document]]:
 
 
 def blocked_jobs(state: ShopState) -> set[str]:
-    """The jobs that follow an unfinished step."""
+    """Return the ids of the jobs that must wait for an unfinished earlier step."""
     blocked = set[str]()
     for record in state.orders.values():
         for step, progress in enumerate(record.progress[:-1]):
@@ -183,6 +187,7 @@ def _finished(state: ShopState, stage: str | None) -> list[list[Document]]:
 
 
 def running_activity(state: ShopState, index: int) -> Document | None:
+    """Return a machine's running activity as a document with its expected end, or None if the machine is idle."""
     machine = state.machines[index]
     if machine.work is None:
         return None
@@ -238,6 +243,6 @@ def _machine(state: ShopState, index: int, machine: MachineState) -> Document:
 
 
 def _is_overdue(machine: MachineState, now: int) -> bool:
-    """A paused batch is overdue once it should have ended, and its machine should have been back too."""
+    """Return whether the activity should have ended. For a paused batch, the repair should have ended too."""
     work = machine.work
     return work is not None and now > max(work.expected_end, machine.down.first_guess if machine.down else 0)

@@ -21,7 +21,7 @@ _SIGNS_BY_SECONDS = {1: "s", 60: "min", 3600: "h", 86_400: "d"}
 
 
 class _UnitPair(NamedTuple):
-    """For a duration that is under a limit, once it is rounded to the smaller unit. All are seconds."""
+    """The two units in which a duration is written if it rounds to less than `under`. All three are seconds."""
 
     under: float
     large: int
@@ -32,7 +32,7 @@ _UNIT_PAIRS = (_UnitPair(600, 60, 1), _UnitPair(86_400, 3600, 60), _UnitPair(mat
 
 
 def clock_time(plant: Plant, time: float) -> datetime | None:
-    """What the clock on the wall shows, to the second. None if the plant has no start, or no date reaches so far."""
+    """Return the local date and time, to the second. None if the plant has no start, or the date is out of range."""
     try:
         instant = plant.instant(time)
         return instant and (instant.replace(tzinfo=None) + _HALF_SECOND).replace(microsecond=0)
@@ -41,18 +41,18 @@ def clock_time(plant: Plant, time: float) -> datetime | None:
 
 
 def zone_name(plant: Plant) -> str:
-    """Without a time zone, the offset of the plant's start holds throughout."""
+    """Return the name of the plant's time zone or, if it has none, the UTC offset of its start."""
     offset = plant.start.strftime("%z") if plant.start else ""
     return plant.timezone or (f"UTC{offset[:3]}:{offset[3:5]}" if offset.strip("+0") else "UTC")
 
 
 def day_name(face: datetime, year: int | None = None) -> str:
-    """Such as `Tue 6 Jan`. The year is added unless it is `year`."""
+    """Write a day, such as `Tue 6 Jan`. Its year is added unless that is `year`."""
     return f"{_WEEKDAYS[face.weekday()]} {face.day} {_MONTHS[face.month - 1]}" + f" {face.year}" * (face.year != year)
 
 
 def when(plant: Plant, time: float, today: float | None = 0, *, seconds: bool = False) -> str:
-    """Such as `Tue 6 Jan 14:30`. The year is added unless it is that of the plant time `today`."""
+    """Write a plant time, such as `Tue 6 Jan 14:30`. Its year is added unless the plant time `today` has the same."""
     if (face := clock_time(plant, time)) is None:
         return in_units(plant, time)
     hour = face.time().isoformat("seconds" if seconds or plant.time_unit == "second" else "minutes")
@@ -60,7 +60,7 @@ def when(plant: Plant, time: float, today: float | None = 0, *, seconds: bool = 
 
 
 def due_when(plant: Plant, time: float, today: float | None = 0) -> str:
-    """Like `when`. An order that is due on Friday is due at Friday's 24:00, and not on Saturday."""
+    """Write a time as `when` does, but midnight as 24:00 of the day before: an order due on Friday stays on Friday."""
     face = clock_time(plant, time)
     if face is None or face.hour or face.minute or face.second or face == datetime.min:
         return when(plant, time, today)
@@ -68,23 +68,24 @@ def due_when(plant: Plant, time: float, today: float | None = 0) -> str:
 
 
 def between(plant: Plant, start: float, end: float, today: float | None = 0) -> str:
-    """Such as `Tue 6 Jan 14:30 to 16:00`."""
+    """Write a span of plant time, such as `Tue 6 Jan 14:30 to 16:00`."""
     first, last = when(plant, start, today), due_when(plant, end, today)
     (first_day, _, _), (last_day, _, hour) = first.rpartition(" "), last.rpartition(" ")
     return f"{first} to {hour if plant.start and first_day == last_day else last}"
 
 
 def duration(plant: Plant, span: float) -> str:
-    """Elapsed time with no sign, such as `12 min`, `3 h 20 min` or `4 d 19 h`."""
+    """Write an elapsed time without its sign, such as `12 min`, `3 h 20 min` or `4 d 19 h`."""
     return _in_two_units(plant, abs(span), _UNIT_PAIRS)
 
 
 def work_duration(plant: Plant, span: float) -> str:
-    """A day of work is not 24 hours, so work is never counted in days."""
+    """Write a working time as `duration` does, but never in days, since a day of work is not 24 hours."""
     return _in_two_units(plant, abs(span), _UNIT_PAIRS[:-1])
 
 
 def in_units(plant: Plant, span: float) -> str:
+    """Write a time or a duration in the plant's own unit, such as `90.5 min`."""
     return f"{_decimal(span)} {UNIT_SIGNS[plant.time_unit]}"
 
 

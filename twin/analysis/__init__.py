@@ -1,1 +1,1 @@
-"""Looking ahead without changing anything: executing a schedule, its risk, and comparing two plans."""
+"""Looking ahead without changing anything: executing a schedule, assessing its risk, and explaining a delay."""

@@ -1,7 +1,7 @@
 """The chain of activities and waits that decides when a plan completes an order. Times are ticks.
 
-Every activity starts as early as it can, so one thing was the last to let it start. The chain follows those back from
-the order's last batch to now.
+Every activity starts as early as it can, so its start is set by whichever condition was met last. The chain follows
+those conditions back from the order's last batch to now.
 """
 
 from collections import Counter
@@ -35,16 +35,18 @@ Cause = Literal[
 
 
 class ChainLink(NamedTuple):
+    """One stretch of a critical chain, with the reason why the order is not complete during it."""
+
     cause: Cause
     start: int
     end: int
     machine: int | None = None
     orders: tuple[str, ...] = ()
-    """The other orders whose work, release or wait it is."""
+    """The other orders whose work, release or wait fills the stretch."""
     operation: str | None = None
     configuration: str | None = None
     work_left: int = 0
-    """Of `closed`: the working time that the waiting activity still needs."""
+    """For the cause `closed`, the working time that the waiting activity still needs."""
 
 
 class _Place(NamedTuple):
@@ -57,14 +59,16 @@ class _Condition(NamedTuple):
 
     met_at: int
     after: _Place | None = None
-    """The activity that it follows."""
+    """The activity that must end first, if there is one."""
     wait: ChainLink | None = None
-    """What fills the time from that activity, or from now, until it is met."""
+    """The link for the time from that activity's end, or from now, until the condition is met."""
     order: str | None = None
-    """Whose routing or release it is."""
+    """The order whose routing or release sets the condition."""
 
 
 class CriticalChains:
+    """Finds the critical chain of any open order in one timed plan."""
+
     def __init__(self, state: ShopState, plan: TimedPlan) -> None:
         self._state = state
         self._lanes = [
@@ -81,7 +85,10 @@ class CriticalChains:
                         self._last_batches[job] = _Place(machine, position)
 
     def of(self, order: str) -> list[ChainLink] | None:
-        """In order of time, with no gap from now to the completion. None if the plan does not complete the order."""
+        """Return the links in order of time, with no gap from now to the completion.
+
+        None if the order is not completed.
+        """
         record, now = self._state.orders[order], self._state.clock
         if any(self._pieces[job.id] < own.unmade for job, own in zip(record.jobs, record.progress, strict=True)):
             return None
@@ -94,7 +101,7 @@ class CriticalChains:
             links += reversed(list(self._during(place.machine, step, order, is_own_queue=is_own_queue)))
             if step.start <= now:
                 break
-            # Of two conditions that are met at once, the order's own says more.
+            # If two conditions are met at the same tick, the order's own is the more useful explanation.
             conditions = (each for each in self._conditions(place, order) if each.met_at <= step.start)
             last = max(conditions, key=lambda condition: (condition.met_at, condition.order == order))
             links += reversed(list(self._before(place.machine, step, max(now, last.met_at))))
@@ -165,7 +172,10 @@ class CriticalChains:
         yield link._replace(start=time, end=step.end)
 
     def _before(self, index: int, step: Step, ready: int) -> Iterator[ChainLink]:
-        """Why an activity does not start when it is ready. Open time that is too short counts with what cuts it."""
+        """Yield the links between `ready` and the activity's start, each caused by closed hours or by maintenance.
+
+        Open time that is too short for the activity is put down to whichever of the two cuts it short.
+        """
         if ready >= step.start:
             return
         shop, duration = self._state.shop, _working_time(step)

@@ -31,14 +31,18 @@ _WORDING = {
 
 
 class Delays:
-    """Of one plan. It is read once, however many orders are asked about."""
+    """Explains the completion of any open order in one plan. The plan is indexed once, however many are asked about."""
 
     def __init__(self, state: ShopState, plan: TimedPlan) -> None:
         self._state, self._chains = state, CriticalChains(state, plan)
         self._held = {entry["order"]: entry["reason"] for entry in views.held(state, plan)}
 
     def of(self, order: str) -> dict[str, Any]:
-        """`parts` are in order of time, and `totals` sum them by cause and machine. Both add up exactly."""
+        """Return an order's explanation as JSON data. Raises InputError unless the order is open.
+
+        `parts` are in order of time, and `totals` sum them by cause and machine. Each list adds up exactly to the time
+        from now to the completion.
+        """
         state, shop = self._state, self._state.shop
         if (record := pool.open_order(state, order)) is None:
             raise InputError(f"order: no order {order[:200]!r} is waiting or running")
@@ -67,7 +71,7 @@ class Delays:
 
 
 def explain_delay(state: ShopState, plan: TimedPlan, order: str) -> dict[str, Any]:
-    """Raises InputError unless the order is open."""
+    """Explain one order's completion, as `Delays.of` does. Raises InputError unless the order is open."""
     return Delays(state, plan).of(order)
 
 

@@ -30,12 +30,22 @@ TOLERANCE_TICKS = 2
 
 
 class Execution(NamedTuple):
+    """What the floor did with a schedule, and each way in which that departs from the schedule."""
+
     trace: Schedule
     faults: list[str]
 
 
 def execute_schedule(plant: Plant, schedule: Schedule) -> Execution:
-    """Do each machine's activities in order, none before its listed start, on the plant's own durations."""
+    """Execute a schedule on the SimPy floor, with durations taken from the plant.
+
+    Args:
+        plant: The plant with its orders.
+        schedule: The schedule. Each machine does its activities in order, and none before its listed start.
+
+    Returns:
+        The trace and the faults in words. With no faults, the schedule's times hold.
+    """
     state = Twin(plant).state
     listing = _ListedWork(state, schedule)
     Floor(state, choose=listing.next_activity).advance(NEVER)
@@ -63,7 +73,10 @@ class _ListedWork:
                 self.faults.append(f"the plant has no machine {machine.id!r}")
 
     def next_activity(self, state: ShopState, index: int) -> NextActivity | None:
-        """Nothing interrupts this floor, so it starts each activity that has a time. A machine stops at a fault."""
+        """Return a machine's next listed activity, or None at a fault, which stops that machine.
+
+        Nothing interrupts this floor, so an activity counts as started as soon as it is returned with a start time.
+        """
         position = self._next[index]
         if position == len(self._lanes[index]):
             return None
@@ -83,7 +96,10 @@ class _ListedWork:
         return None
 
     def mistimed(self) -> Iterator[str]:
-        """The first activity of each machine that ran otherwise than listed: the rest follow from it."""
+        """Yield a fault for each machine's first activity that did not run as listed.
+
+        Later ones only follow from it.
+        """
         ran: list[list[TracedActivity]] = [[] for _ in self._lanes]
         for index, activity in self._state.past.activities:
             ran[index].append(activity)

@@ -14,6 +14,8 @@ MAX_FAILURES_PER_STEP = 5000
 
 
 class MachineRuns:
+    """Takes one machine through its planned activities in all runs at once, with an array entry for each run."""
+
     def __init__(self, problem: Problem, machine: int, noise: Noise, seeds: range, *, compiled: bool) -> None:
         self._problem, self._shop, self._machine = problem, problem.shop, machine
         self._noise, self._seeds = noise, seeds
@@ -26,7 +28,11 @@ class MachineRuns:
             self._draw_outages(np.arange(len(seeds)))
 
     def run(self, step: Step, planned_ready: int, ready: Ints, overruns: Ints) -> Ints:
-        """The step's end in each run. It starts as soon as it can, unless the plan holds it back without need."""
+        """Run the machine's next activity, and return its end in each run.
+
+        It starts as soon as it can, except that a wait which the plan makes without need is kept. `ready` has the tick
+        at which its orders are ready in each run, and `overruns` how much longer than nominal it takes.
+        """
         nominal = step.end - step.start - sum(until - since for since, until in step.pauses)
         setup = self._shop.setup.item(self._shop.slot(self._machine, step.configuration)) if step.jobs else None
         if self._waits_without_need(step, max(self._planned_free, planned_ready), nominal, setup):

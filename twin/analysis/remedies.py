@@ -18,13 +18,16 @@ Remedy = dict[str, Any]
 
 
 def remedies(state: ShopState, record: OrderRecord, chain: Sequence[ChainLink]) -> list[Remedy]:
-    """Those that act on the longest waits come first. Times are plant time."""
+    """Suggest overtime, a higher priority or an earlier release, as JSON data with times in plant time.
+
+    The remedies that act on the longest waits come first.
+    """
     found = [*_overtime(state, chain), *_priority(state, record, chain), *_release(state, record, chain)]
     return [remedy for _, remedy in sorted(found, key=lambda entry: -entry[0])]
 
 
 def _overtime(state: ShopState, chain: Sequence[ChainLink]) -> Iterator[tuple[int, Remedy]]:
-    """The shift before a machine's last long break goes on. A gain before an earlier break is often lost again."""
+    """Suggest extending the shift before each machine's last long break. An earlier gain is often lost again."""
     shop, plant, today = state.shop, state.shop.plant, from_ticks(state.clock)
     usual, waited = to_ticks(USUAL_OVERTIME_SECONDS / SECONDS_PER_UNIT[plant.time_unit]), Counter[int]()
     chosen: dict[int, tuple[int, int, int]] = {}
@@ -42,13 +45,13 @@ def _overtime(state: ShopState, chain: Sequence[ChainLink]) -> Iterator[tuple[in
 
 
 def _needed(state: ShopState, link: ChainLink, usual: int) -> int:
-    """Work that has to end within a shift gains nothing from overtime that is too short for it."""
+    """Return how much overtime to suggest. Work that must end within a shift gains nothing from too short a stretch."""
     assert link.machine is not None
     return max(usual, link.work_left) if state.shop.at_shift_end[link.machine] == "finish" else usual
 
 
 def _priority(state: ShopState, record: OrderRecord, chain: Sequence[ChainLink]) -> Iterator[tuple[int, Remedy]]:
-    """It is to come before every order that it queues behind."""
+    """Suggest a priority that puts the order above every order that it queues behind."""
     queueing = [link for link in chain if link.cause in ("machine", "earlier_step") and link.orders]
     if not queueing:
         return

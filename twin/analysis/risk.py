@@ -23,10 +23,10 @@ from twin.state.records import with_pieces
 
 MAX_RUNS = 100_000
 MAX_TIMES_HELD = 50_000_000
-"""In all runs together: 400 MB."""
+"""The limit on the times that all runs together keep in memory, which is 400 MB."""
 _TIMES_PER_MACHINE = 4
 _MOST_DRAWS_AT_ONCE = 1_000_000
-# Fewer times than this are worked out sooner than the compiled timing rule is loaded.
+# Up to this many times, plain Python finishes sooner than the compiled timing rule would load.
 _MOST_TIMES_IN_PYTHON = 100_000
 
 
@@ -43,6 +43,8 @@ class OrderRisk:
 
 @dataclass(frozen=True)
 class Risk:
+    """The outcome of many runs of one plan: percentiles of the makespan in plant time, and each order's risk by id."""
+
     runs: int
     planned_makespan: float
     makespan_p50: float
@@ -51,14 +53,16 @@ class Risk:
 
 
 class OrderTerms(NamedTuple):
+    """What a risk run needs to know of an order beyond its jobs. Times are ticks."""
+
     kind: OrderKind
     due: int | None
     started_until: int = 0
-    """When its running batches end. That is taken as certain."""
+    """When the order's running batches end, which is taken as certain."""
 
 
 class _Turn(NamedTuple):
-    """One activity in the order of working them out."""
+    """One activity, in the sequence in which the runs are worked out."""
 
     machine: int
     step: Step
@@ -67,11 +71,25 @@ class _Turn(NamedTuple):
     finished: set[int]
     """The jobs whose last pieces these are."""
     is_last: bool
-    """On its machine."""
+    """Whether this is the last batch on its machine."""
 
 
 def assess_schedule(plant: Plant, schedule: Schedule, noise: Noise, runs: int = 200, seed: int = 0) -> Risk:
-    """The risk of a schedule that has passed `check_schedule`."""
+    """Run a schedule many times under noise, with no rescheduling.
+
+    Args:
+        plant: The plant with its orders.
+        schedule: A schedule that has passed `check_schedule`.
+        noise: How times vary and machines fail.
+        runs: The number of runs.
+        seed: Run r uses the draws of `seed + r`.
+
+    Returns:
+        The percentiles of the makespan, and each order's completion and chance of being late.
+
+    Raises:
+        InputError: If `runs` is out of range or needs too much memory, or if machines fail too often to finish.
+    """
     problem, unfinished = Problem.from_plant(plant), {entry.order for entry in schedule.unscheduled}
     listed = {machine.id: machine.activities for machine in schedule.machines}
     lanes = [[_step(a) for a in listed.get(name, ()) if a.outcome != "aborted"] for name in problem.shop.machine_ids]
@@ -88,7 +106,10 @@ def assess_timetable(
     runs: int = 200,
     seed: int = 0,
 ) -> Risk:
-    """The risk of the work still to start, for the orders in `terms`. Each machine's ready time is taken as certain."""
+    """Assess the work that has not started, as `assess_schedule` does, for the orders in `terms`.
+
+    Each machine's ready time is taken as certain.
+    """
     return _assess(problem, timetable.lanes, terms, noise, runs, seed)
 
 
@@ -165,7 +186,10 @@ class _Draws:
 
 
 def _require_room(problem: Problem, sequence: Sequence[_Turn], runs: int) -> None:
-    """Each run has a time for every job that is under way or awaited, and a few for every machine at work."""
+    """Raise InputError if the runs would hold more than `MAX_TIMES_HELD` times at once.
+
+    Each run holds a time for every job that is under way or that a later step awaits, and a few for each busy machine.
+    """
     jobs, machines, most, last_jobs = set[int](), set[int](), 1, set(problem.last_jobs)
     for machine, _, lots, finished, is_last in sequence:
         machines.add(machine)
@@ -182,7 +206,7 @@ def _require_room(problem: Problem, sequence: Sequence[_Turn], runs: int) -> Non
 
 
 def _in_precedence_order(problem: Problem, lanes: Sequence[Sequence[Step]]) -> Iterator[_Turn]:
-    """Every step up to each machine's last batch, in the order that the decoder takes the batches."""
+    """Yield every activity up to each machine's last batch, in the order in which the decoder takes the batches."""
     plan = tuple(tuple(Batch(s.configuration, s.jobs, s.pieces) for s in steps if s.jobs) for steps in lanes)
     rows, lane_ends = lots_of(problem, plan)
     rows, cursors = rows[in_precedence_order(problem, rows, lane_ends)[0]], [iter(steps) for steps in lanes]

@@ -1,4 +1,4 @@
-"""What the outside world tells the twin: facts in the shop's own words.
+"""The events: facts that the outside world tells the twin.
 
-To add a type, write its class beside the related ones, and list it in `parsing.Event`.
+To add a type, write its class beside the related ones, and list it in `parsing.Event`. CONTRIBUTING.md has an example.
 """

@@ -1,4 +1,4 @@
-"""A plant's dates as they are stored: definite, so that no later reading can move them."""
+"""Resolving a plant's dates before it is stored, so that a later change of time zone cannot shift them."""
 
 from datetime import datetime, timedelta, timezone
 from typing import Any
@@ -12,13 +12,14 @@ _MINUTE = timedelta(minutes=1)
 
 
 def plant_with_definite_dates(plant: Plant) -> Plant:
-    """The dates of its orders and calendars as the plant reads them now. A whole day of a calendar stays a day."""
+    """Return the plant with the dates of its orders and calendars resolved. A calendar's whole days stay days."""
     orders = [order_with_definite_dates(order, plant) for order in plant.orders]
     machines = [_with_definite_calendar(machine, plant) for machine in plant.machines]
     return _with_definite_calendar(plant, plant).model_copy(update={"orders": orders, "machines": machines})
 
 
 def order_with_definite_dates(order: Order, plant: Plant) -> Order:
+    """Return the order with its release and due date resolved in the plant's time zone."""
     definite: Order = _definite(order, plant, "release", "due")
     return definite
 
@@ -41,7 +42,10 @@ def _definite(record: Any, plant: Plant, *fields: str) -> Any:
 
 
 def _storable(moment: float | datetime) -> float | datetime:
-    """Before standard time a zone's offset had seconds, which JSON drops. ERP systems write the year 1 for no date."""
+    """Round a UTC offset to whole minutes, since JSON would drop its seconds.
+
+    Offsets had seconds before standard time, and ERP systems write the year 1 to mean no date.
+    """
     if isinstance(moment, datetime) and (offset := moment.utcoffset()) and offset % _MINUTE:
         return moment.replace(tzinfo=timezone(offset - offset % _MINUTE))
     return moment

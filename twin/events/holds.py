@@ -24,16 +24,17 @@ class _Decision(OrderEvent):
             decided = self._decided(state, record)
             pool.store(state, decided)
             return self._follow_up(state, record, decided)
-        if record := state.past.completed.get(name):  # A report may yet say that it has to be made again.
+        if record := state.past.completed.get(name):  # A late report of failed pieces may yet reopen it.
             with suppress(OvertakenError):
                 state.past.completed[name] = self._decided(state, record)
         return self.too_late(state)
 
     def _decided(self, state: ShopState, record: OrderRecord) -> OrderRecord:
+        """Return the order's record with this decision entered, without storing it."""
         raise NotImplementedError
 
     def _follow_up(self, state: ShopState, old: OrderRecord, new: OrderRecord) -> str:
-        """Put the queues right, warn, and say in words what happened."""
+        """Update the queues for the new record, give any warnings, and return what happened in words."""
         raise NotImplementedError
 
 
@@ -153,6 +154,7 @@ class OrderUnpinned(_AboutPins):
 
 
 def _thaw_what_was_next(state: ShopState, old: OrderRecord, new: OrderRecord) -> None:
+    """Unfreeze the queue of each machine on which the order was pinned to run next and no longer is."""
     for pin in old.pins:
         if pin.turn and pin not in new.pins and pin.machine in state.shop.machine_index:
             state.machines[state.shop.machine_index[pin.machine]].thaw()

@@ -1,4 +1,4 @@
-"""When an event takes effect, and applying it then."""
+"""Taking an event in: deciding when it takes effect, checking it, and applying it."""
 
 from scheduler.errors import InputError
 from scheduler.model.fields import MAX_PLANT_TIME
@@ -21,7 +21,7 @@ MAX_PARKED_EVENTS = 100_000
 
 
 def event_time(plant: Plant, event: Event) -> int | None:
-    """The event's own date in ticks. None if it has none."""
+    """Return the event's own date in ticks, or None if it has none."""
     if event.time is not None:
         return to_ticks(event.time)
     try:
@@ -31,7 +31,10 @@ def event_time(plant: Plant, event: Event) -> int | None:
 
 
 def as_applied(plant: Plant, event: Event, ticks: int) -> Event:
-    """The event dated when it took effect, so that a replay treats it the same."""
+    """Return the event dated at the tick when it took effect, so that a replay treats it the same way.
+
+    A late report keeps its own date in `original_time`, or in `started` if it reports a batch's start.
+    """
     update = {"time": from_ticks(ticks)}
     own_date = "started" if isinstance(event, BatchStarted) else "original_time"
     if isinstance(event, FloorReport | StateReport) and getattr(event, own_date) is None:
@@ -42,12 +45,16 @@ def as_applied(plant: Plant, event: Event, ticks: int) -> Event:
 
 
 def on_receipt(state: ShopState, event: Event, skew: int) -> tuple[Event, list[str]]:
-    """An event as a twin on the wall clock takes it, with any warning. A sender's clock may be `skew` ticks fast."""
+    """Allow for a sender's fast clock, when the twin runs on the wall clock.
+
+    A report that is dated up to `skew` ticks ahead is redated to now, and one further ahead gets a warning. Returns the
+    event and the warnings.
+    """
     if not isinstance(event, StateReport | FloorReport | BatchDelayed) or event.machine not in state.shop.slots:
         return event, []
     dated = event_time(state.shop.plant, event)
     if dated is None and isinstance(event, StateReport):
-        dated = event.newest_date(state)  # Having no date, it is newer than all that came before it.
+        dated = event.newest_date(state)  # An undated report counts as no older than any before it.
     elif dated is not None and dated > state.clock + skew:
         ahead, allowed = (wording.duration(state.shop.plant, from_ticks(t)) for t in (dated - state.clock, skew))
         return event, [
@@ -60,7 +67,7 @@ def on_receipt(state: ShopState, event: Event, skew: int) -> tuple[Event, list[s
 
 
 def likely_mistakes(state: ShopState, event: Event) -> list[str]:
-    """What looks wrong in an event that is about to be submitted. Nothing, if it will be refused."""
+    """Return warnings about an event that is about to be submitted, or none if the event will be refused."""
     try:
         found, dated = list(event.likely_mistakes(state)), event_time(state.shop.plant, event)
     except InputError:
@@ -78,14 +85,14 @@ doubts = likely_mistakes
 
 
 def take_warnings(state: ShopState) -> list[tuple[str, str]]:
-    """Those that events gave as they took effect, since the last call. Each comes after its event's id."""
+    """Return and clear the warnings that events gave as they took effect, as pairs of event id and text."""
     warnings = list(state.warnings)
     state.warnings.clear()
     return warnings
 
 
 def is_overtaken(state: ShopState, event: Event) -> bool:
-    """Whether it fits the plant, but not how far the shop has come."""
+    """Return whether the event fails its check only because of the shop's progress. See `OvertakenError`."""
     try:
         event.check(state, state.clock)
     except InputError as error:
@@ -94,7 +101,10 @@ def is_overtaken(state: ShopState, event: Event) -> bool:
 
 
 def effective_time(state: ShopState, event: Event) -> int:
-    """Never in the past, and never before the arrival of the order that it is about."""
+    """Return the tick at which an event takes effect: never in the past, nor before the order or window that it names.
+
+    Raises EventError if that is too far ahead, or if too many events are waiting already.
+    """
     plant = state.shop.plant
     time = max(state.clock, event_time(plant, event) or 0)
     if from_ticks(time - state.clock) * SECONDS_PER_UNIT[plant.time_unit] > MAX_DAYS_AHEAD * 86_400:
@@ -110,7 +120,10 @@ def effective_time(state: ShopState, event: Event) -> int:
 
 
 def vet(state: ShopState, event: Event) -> tuple[int, OrderRecord | None]:
-    """When the event takes effect and, for an arrival, its compiled order. Raises EventError, and changes nothing."""
+    """Check an event without changing anything, and raise EventError if it is refused.
+
+    Returns the tick at which the event takes effect and, for an arrival, its compiled order.
+    """
     time = effective_time(state, event)
     try:
         return time, event.check(state, time)
@@ -119,11 +132,11 @@ def vet(state: ShopState, event: Event) -> tuple[int, OrderRecord | None]:
 
 
 def apply(floor: Floor, event: Event) -> None:
-    """Apply a vetted event now."""
+    """Apply an event that has passed `vet`, and note it as a cause of the next revision."""
     state = floor.state
     try:
         cause = event.apply(floor)
-    except InputError as error:  # The shop or the plant has changed while it waited.
+    except InputError as error:  # The shop or the plant changed while the event waited.
         event.warn(state, f"{error}; the event was passed over")
         cause = f"an event was passed over ({error})"
     state.planning.note_cause(event.id, cause, state.clock if event.asks_for_solve else None)

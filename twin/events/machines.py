@@ -16,21 +16,24 @@ from twin.state.shop_state import ShopState
 
 
 class StateReport(MachineEvent):
-    """A machine or one of its configurations is up or down. The report with the newest date decides."""
+    """A report that a machine or a configuration is up or down. Of several, the one with the newest date decides."""
 
     @property
     def head(self) -> str | None:
+        """The configuration that the report is about, or None if it is about the whole machine."""
         return None
 
     @property
     def subject(self) -> str:
+        """The machine or configuration in words, for messages."""
         return self.machine if self.head is None else f"{self.head} on {self.machine}"
 
     def newest_date(self, state: ShopState) -> int | None:
-        """Of the reports so far about the same thing."""
+        """Return the tick of the newest report so far about the same machine or configuration, if there was one."""
         return dict(state.machines[self.index(state)].reported_at).get(self.head)
 
     def is_down_now(self, state: ShopState) -> bool:
+        """Return whether the twin has this machine or configuration as down."""
         machine = state.machines[self.index(state)]
         return machine.down is not None if self.head is None else self.head in machine.configurations_down
 
@@ -56,7 +59,7 @@ class StateReport(MachineEvent):
         return f"{self.subject} was already {how}"
 
     def _keeps_batch(self, floor: Floor, index: int, dated: int) -> bool:
-        """Whether the running batch is kept for now."""
+        """Note a stop that is dated before the running batch began, and return whether that batch is kept for now."""
         is_kept = late_stops.note_if_backdated(floor, index, self.head, dated) and floor.reported
         if is_kept:
             self.warn(floor.state, "the stop is dated before the running batch began, so that batch is kept for now")
@@ -68,6 +71,7 @@ class _Stop(StateReport):
 
     @property
     def hint(self) -> int | None:
+        """The expected duration in ticks, if one is given."""
         return None if self.expected_duration is None else to_ticks(self.expected_duration)
 
     def likely_mistakes(self, state: ShopState) -> Iterator[str]:
@@ -77,7 +81,7 @@ class _Stop(StateReport):
 class MachineDown(_Stop):
     """A machine stops at once, until `machine_up`. `expected_duration` is only a hint for planning.
 
-    A repeat may revise the hint. If it states `"batch": "restart"`, it gives a paused batch up.
+    Repeating the event can revise the hint. A repeat that states `"batch": "restart"` gives up a paused batch.
     """
 
     type: Literal["machine_down"] = "machine_down"
@@ -88,6 +92,7 @@ class MachineDown(_Stop):
 
     @property
     def gives_up(self) -> bool:
+        """Whether the sender stated `restart`. The default alone does not give up a paused batch."""
         return self.batch == "restart" and "batch" in self.model_fields_set
 
     def to_document(self, *, as_utc: bool = False) -> dict[str, Any]:
@@ -146,9 +151,9 @@ class _ConfigurationReport(StateReport):
 
 
 class ConfigurationDown(_Stop, _ConfigurationReport):
-    """One head is unusable and its running batch is aborted. The machine goes on with the others.
+    """One configuration is unusable, and its running batch is aborted. The machine goes on with the others.
 
-    A repeat may revise `expected_duration`.
+    Repeating the event can revise `expected_duration`.
     """
 
     type: Literal["configuration_down"] = "configuration_down"
@@ -159,7 +164,7 @@ class ConfigurationDown(_Stop, _ConfigurationReport):
     def _follow(self, floor: Floor, index: int, dated: int) -> str:
         state, machine = floor.state, floor.state.machines[index]
         if self.head not in machine.configurations_down:
-            hint = None if self.rules else self.hint  # Release 1.0 did not plan on it.
+            hint = None if self.rules else self.hint  # Release 1.0 ignored the hint.
             floor.break_configuration(index, self.head, hint, abort=not self._keeps_batch(floor, index, dated))
             return f"{self.subject} failed"
         late_stops.settle(floor, index, self.head, dated, is_over=False)
@@ -173,7 +178,7 @@ class ConfigurationDown(_Stop, _ConfigurationReport):
 
 
 class ConfigurationUp(_ConfigurationReport):
-    """A head is usable again."""
+    """A configuration is usable again."""
 
     type: Literal["configuration_up"] = "configuration_up"
 
@@ -189,7 +194,7 @@ class ConfigurationUp(_ConfigurationReport):
 
 
 class BatchDelayed(MachineEvent):
-    """The machine's running activity ends that much later."""
+    """The machine's running activity needs `delay` more working time."""
 
     type: Literal["batch_delayed"] = "batch_delayed"
     delay: Duration

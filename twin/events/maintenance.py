@@ -23,7 +23,7 @@ MAX_MAINTENANCE_WINDOWS = 1000
 
 
 class MaintenancePlanned(MachineEvent):
-    """No work is planned into the window."""
+    """A machine is closed from `start` to `end`, and no work is planned into that window."""
 
     type: Literal["maintenance_planned"] = "maintenance_planned"
     start: Moment
@@ -65,11 +65,12 @@ class MaintenancePlanned(MachineEvent):
         return f"maintenance was planned on {self.machine}, {times}"
 
     def window(self, plant: Plant) -> Window:
+        """Return the window's start and end in ticks."""
         return ticks_of(plant.plant_time, "start", self.start), ticks_of(plant.plant_time, "end", self.end)
 
 
 class MaintenanceCancelled(MachineEvent):
-    """The window is dropped, or ends now. It is named by the event that planned it, or else by its dates."""
+    """A maintenance window is dropped, or ends now if it has begun. Name it by `maintenance_id` or by its dates."""
 
     type: Literal["maintenance_cancelled"] = "maintenance_cancelled"
     maintenance_id: Id | None = Field(default=None, description="The id of the maintenance_planned event.")
@@ -94,7 +95,7 @@ class MaintenanceCancelled(MachineEvent):
         return f"maintenance on {self.machine} was cancelled"
 
     def means(self, plant: Plant, name: str | None, window: Window) -> bool:
-        """Whether it cancels the window that the event `name` planned."""
+        """Return whether this event cancels `window`, which the event with the id `name` planned."""
         if self.start is None:
             return name == self.maintenance_id
         is_same_end = self.end is None or ticks_of(plant.plant_time, "end", self.end) == window[1]
@@ -102,11 +103,11 @@ class MaintenanceCancelled(MachineEvent):
         return is_same or (name is not None and name == self.maintenance_id)
 
     def _content(self) -> dict[str, Any]:
-        """The service adds the dates of a window that release 1.0 stored without its id."""
+        """Ignore the dates beside an id. The service adds them for a window that release 1.0 stored without its id."""
         return super()._content() | ({"start": None, "end": None} if self.maintenance_id else {})
 
     def _announced_at(self, state: ShopState) -> int | None:
-        """When its window will be planned, if that event still waits for its time."""
+        """Return the tick of the `maintenance_planned` event to cancel, if that event is still waiting for its time."""
         plant, parked = state.shop.plant, _parked_maintenance(state, self.machine)
         return max((time for time, event in parked if self.means(plant, event.id, event.window(plant))), default=None)
 

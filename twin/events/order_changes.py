@@ -1,4 +1,4 @@
-"""Giving an order other work: a quantity, times, a routing or a machine. What has started keeps what it has."""
+"""Changing an order's quantity, times, routing or machine. Work that has started is not affected."""
 
 from collections.abc import Iterator
 
@@ -13,14 +13,15 @@ from twin.state.shop_state import ShopState
 
 
 def continued(state: ShopState, old: OrderRecord, order: Order) -> OrderRecord:
-    """`order`, with the progress, hold and pins of `old`. Raises InputError, naming the field, if it cannot be so.
+    """Return a record for the changed `order`, with the progress, hold and pins of `old`.
 
-    Steps are matched by their ids. One that has begun keeps its place, and is only ended if the order now lacks it.
+    Steps are matched by their ids. A step that has begun keeps its place; if the new routing lacks it, no more of it is
+    made. Raises InputError, naming the field, if the change is not possible.
     """
     wanted = {
         job_id(order.id, step.operation) for step in steps_of(order, state.shop.products.get(order.product or ""))
     }
-    jobs_in_force(state.shop, order)  # Its faults are named as the sender wrote it.
+    jobs_in_force(state.shop, order)  # Compile it as sent first, so that errors name the sender's fields.
     order = _with_begun_steps(state, old, order, wanted)
     new = OrderRecord.of(order, jobs_in_force(state.shop, order, is_begun=old.is_begun), old.arrived)
     before = {job.id: (old.progress[step], old.started(step)) for step, job in enumerate(old.jobs)}
@@ -35,7 +36,7 @@ def continued(state: ShopState, old: OrderRecord, order: Order) -> OrderRecord:
 
 
 def install(state: ShopState, old: OrderRecord, new: OrderRecord) -> None:
-    """Its queued batches keep their places where they still can be made."""
+    """Replace an order's record. Its queued batches keep their places if they can still be made there."""
     pool.change(state, new)
     names = [job.id for job in old.jobs]
     for name in names:
@@ -45,6 +46,7 @@ def install(state: ShopState, old: OrderRecord, new: OrderRecord) -> None:
 
 
 def still_fits(state: ShopState, index: int, batch: QueuedBatch) -> bool:
+    """Return whether a queued batch can still be made on machine `index`, after its orders or the plant changed."""
     lots = state.waiting_lots(batch)
     if not batch.pieces and any(job.quantity > 1 for job, _ in lots):
         return False
@@ -52,7 +54,7 @@ def still_fits(state: ShopState, index: int, batch: QueuedBatch) -> bool:
 
 
 def remarks(old: OrderRecord, new: OrderRecord, order: Order) -> Iterator[str]:
-    """Where `new`, which `continued` made of the other two, is not quite what was asked for."""
+    """Yield a warning for each way in which `new`, the result of `continued`, departs from the `order` asked for."""
     steps = list(zip(new.jobs, new.progress, strict=True))
     kept = [order_and_operation(job.id)[1] for job, progress in steps if not progress.dropped]
     if order.operations and kept != [operation.id for operation in order.operations]:

@@ -28,7 +28,7 @@ REMOVED_BY_NULL = frozenset({"due", "release", "machine"})
 
 
 class OrderArrived(BaseEvent):
-    """An order joins the pool. With the id of a cancelled order it reopens that, and pieces that were made count."""
+    """A new order joins the pool. The id of a cancelled order reopens that order, and pieces already made count."""
 
     type: Literal["order_arrived"] = "order_arrived"
     order: Order
@@ -85,7 +85,7 @@ class OrderArrived(BaseEvent):
         return f"order.id: there is already an order {self.order.id!r}"
 
     def _jobs(self, state: ShopState) -> tuple[Job, ...]:
-        """They are compiled once, for the doubts and then for the check."""
+        """Return the order's jobs. The last result is cached, because the warnings and the check both need it."""
         order, jobs = state.shop.derived.get("latest arrival", (None, ()))
         if order is not self.order:
             jobs = jobs_in_force(state.shop, self.order)
@@ -108,6 +108,8 @@ class OrderArrived(BaseEvent):
 
 
 class OrderEvent(BaseEvent):
+    """An event about an order that the twin knows. If the order has yet to arrive, the event waits for the arrival."""
+
     order_id: Id
 
     def not_before(self, state: ShopState) -> int:
@@ -119,12 +121,16 @@ class OrderEvent(BaseEvent):
             raise InputError(f"order_id: no order {self.order_id!r} is waiting, running or recently finished")
 
     def record_at(self, state: ShopState, time: int) -> OrderRecord | None:
-        """The order as it will be then. None if it is finished, or if an event that waits may still change it."""
+        """Return the order as it will be at `time`.
+
+        None if it is finished, or a waiting event may change it by then.
+        """
         if time > state.clock and any(_is_about(event, self.order_id) for at, _, event in state.parked if at <= time):
             return None
         return pool.open_order(state, self.order_id)
 
     def too_late(self, state: ShopState) -> str:
+        """Warn that the order is already complete or cancelled, and return the same as the revision's cause."""
         fate = "cancelled" if pool.is_cancelled(state, self.order_id) else "complete"
         self.warn(state, f"order {self.order_id!r} is already {fate}, so nothing changes")
         return f"order {self.order_id} was already {fate}"
@@ -146,9 +152,9 @@ class OrderCancelled(OrderEvent):
 
 
 class OrderChanged(OrderEvent):
-    """A field that is left out stays as it is, and a null `due`, `release` or `machine` is removed.
+    """Some fields of an order change. Work that has started is not affected.
 
-    Work that has started keeps what it has.
+    A field that is left out stays as it is, and a null `due`, `release` or `machine` is removed.
     """
 
     type: Literal["order_changed"] = "order_changed"
@@ -168,7 +174,10 @@ class OrderChanged(OrderEvent):
 
     @property
     def work_fields(self) -> dict[str, Any]:
-        """What it sets in the order, dates and priority aside. A product with no times brings its own."""
+        """The order's fields that this event sets, apart from its dates and priority.
+
+        A new product, times or routing clears the order's own times and routing, unless the event gives them.
+        """
         if self.model_fields_set.isdisjoint(WORK_FIELDS):
             return {}
         given = self.model_fields_set & REMOVED_BY_NULL
@@ -199,7 +208,7 @@ class OrderChanged(OrderEvent):
     def apply(self, floor: Floor) -> str:
         state, order = floor.state, self.order_id
         if (old := pool.open_order(state, order)) is None:
-            # A report may yet say that it failed, and then it is made again on the new terms.
+            # A late report of failed pieces may yet reopen the order, which is then made on the new terms.
             if order in state.past.completed:
                 with suppress(OvertakenError):
                     state.past.completed[order] = self._changed(state, state.past.completed[order])
@@ -266,7 +275,7 @@ class OrderChanged(OrderEvent):
 
 
 def _as_ordered(record: OrderRecord) -> Order:
-    """Without the steps that an earlier change dropped."""
+    """Return the order as last stated, without the begun steps that a change of routing has dropped."""
     order = Order.model_validate_json(record.source)
     if not order.operations or not any(progress.dropped for progress in record.progress):
         return order
@@ -279,7 +288,7 @@ def _terms(record: OrderRecord) -> dict[str, Any]:
 
 
 def _begun(state: ShopState, order: str) -> OrderRecord | None:
-    """A cancelled order, if pieces of it are running or were made."""
+    """Return the record of a cancelled order if pieces of it are running or were made, and otherwise None."""
     return state.orders.get(order) or state.past.abandoned.get(order)
 
 
@@ -288,7 +297,10 @@ def _is_about(event: Any, order: str) -> bool:
 
 
 def _is_cancelled_by(state: ShopState, order: str, time: int) -> bool:
-    """Counting the events that wait. An arrival that waits for a later time has taken the id already."""
+    """Return whether the order will be cancelled at `time`, counting the events that wait for their time.
+
+    A waiting arrival counts however late it is dated, since it has already taken the id.
+    """
     waiting = sorted(
         (at, number, isinstance(event, OrderCancelled))
         for at, number, event in state.parked
@@ -299,13 +311,14 @@ def _is_cancelled_by(state: ShopState, order: str, time: int) -> bool:
 
 
 def _require_room(state: ShopState, record: OrderRecord, place: str = "order.") -> None:
+    """Raise InputError if this order would take the pool past its limit on operations or on batches."""
     shop, coming = state.shop, [job for other in (record, *state.expected.values()) for job in other.jobs]
     limit = min(MAX_JOBS, MAX_ORDER_SLOTS // len(shop.setup))
     if len(state.waiting) - sum(job.id in state.waiting for job in record.jobs) + len(coming) > limit:
         raise InputError(f"{place.rstrip('.') or 'operations'}: the pool is at its limit of {limit:,} operations")
     if record.jobs[0].quantity > 1:
         jobs = [*(job for job in state.waiting.values() if job.order != record.id), *coming]
-        # No job has more batches than pieces, which spares most pools the count.
+        # A job has no more batches than pieces, so the cheap sum usually saves counting the batches.
         if (
             sum(job.pieces for job in jobs) > MAX_BATCHES
             and sum(fewest_batches(shop, job) for job in jobs) > MAX_BATCHES

@@ -1,4 +1,4 @@
-"""The table of event types, and reading an event from decoded JSON."""
+"""The list of event types, and reading an event from decoded JSON."""
 
 from collections.abc import Mapping
 from typing import Any, get_args
@@ -38,6 +38,7 @@ Event = (
     | BatchCompleted
     | PlantChanged
 )
+"""Any event, as `parse_event` returns it. Each is an immutable Pydantic model with an `id` and a `type`."""
 EVENT_TYPES: dict[str, type[Event]] = {model.model_fields["type"].default: model for model in get_args(Event)}
 
 
@@ -46,7 +47,20 @@ class _Identified(Record):
 
 
 def parse_event(document: Any) -> Event:
-    """Read one decoded JSON object, passing over unknown fields. Raises EventError."""
+    """Read one event from decoded JSON.
+
+    Unknown fields are ignored. Only the event's form is checked here: `Twin.check` tests it against a shop.
+
+    Args:
+        document: A mapping with an `id`, a `type` and the fields of that type, such as `{"id": "7", "type":
+            "machine_up", "machine": "M1"}`.
+
+    Returns:
+        An instance of the event class for that type.
+
+    Raises:
+        EventError: If the document is not a valid event. Its `reason` names up to five fields at fault.
+    """
     if not isinstance(document, Mapping):
         raise EventError(None, "expected a JSON object with an id and a type")
     fields = _cleaned(document, _DEEPEST_FIELD)
@@ -58,7 +72,7 @@ def parse_event(document: Any) -> Event:
 
 
 def event_id_of(document: Any) -> str | None:
-    """The id of a message that may not be a valid event."""
+    """Return the id of a message that may not be a valid event, or None if it has no valid id."""
     try:
         return _Identified(id=document.get("id")).id if isinstance(document, Mapping) else None
     except ValidationError:
@@ -76,7 +90,7 @@ def _model_of(fields: dict[str, Any]) -> type[Event]:
 
 
 def _cleaned(fields: Mapping[Any, Any], depth: int) -> dict[Any, Any]:
-    """Gateways pad strings with NULs, and send null for a field that they do not use."""
+    """Strip the NULs with which gateways pad strings, and drop null fields unless null removes a value there."""
     cleaned = {}
     for name, value in fields.items():
         if type(value) is str:

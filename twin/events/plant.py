@@ -16,7 +16,7 @@ _FAULTS_LISTED = 5
 
 
 def _strictly(document: Any) -> Plant:
-    """An event passes over unknown fields. In a plant, a misspelt one would quietly take its default."""
+    """Validate a plant, refusing unknown fields. Events ignore those, but a misspelt one would take its default."""
     try:
         return Plant.model_validate(document)
     except ValidationError as error:
@@ -26,7 +26,7 @@ def _strictly(document: Any) -> Plant:
 
 
 class PlantChanged(BaseEvent):
-    """The whole plant file, as it is now. Started work keeps its times, and the rest is replanned."""
+    """A new version of the whole plant file is in force. Started work keeps its times, and the rest is replanned."""
 
     type: Literal["plant_changed"] = "plant_changed"
     plant: Annotated[Plant, BeforeValidator(_strictly)]
@@ -45,12 +45,12 @@ class PlantChanged(BaseEvent):
         return f"the plant changed to version {change.shop.version}"
 
     def with_definite_dates(self, plant: Plant) -> Self:
-        """Its own dates are read in its own time zone."""
+        """Resolve the dates of the new plant in its own time zone, and the event's timestamp in that of `plant`."""
         own = plant_with_definite_dates(self.plant.starting_at(plant.start))
         return super().with_definite_dates(plant).model_copy(update={"plant": own})
 
     def to_document(self, *, as_utc: bool = False) -> dict[str, Any]:
-        """A whole day of a calendar has no spelling in UTC."""
+        """Write the plant as given even with `as_utc`, because a calendar's whole days cannot be written in UTC."""
         return super().to_document(as_utc=as_utc) | {"plant": self.plant.model_dump(mode="json", exclude_defaults=True)}
 
     def _change(self, state: ShopState) -> PlantChange:

@@ -29,7 +29,10 @@ _STRANDED = "held, since nothing can make the work now"
 
 
 class PlantChange:
-    """Making one works out all that can fail, and changes nothing. It raises InputError, naming the field."""
+    """One change of plant, in two stages, so that a change that is refused leaves the state untouched.
+
+    The constructor does everything that can fail, and raises InputError naming the field. `make` changes the state.
+    """
 
     def __init__(self, state: ShopState, plant: Plant) -> None:
         self._state, self._old = state, state.shop
@@ -42,7 +45,7 @@ class PlantChange:
             raise InputError(f"machines: with these the pool may hold {limit:,} operations, and it has {jobs:,}")
 
     def make(self) -> list[str]:
-        """Returns remarks on what it has done that the plant does not show."""
+        """Put the new plant in force, and return warnings about side effects, such as orders that are now held."""
         state, shop = self._state, self.shop
         remarks = [*self._end_paused_work(), *self._unused_fields()]
         self._keep_past_setups()
@@ -60,7 +63,7 @@ class PlantChange:
         return [*remarks, *(f"{remark}: {some_of(orders)}" for remark, orders in self._affected.items())]
 
     def _end_paused_work(self) -> Iterator[str]:
-        """A retired machine will not be repaired."""
+        """Abort each batch that is paused on a retired machine, since no repair will come, and yield the warnings."""
         state, is_ended = self._state, False
         for index, (name, machine) in enumerate(zip(self._old.machine_ids, state.machines, strict=True)):
             if (work := machine.work) is None or work.batch_id is None:
@@ -97,7 +100,7 @@ class PlantChange:
         return None if before == after else before
 
     def _keep_times(self, index: int, work: Work) -> None:
-        """It keeps its working time. If it stops over breaks, those still to come are the new calendar's."""
+        """Let a running activity keep its working time. Its breaks from now on follow the new calendar."""
         old, new, now = self._old, self.shop, self._state.clock
         if work.kind == "batch" and work.setup is None:
             work.setup = self._outdated_setup(index, work.configuration)
@@ -120,7 +123,8 @@ class PlantChange:
             for name, record in list(records.items()):
                 try:
                     records[name] = self._carried(record, goes_on=False)
-                except InputError:  # It merely cannot go on where it stopped.
+                # A finished order must not block the change. It only loses its record for a reopening.
+                except InputError:
                     del records[name]
         for record in self._orders:
             if (names := [job.id for job in before[record.id].jobs]) != [job.id for job in record.jobs]:
@@ -134,7 +138,7 @@ class PlantChange:
         state.planning.promised.clear()
 
     def _carried(self, record: OrderRecord, *, goes_on: bool) -> OrderRecord:
-        """The record compiled for the new shop. Only an order that goes on takes its product's new routing."""
+        """Return the record compiled for the new shop. Only an order that `goes_on` takes its product's new routing."""
         order = Order.model_validate_json(record.source)
         try:
             new = self._with_new_work(record, order, goes_on)
@@ -172,7 +176,10 @@ class PlantChange:
         return new
 
     def _weight(self, order: Order, weight: int) -> int:
-        """Priorities may have become ranks, or ranks weights. An event may have changed the order's own."""
+        """Return the order's weight in the new plant, which may have switched between ranks and weights.
+
+        If an event has changed the order's priority, the priority is recovered from `weight`.
+        """
         old, new = self._old.plant, self.shop.plant
         if (old.priorities == "ranks") == (new.priorities == "ranks"):
             return weight

@@ -1,4 +1,4 @@
-"""Values that are allowed but are most often mistakes, such as a wrong year or seconds given as minutes."""
+"""Warnings about values that are allowed but are usually mistakes, such as a wrong year or seconds given as minutes."""
 
 from collections.abc import Iterator, Sequence
 
@@ -20,23 +20,28 @@ _JOBS_THAT_SHOW_THE_USUAL = 5
 
 
 def is_long(state: ShopState, ticks: int, days: float = LONG_DAYS) -> bool:
+    """Return whether a duration is longer than so many days."""
     return _days(state, ticks) > days
 
 
 def in_days(state: ShopState, ticks: int) -> str:
+    """Write a duration in whole days."""
     return f"{_days(state, ticks):,.0f} days"
 
 
 def on_the_clock(state: ShopState, ticks: int) -> str:
+    """Write a tick as a date and time in the plant's time zone."""
     return wording.when(state.shop.plant, from_ticks(ticks), from_ticks(state.clock))
 
 
 def about_duration(state: ShopState, field: str, ticks: int | None) -> Iterator[str]:
+    """Yield a warning if a duration is so long that its unit is probably wrong."""
     if ticks is not None and is_long(state, ticks):
         yield f"{field}: {_in_units(state, ticks)} are {in_days(state, ticks)}; check the unit"
 
 
 def about_date(state: ShopState, field: str, ticks: int | None, days_ahead: float = FAR_DAYS) -> Iterator[str]:
+    """Yield a warning if a date is so far from now that its year is probably wrong."""
     if ticks is None:
         return
     if is_long(state, ticks - state.clock, days_ahead):
@@ -46,7 +51,10 @@ def about_date(state: ShopState, field: str, ticks: int | None, days_ahead: floa
 
 
 def about_dates(state: ShopState, job: Job, place: str = "") -> Iterator[str]:
-    """Of an order, by any of its jobs."""
+    """Yield warnings about an order's due date, release and priority, which each of its jobs carries.
+
+    `place` is put before each field name, such as `order.`.
+    """
     yield from about_date(state, f"{place}due", job.due, FAR_DUE_DAYS)
     if job.release > state.clock:
         yield from about_date(state, f"{place}release", job.release)
@@ -57,6 +65,7 @@ def about_dates(state: ShopState, job: Job, place: str = "") -> Iterator[str]:
 
 
 def about_work(state: ShopState, jobs: Sequence[Job], place: str = "") -> Iterator[str]:
+    """Yield a warning if an order with these jobs cannot be planned, or if its times or quantity look too large."""
     if jobs[0].obstacle:
         yield f"{place.rstrip('.') or 'order_id'}: it cannot be planned: {jobs[0].obstacle}"
         return
@@ -73,7 +82,7 @@ def about_work(state: ShopState, jobs: Sequence[Job], place: str = "") -> Iterat
 
 
 def about_retired(state: ShopState, order: Order, place: str = "") -> Iterator[str]:
-    """What an order's own times and its choice of machine name that the plant no longer has."""
+    """Yield warnings about the retired machines and configurations that an order names."""
     if not (retired := retired_in(state.shop)).configurations:
         return
     if names := {name: None for step in steps_of(order) for name in retired_among(retired, step.processing_times)}:

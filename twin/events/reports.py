@@ -1,4 +1,7 @@
-"""The floor's own reports, however late, repeated, shuffled or incomplete. The floor is believed over the plan."""
+"""The floor's reports that batches started and ended.
+
+Reports may be late, repeated, out of order or missing. Where one contradicts the plan, the report is believed.
+"""
 
 from typing import Annotated, ClassVar, Literal
 
@@ -20,9 +23,11 @@ from twin.state.shop_state import ShopState
 
 
 class FloorReport(MachineEvent):
+    """A report about one batch, which is named by its id in a current or recent revision."""
+
     batch_id: Id
 
-    asks_for_solve: ClassVar[bool] = False  # It does so only through the drift or the rework that it brings.
+    asks_for_solve: ClassVar[bool] = False  # Only the drift or rework that a report reveals calls for one.
 
     def check(self, state: ShopState, time: int) -> None:
         super().check(state, time)
@@ -41,7 +46,7 @@ class FloorReport(MachineEvent):
         return wording
 
     def _overrule_planners(self, state: ShopState, known: KnownBatch) -> None:
-        """The floor has begun the batch, whatever hold or pin there is on its orders."""
+        """Warn that the floor has begun held or pinned work, and drop any pin to another machine."""
         for job in (job for job in known.jobs if job in state.waiting):
             record = state.orders[order_of(job)]
             if record.hold:

@@ -1,4 +1,4 @@
-"""Turning a plan into the machines' queues."""
+"""Turning a plan into the machines' queues, and comparing those with the queues in force."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -18,18 +18,25 @@ from twin.state.shop_state import ShopState
 
 
 class NewQueues(NamedTuple):
+    """Queues that are ready to install, and the number that the next new batch id will take."""
+
     queues: Queues
     next_batch: int
 
 
 class Forecast(NamedTuple):
+    """The makespan in ticks, the weighted tardiness as in `Score`, and the late orders of a whole plan."""
+
     makespan: int
     tardiness: int
     late: frozenset[str]
 
 
 def queues_of(state: ShopState, remaining: RemainingProblem, plan: Plan, timetable: Timetable) -> NewQueues:
-    """The frozen work, then a valid plan, timed and named. A batch keeps its id while its contents stay."""
+    """Return the frozen work followed by a valid plan, with times and batch ids.
+
+    A batch keeps its id for as long as its machine and its contents stay the same.
+    """
     number, queues, problem = state.planning.next_batch, [], remaining.problem
     in_lots = (
         {job.id for job in problem.jobs if job.quantity > 1} if "quantities" in problem.routing_features else set()
@@ -52,7 +59,11 @@ def queues_of(state: ShopState, remaining: RemainingProblem, plan: Plan, timetab
 def install(
     state: ShopState, adopted: NewQueues, dropped: Queues, late: frozenset[str], drift_threshold: int, *, solved: bool
 ) -> None:
-    """`dropped` are the batches in force that the new queues lack, and `late` the orders that these make late."""
+    """Put new queues in force.
+
+    `dropped` has the batches in force that the new queues lack, and `late` the orders that are late in the new queues.
+    `solved` tells a re-solve from a repair.
+    """
     drift.absorb(state, drift_threshold, solved=solved)
     retired = [batch for queue in dropped for batch in queue]
     for batch in retired:
@@ -72,7 +83,7 @@ def install(
 
 
 def forecast(state: ShopState, queues: Queues) -> Forecast:
-    """The figures of the finished, the running and the queued work together. A held order has no tardiness yet."""
+    """Return the figures of the finished, running and queued work together. A held order adds no tardiness yet."""
     ends = {job: batch.end for queue in queues for batch in queue for job in batch.jobs}
     # Only a job of several pieces can be in more than one batch.
     others = [(batch.jobs, batch.end) for queue in queues for batch in queue if batch.pieces]
@@ -91,7 +102,7 @@ def forecast(state: ShopState, queues: Queues) -> Forecast:
 
 
 def homes(state: ShopState, queues: Queues) -> dict[str, tuple[str, str]]:
-    """The machine and configuration of each queued job. Of a split job, those of its last batch."""
+    """Return the machine and configuration of each queued job. A job in several batches gets the last one listed."""
     return {
         job: (machine, batch.configuration)
         for machine, queue in zip(state.shop.machine_ids, queues, strict=True)
@@ -101,7 +112,7 @@ def homes(state: ShopState, queues: Queues) -> dict[str, tuple[str, str]]:
 
 
 def changed_batches(state: ShopState, queues: Queues) -> tuple[Queues, Queues]:
-    """The batches in force that these queues drop, and those that they add. No other batch's jobs can have moved."""
+    """Return the batches in force that these queues drop, and those that they add. Only their jobs can have moved."""
     dropped, added = [], []
     for machine, queue in zip(state.machines, queues, strict=True):
         old, new = ({batch.id: batch for batch in own} for own in (machine.queue, queue))
@@ -112,10 +123,12 @@ def changed_batches(state: ShopState, queues: Queues) -> tuple[Queues, Queues]:
 
 
 def moved_orders(jobs: list[str]) -> int:
+    """Count the different orders that these jobs belong to."""
     return len(set(map(order_of, jobs)))
 
 
 def move_of(job: str, old: tuple[str, str], new: tuple[str, str]) -> Move:
+    """Describe the move of a job from one machine and configuration to another."""
     order, operation = order_and_operation(job)
     return Move(
         order=order,
@@ -128,13 +141,16 @@ def move_of(job: str, old: tuple[str, str], new: tuple[str, str]) -> Move:
 
 
 def _kept_names(state: ShopState, queue: Sequence[QueuedBatch], rows: Sequence[tuple[Any, ...]]) -> list[str | None]:
-    """For each new batch, given as its fields after the id, the id of an old one with the same contents."""
+    """Return for each new batch the id of a queued batch with the same contents, or None.
+
+    Each of `rows` holds the fields of a `QueuedBatch` after its id.
+    """
     known = state.past.batches
-    # An operator may have run a batch on another machine.
+    # An id is not reused if an operator has meanwhile run that batch on another machine.
     old = [batch for batch in queue if batch.id not in known or known[batch.id].status == "planned"]
     names: list[str | None] = [None] * len(rows)
     at, others, unmatched = 0, list[QueuedBatch](), []
-    # Most batches are still in their order, so both queues are walked side by side, passing over one that has left.
+    # Most batches keep their order, so the two queues are walked side by side, skipping an old batch that has left.
     for position, row in enumerate(rows):
         for place in range(at, min(at + 2, len(old))):
             batch = old[place]

@@ -15,7 +15,7 @@ from twin.state.shop_state import ShopState
 
 
 def order_chances(state: ShopState, plan: TimedPlan) -> list[dict[str, Any]]:
-    """For each open order that has a due date and is not held."""
+    """Return the schedule's `orders`: an entry for each open order that has a due date and is not held."""
     known = forecasts(plan.problem, plan.timetables[-1])
     for order, end, variance in _committed_ends(state, plan):
         if (due := state.orders[order].due) is not None:
@@ -30,7 +30,7 @@ def order_chances(state: ShopState, plan: TimedPlan) -> list[dict[str, Any]]:
 
 
 def _committed_ends(state: ShopState, plan: TimedPlan) -> Iterable[tuple[str, int, float]]:
-    """The orders of the running and the frozen batches, which the plan's problem leaves out."""
+    """Yield the order, end and variance for each job of the running and frozen batches, which the problem omits."""
     for index, machine in enumerate(state.machines):
         running, frozen = running_variance(state, index), plan.queues[index][: plan.frozen[index]]
         if machine.work:

@@ -1,11 +1,11 @@
-"""How far the floor has strayed from what was published."""
+"""Drift: how far each machine runs ahead of the published plan or behind it."""
 
 from twin.state.records import Breakdown
 from twin.state.shop_state import MachineState, ShopState
 
 
 def deviation(machine: MachineState, now: int) -> int:
-    """Ticks behind the latest revision; negative when ahead of it."""
+    """Return how many ticks a machine is behind the latest revision. The result is negative if it is ahead."""
     if machine.down:
         return 0
     if machine.work and machine.work.kind == "batch":
@@ -14,7 +14,7 @@ def deviation(machine: MachineState, now: int) -> int:
 
 
 def drift_causes(state: ShopState, threshold: int) -> list[str]:
-    """What calls for a repair although no event came."""
+    """Return, in words, each drift past `threshold` and each overdue repair. Any of them calls for a new revision."""
     causes, then = [], state.planning.revised_at
     for name, machine in zip(state.shop.machine_ids, state.machines, strict=True):
         drift, down = machine.slip + deviation(machine, state.clock), machine.down
@@ -33,7 +33,10 @@ def _is_overdue(failure: Breakdown, revised_at: int, now: int) -> bool:
 
 
 def absorb(state: ShopState, threshold: int, *, solved: bool) -> None:
-    """A revision retimes everything. Drift is carried over it, so that many small slips add up to a re-solve."""
+    """Add each machine's deviation to its `slip`, before a revision retimes the plan and so hides that deviation.
+
+    Many small delays thus add up to a re-solve. The sums start again after a re-solve, or once one passes `threshold`.
+    """
     for machine in state.machines:
         machine.slip += deviation(machine, state.clock)
         machine.overrun = 0
@@ -43,7 +46,7 @@ def absorb(state: ShopState, threshold: int, *, solved: bool) -> None:
 
 
 def next_alarm(state: ShopState, threshold: int) -> int | None:
-    """When a cause will arise if nothing else happens."""
+    """Return the tick at which `drift_causes` will next find something if no event comes, or None for never."""
     alarms: list[int | None] = []
     for machine in state.machines:
         alarms += [failure.expected_end(state.clock) for _, failure in machine.configuration_failures]

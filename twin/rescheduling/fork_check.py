@@ -1,4 +1,4 @@
-"""Executing a plan on a SimPy floor of its own, before the real floor sees it."""
+"""Checking a plan by executing it on a SimPy floor in a fork, before the real floor sees it."""
 
 from bisect import bisect_right
 from dataclasses import replace
@@ -22,16 +22,18 @@ BATCHES_IN_A_SHORT_CHECK = 40
 
 
 class ForkCheck(NamedTuple):
+    """The first fault that the execution found, or None, and the text for the revision's `validation` if it passed."""
+
     fault: str | None
     verdict: str = "passed: executed as planned in a forked twin"
 
 
 def check_in_fork(state: ShopState, queues: Queues, *, short: bool) -> ForkCheck:
-    """Execute what is new about these queues in a fork; if `short`, only as far as their first batches."""
+    """Execute the changed queues in a fork. With `short`, a long plan is executed only for its first batches."""
     in_force = tuple(machine.queue for machine in state.machines)
     if queues == in_force:
         return ForkCheck(None)
-    # A queue that stays the same to the tick was rehearsed before, unless routings tie it to the others.
+    # An unchanged queue has been checked before. It can be skipped unless routings tie it to the others.
     if all(len(record.jobs) == 1 for record in state.orders.values()):
         queues = tuple(() if new == old else new for new, old in zip(queues, in_force, strict=True))
     most = BATCHES_IN_A_SHORT_CHECK
@@ -45,9 +47,10 @@ def check_in_fork(state: ShopState, queues: Queues, *, short: bool) -> ForkCheck
 
 
 def executed(problem: Problem, result: Result) -> Result:
-    """The result, marked as executed if a floor that starts as the problem does runs its whole plan as timed.
+    """Execute a result's whole plan on a SimPy floor, and return the result with `is_executed` set if it ran as timed.
 
-    A solver process calls this, so that the twin need only check_in_fork the front of a long plan before adopting it.
+    The solver's process calls this, so that the twin need only execute the front of a long plan before adopting it. A
+    result without routings or quantities is returned unchanged, since the twin executes those whole.
     """
     if not problem.routing_features or isinstance(valid := checked(problem, result.plan), str):
         return result
@@ -80,7 +83,7 @@ def executed(problem: Problem, result: Result) -> Result:
 
 
 def execution_fault(state: ShopState, queues: Queues) -> str | None:
-    """Execute timed queues in a fork, on nominal durations. Returns the first batch that does not run as planned."""
+    """Execute timed queues in a fork, on nominal durations, and describe the first batch that departs from them."""
     if not any(queues):
         return None
     fork = state.fork()
@@ -98,7 +101,7 @@ def execution_fault(state: ShopState, queues: Queues) -> str | None:
 
 
 def play_out(fork: ShopState) -> None:
-    """Run a forked state to its end as a planner expects it to go: no noise, and repairs that come when promised."""
+    """Run a forked state to its end as the plan expects it to go: with no noise, and with repairs that end on time."""
     now, floor, repairs = fork.clock, Floor(fork), list[tuple[int, int, str]]()
     for index, machine in enumerate(fork.machines):
         if work := machine.work:

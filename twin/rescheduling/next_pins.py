@@ -10,7 +10,10 @@ from twin.state.shop_state import ShopState
 
 
 def put_next_first(state: ShopState, problem: Problem, queues: list[list[QueuedBatch]], frozen: list[int]) -> None:
-    """Reorder `queues`, and set how many batches of each are `frozen`. The latest pin comes first."""
+    """Move the work that is pinned to run next to the front of `queues`, with the latest pin first.
+
+    Both `queues` and `frozen`, the number of frozen batches in each queue, are changed in place.
+    """
     due = [pin for pin in pins.in_force(state) if pin.turn and _may_be_queued(state, problem, pin)]
     due.sort(key=lambda pin: -pin.turn)
     for machine in {pin.machine for pin in due}:
@@ -26,7 +29,10 @@ def put_next_first(state: ShopState, problem: Problem, queues: list[list[QueuedB
 
 
 def _may_be_queued(state: ShopState, problem: Problem, pin: Pin) -> bool:
-    """A step takes its turn once all pieces have begun the steps before it, or the machine might wait for ever."""
+    """Return whether a pinned step can go to the front yet.
+
+    All its pieces must have begun the earlier steps. Otherwise the machine might wait for ever for work behind it.
+    """
     if pin.job not in problem.job_index or not _usable_slots(state, state.waiting[pin.job], pin.machine):
         return False
     job = state.waiting[pin.job]
@@ -36,7 +42,10 @@ def _may_be_queued(state: ShopState, problem: Problem, pin: Pin) -> bool:
 def _split(
     state: ShopState, problem: Problem, index: int, job: Job, queue: list[QueuedBatch], pinned: set[str]
 ) -> tuple[list[QueuedBatch], list[QueuedBatch]]:
-    """The job's batches, and the queue without it. Batches that lead already stay as they are, partners and all."""
+    """Return the job's batches, and the queue without the job.
+
+    If the job's batches already lead the queue, they stay as they are, with the other jobs that they hold.
+    """
     count, pieces = 0, 0
     for batch in queue:
         partners = [state.waiting[name] for name in batch.jobs if name != job.id]

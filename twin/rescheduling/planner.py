@@ -31,19 +31,24 @@ MAX_STALE_RETRIES = 2
 
 @dataclass(frozen=True)
 class SolveTicket:
-    """One re-solve. `request` can be pickled and solved anywhere."""
+    """One re-solve: the request for the solver, and what the twin needs in order to judge the result later."""
 
     request: Request
+    """The argument for `Policy.solve`. It can be pickled and solved in another process."""
     time: int
     revision: int
     disruptions: int
+    """`Tally.disruptions` at the time of the ticket. The result's bounds hold only while that count is the same."""
     frozen: Plan
+    """The queued batches that the request leaves out, because they are frozen or start within `lead` ticks."""
     lead: int
     settled_tardiness: int = 0
-    """Of the finished, the running and the frozen work."""
+    """The weighted tardiness of the finished, running and frozen work, which the solve cannot change."""
 
 
 class Verdict(NamedTuple):
+    """What became of a re-solve's result, the reason in words, and the revision if one was made."""
+
     outcome: Literal["adopted", "no_gain", "stale", "invalid"]
     detail: str
     revision: Revision | None = None
@@ -56,6 +61,8 @@ class _CheckedPlan(NamedTuple):
 
 
 class Planner:
+    """Makes every revision of one twin's plan: it repairs, issues solve tickets and judges their results."""
+
     def __init__(self, state: ShopState, settings: Settings, policy: Policy) -> None:
         self.state, self.settings, self.policy = state, settings, policy
         self.revisions: deque[Revision] = deque(maxlen=settings.history)
@@ -67,11 +74,11 @@ class Planner:
         return self.__dict__ | {"_timed": None}
 
     def plan_in_force(self) -> TimedPlan:
-        """Timed from where the floor stands now."""
+        """Return the plan in force, timed from where the floor stands now."""
         return self.plan_just_made() or retimed_plan(self.state, self.thresholds)
 
     def plan_just_made(self) -> TimedPlan | None:
-        """The latest revision's, if nothing has happened since."""
+        """Return the timed plan of the latest revision, or None if the clock has moved or an event has come since."""
         state, timed = self.state, self._timed
         return (
             timed[1] if timed and (timed[0], state.planning.revised_at) == (state.tally.events, state.clock) else None
@@ -79,6 +86,7 @@ class Planner:
 
     @property
     def thresholds(self) -> Thresholds:
+        """The settings in ticks. Their defaults change as orders arrive."""
         return self.settings.thresholds(self.state.order_time)
 
     @property
@@ -87,6 +95,7 @@ class Planner:
         return bool(not planning.revision or planning.causes or drift.drift_causes(self.state, self.thresholds.drift))
 
     def next_solve(self) -> int | None:
+        """Return the tick at which the policy wants a re-solve, or None if nothing calls for one or all is frozen."""
         state, planning = self.state, self.state.planning
         since = planning.review_at if planning.changed_at is None else planning.changed_at
         if since is None or not any(not b.frozen for m in state.machines for b in m.queue):
@@ -94,6 +103,10 @@ class Planner:
         return self.policy.next_solve(since, planning.solved_at, state.order_time)
 
     def repair(self, reason: str | None = None) -> Revision:
+        """Repair the plan with the policy, and make a revision. A `reason` also asks for a re-solve.
+
+        Raises InputError if the policy's plan is invalid.
+        """
         state, planning = self.state, self.state.planning
         remaining = remaining_problem(state, self.thresholds, expedite=True)
         plan = self.policy.repair(remaining.problem, remaining.plan) if remaining.problem.jobs else remaining.plan
@@ -105,7 +118,7 @@ class Planner:
         # Drift moves the machines' ready times, and with them the problem that a bound was proven for.
         state.tally.disruptions += bool(unasked)
         if planning.causes and planning.changed_at is not None and not reason:
-            unasked = []  # The events say it better.
+            unasked = []  # The events explain the revision, so drift is not named as well.
         if unasked or not planning.revision:
             planning.note_change(state.clock)
         causes = [*([] if planning.revision else ["the first plan"]), *(text for _, text in planning.causes), *unasked]
@@ -115,6 +128,7 @@ class Planner:
         return self._revise("repair", remaining, adopted, summarise(causes), events, is_plain=is_plain)
 
     def ticket(self, budget: Budget, lead: int) -> SolveTicket:
+        """Describe the remaining problem for a re-solve, and clear the request for one. See `Twin.solve_ticket`."""
         state, planning = self.state, self.state.planning
         preferences = preferences_of(state, self.settings)
         remaining = remaining_problem(state, self._thresholds_for(preferences), lead=lead)
@@ -129,7 +143,8 @@ class Planner:
         return SolveTicket(request, state.clock, planning.revision, state.tally.disruptions, frozen, lead, settled)
 
     def judge(self, ticket: SolveTicket, result: Result) -> Verdict:
-        # A plan that a floor has run as it is timed needs no other check.
+        """Check a re-solve's result, rebase it, and adopt it if it is worth the change. See `Twin.offer`."""
+        # A plan that the solver's process has already executed on a SimPy floor needs no other check.
         solved = (result.plan, result.timetable) if result.is_executed else checked(ticket.request.problem, result.plan)
         if isinstance(solved, str):
             return Verdict("invalid", solved)
@@ -164,7 +179,7 @@ class Planner:
         )
 
     def _rebased(self, ticket: SolveTicket, plan: Plan, remaining: RemainingProblem) -> Plan:
-        """Drop what has started or left since the ticket, and place what has come."""
+        """Return the solved plan without the work that has started or left since the ticket, and with any new work."""
         if (ticket.time, ticket.revision, ticket.lead) == (self.state.clock, self.state.planning.revision, 0):
             return plan
         lanes = tuple((*frozen, *lane) for frozen, lane in zip(ticket.frozen, plan, strict=True))
@@ -174,7 +189,10 @@ class Planner:
         return self.thresholds._replace(move_cost=round(preferences.weights.move))
 
     def _lost_to_the_clock(self, ticket: SolveTicket, preferences: Preferences, solved: Timetable) -> bool:
-        """A result that was better when asked for, and no longer is, earns another try."""
+        """Return whether the result beat the plan at the time of its ticket, and the shop has moved on since.
+
+        If so, ask for another re-solve, up to `MAX_STALE_RETRIES` times in a row.
+        """
         problem, start = ticket.request.problem, ticket.request.warm_start
         if start is None or (ticket.time, ticket.revision) == (self.state.clock, self.state.planning.revision):
             return False
@@ -186,15 +204,18 @@ class Planner:
         return True
 
     def _take_bound(self, ticket: SolveTicket, result: Result, remaining: RemainingProblem) -> bool:
-        """Keep the result's bounds if the shop has only gained work and commitments since the ticket."""
+        """Keep the result's bounds, and return True, if they are better than the known ones and still hold.
+
+        They hold if the shop has only gained orders, and started or frozen more work, since the ticket.
+        """
         state, planning = self.state, self.state.planning
-        # A held order's earlier steps are given due dates that are only a guide.
+        # The earlier steps of a held order get artificial due dates, so the tardiness bound is not valid then.
         tardiness = 0 if ticket.request.problem.held else result.tardiness_bound
         known = self._bounds() or (0, 0)
         bounds = max(known[0], result.lower_bound), max(known[1], tardiness and ticket.settled_tardiness + tardiness)
         if ticket.disruptions != state.tally.disruptions or bounds == known:
             return False
-        # Work that the ticket took as frozen may be free again.
+        # If work that the ticket took as frozen is revisable again, a plan might beat the bound.
         spared = {job for lane in ticket.frozen for batch in lane for job in batch.orders}
         then = {job.id: job.pieces for job in ticket.request.problem.jobs}
         if any(job.pieces > then.get(job.id, 0) for job in remaining.problem.jobs if job.id in spared):
@@ -205,7 +226,7 @@ class Planner:
         return True
 
     def _bounds(self) -> tuple[int, int] | None:
-        """On the makespan and on the weighted tardiness, if they still hold."""
+        """Return the proven bounds on the makespan and on the weighted tardiness, or None if they no longer hold."""
         planning = self.state.planning
         if planning.lower_bound is None or planning.bound_disruptions != self.state.tally.disruptions:
             return None
@@ -214,7 +235,7 @@ class Planner:
     def _checked_in_fork(
         self, remaining: RemainingProblem, plan: Plan, timetable: Timetable, *, short: bool
     ) -> _CheckedPlan | str:
-        """The queues of a valid plan once a fork has run them; else the fault."""
+        """Turn a valid plan into queues and execute those in a fork. Returns the fault in words if they fail."""
         new = adoption.queues_of(self.state, remaining, plan, timetable)
         fault, verdict = check_in_fork(self.state, new.queues, short=short and bool(remaining.problem.routing_features))
         return fault or _CheckedPlan(new, verdict, timetable)
@@ -273,6 +294,7 @@ class Planner:
         return revision
 
     def install(self, revision: Revision, adopted: NewQueues) -> None:
+        """Put a recorded revision in force, without checking it again."""
         dropped = adoption.changed_batches(self.state, adopted.queues)[0]
         self._install(revision, adopted, dropped, adoption.forecast(self.state, adopted.queues).late)
 

@@ -18,35 +18,69 @@ log = logging.getLogger(__name__)
 
 
 class Policy:
-    """Subclass this and override any of its three methods. As it stands, it is the warm `lbbd` policy."""
+    """How a twin repairs its plan, when it re-solves, and with which solver.
+
+    This class is the default policy, `lbbd`: it inserts unplaced work into the plan at once, and re-solves from that
+    plan after every change. For a policy of your own, subclass it and override any of `repair`, `next_solve` and
+    `solve`. To be named as `module:Class` in a command, the subclass must be constructible without arguments.
+    """
 
     @property
     def name(self) -> str:
+        """The name that schedules and summaries show: that of a built-in policy, or else `module:Class`."""
         built_in = (name for name, policy in POLICIES.items() if type(self) is policy)
         return next(built_in, f"{type(self).__module__}:{type(self).__qualname__}")
 
     def repair(self, problem: Problem, previous: Plan | None) -> Plan:
-        """A valid plan for every job, at once. `previous` is the plan in force, which events have left incomplete."""
+        """Return a valid plan at once. This runs after every event or burst of events, so it must be quick.
+
+        Args:
+            problem: The jobs that are left to plan, and where each machine stands after its running and frozen work.
+                Times are ticks.
+            previous: The revisable part of the plan in force, or None. It lacks new jobs, and those that an event has
+                displaced.
+
+        Returns:
+            A tuple of `Batch` objects for each machine, in the plant's order, which together hold every piece of every
+            job.
+        """
         return repair(problem, previous)
 
     def next_solve(self, changed_at: int, last_solve: int | None, order_time: int) -> int | None:
-        """When to solve after a change, or None for never. All are ticks; `order_time` is the mean processing time."""
+        """Decide when to re-solve after a change. This is called often, so it must be quick and have no side effects.
+
+        Args:
+            changed_at: The tick of the first change that no re-solve has seen.
+            last_solve: The tick at which the last re-solve began, or None before the first.
+            order_time: The shop's mean processing time in ticks, as a scale for any delay.
+
+        Returns:
+            The tick at which to re-solve, or None for no re-solve. A tick in the past means now.
+        """
         return changed_at
 
     def solve(self, request: Request) -> Result:
-        """May run in another process, on a copy of this policy."""
+        """Search for a better plan. This may run in another process, on another instance of the policy.
+
+        Args:
+            request: The remaining `problem`, the `budget`, a `seed`, and the plan in force as `warm_start`. Return soon
+                after `request.budget.cancelled()` turns true.
+
+        Returns:
+            The best plan found, with its timetable and any proven bounds. The twin checks it before adopting it.
+        """
         return solve_request(request)
 
 
 class RepairOnly(Policy):
-    """Solve once, and from then on only repair, as `lbbd` does before each re-solve."""
+    """Solve the first plan, and from then on only repair it, with the default repair."""
 
     def next_solve(self, changed_at: int, last_solve: int | None, order_time: int) -> int | None:
         return changed_at if last_solve is None else None
 
 
 class RightShift(RepairOnly):
-    """Solve once, keep that sequence, and put each new or orphaned order where it finishes earliest."""
+    """Solve the first plan and keep its sequence. Each new or displaced order goes where it finishes earliest."""
 
     def repair(self, problem: Problem, previous: Plan | None) -> Plan:
         return rules.right_shift(problem, previous)
@@ -76,14 +110,14 @@ class Periodic(Policy):
 
 
 class ColdLbbd(Policy):
-    """Solve after every change, from nothing."""
+    """Re-solve after every change, with no warm start and nothing remembered from earlier solves."""
 
     def solve(self, request: Request) -> Result:
         return solve_request(replace(request, warm_start=None, memory=None))
 
 
 class PaperLbbd(Policy):
-    """The paper's own LBBD, warm-started. While the work is outside its model, the repaired plan stays in force."""
+    """Re-solve with the paper's own LBBD, warm. While any work is outside the paper's model, only repair."""
 
     def __init__(self) -> None:
         self._warned_of: set[str] = set()
@@ -93,7 +127,7 @@ class PaperLbbd(Policy):
         repaired = repair(problem, request.warm_start)
         if features := features_beyond_paper(problem):
             return self._unsolved(problem, repaired, [f"the paper's model has no {name}" for name in features])
-        # The model has no move costs either. The twin still counts them when it judges the result.
+        # The paper's model has no move costs, but the twin still counts them when it judges the result.
         free = replace(problem, placed={}, move_cost=0)
         try:
             result = solve_request(replace(request, problem=free, warm_start=repaired, memory=None), "lbbd-paper")
@@ -118,10 +152,11 @@ POLICIES: dict[str, type[Policy]] = {
     "lbbd": Policy,
     "lbbd-paper": PaperLbbd,
 }
+"""The built-in policies by name. `POLICY_NAMES` in adapters/cli/options.py repeats the names for --help."""
 
 
 def load_policy(name: str) -> Policy:
-    """A built-in policy by its name, or a user's as `module:Class`."""
+    """Return a built-in policy by its name, or a user's given as `module:Class`. Raises InputError if that fails."""
     if name in POLICIES:
         return POLICIES[name]()
     module, _, attribute = name.partition(":")

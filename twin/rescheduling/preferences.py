@@ -1,4 +1,4 @@
-"""What a re-solve should aim for, given how often orders have been coming and plans have been upset."""
+"""The weights by which a re-solve chooses its plan, which follow how often orders arrive and plans are upset."""
 
 from scheduler.lbbd.weighing import MAKESPAN_FOR_MARGINS
 from scheduler.model.problem import Problem
@@ -11,22 +11,26 @@ from twin.state.planning import ShopChange
 from twin.state.shop_state import ShopState
 
 MOVE_COST_PER_CHANGE = 0.015
-"""In mean processing times, for each change that a machine can expect before its plan ends."""
+"""What each change that a machine can expect before the plan ends adds to the move cost, in mean processing times."""
 MOST_MOVE_COST = 0.15
 RECENT_ORDER_TIMES = 2.0
-"""The rate of changes is taken over this many mean processing times."""
+"""The rate of changes is measured over this many mean processing times."""
 FEWEST_ARRIVALS = 4
-"""At separate times. Fewer say nothing of what is to come."""
+"""Orders must have arrived at this many separate times before the twin expects more."""
 TURNOVERS = (0.4, 0.9)
-"""The orders that came within one plan's length, over those that wait: below it a shop empties, above it never."""
+"""Turnover is the orders that arrive within one plan's length, divided by the open orders.
+
+Below the first value the shop counts as emptying, and above the second as never empty.
+"""
 LEAST_MAKESPAN_WEIGHT = 0.05
 FLOW_WEIGHTS = (0.02, 0.3)
-"""Of the mean flow time where the shop empties, and of each order's where it never does."""
+"""The weight of the mean flow time, and the weight that each order's flow time gains in a shop that never empties."""
 MACHINE_TIME_WEIGHTS = (0.5, 0.6)
-"""Likewise of the machines' mean time and of each one's. Time spent for nothing is missed at the next change."""
+"""The same two weights for the machines' busy time. Time that is wasted now is lacking at the next change."""
 
 
 def preferences_of(state: ShopState, settings: Settings) -> Preferences:
+    """Return the weights for the next re-solve, and how much makespan it may give up for them."""
     ahead = state.time_planned
     steadiness = _steadiness(state, ahead)
     weights = Weights(
@@ -43,7 +47,11 @@ def preferences_of(state: ShopState, settings: Settings) -> Preferences:
 def is_worth_adopting(
     problem: Problem, preferences: Preferences, thresholds: Thresholds, new: Timetable, in_force: Timetable
 ) -> bool:
-    """A tardier plan never is. A less tardy one is, if the gain pays for its moves."""
+    """Return whether the `new` plan should replace the one in force.
+
+    A plan that times more of the work always should. Otherwise a tardier plan never should, and any other must gain at
+    least `thresholds.least_gain` after paying for its moves.
+    """
     if new.score.untimed != in_force.score.untimed or new.score.tardiness > in_force.score.tardiness:
         return new.score.untimed < in_force.score.untimed
     least = max(1, thresholds.least_gain)
@@ -55,20 +63,23 @@ def is_worth_adopting(
 
 
 def next_review(state: ShopState, settings: Settings) -> int | None:
-    """When moves will cost the least again, if they cost more now and nothing else happens."""
+    """Return the tick at which the surcharge on moves will end if nothing else happens, or None if there is none."""
     if settings.move_cost is None and len(recent := _recent(state)) > 1:
         return recent[-2].time + _recent_span(state)
     return None
 
 
 def _surcharge(state: ShopState, ahead: int) -> int:
-    """What a move gains now, the next change may undo. A single change is no sign of more to come."""
+    """Return the extra cost of a move while changes keep coming, since the next change may undo what a move gains.
+
+    The first recent change is not counted, because a single change is no sign of more to come.
+    """
     rate = max(0, len(_recent(state)) - 1) / _recent_span(state)
     return round(state.order_time * min(MOST_MOVE_COST, MOVE_COST_PER_CHANGE * rate * ahead / len(state.machines)))
 
 
 def _steadiness(state: ShopState, ahead: int) -> float:
-    """From 0 for a shop that is working off its order book, to 1 for one that new orders keep busy."""
+    """Return a value from 0, for a shop that is working off its order book, to 1, for one that arrivals keep busy."""
     arrivals = [change for change in state.planning.changes if change.orders and change.time]
     if len(arrivals) < FEWEST_ARRIVALS:
         return 0.0

@@ -1,4 +1,4 @@
-"""The shop as a planner sees it: what is committed, and the problem that remains."""
+"""Splitting the shop's work into what is committed (running or frozen) and the problem that remains to be planned."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,18 +23,18 @@ AnyQueues = Sequence[Sequence[QueuedBatch]]
 
 
 class Projection:
-    """The waiting work, from where each machine will stand once its running activity is over."""
+    """All waiting work as a `problem`, with each machine starting where its running activity will leave it."""
 
     def __init__(self, state: ShopState) -> None:
         self.state = state
         self.starts = tuple(_machine_start(state, index) for index in range(len(state.machines)))
         pairs = zip(state.machines, self.starts, strict=True)
         self.started_until = max([state.tally.last_end, *(start.ready for m, start in pairs if m.work and m.work.jobs)])
-        """The end of the finished and the running batches."""
+        """The tick at which the last finished or running batch ends."""
         self.problem = Problem.build(state.shop, self._jobs(), self.starts, committed_until=self.started_until)
 
     def queues(self) -> list[list[QueuedBatch]]:
-        """The plan in force, less what events have overtaken."""
+        """Return the queues in force, without the work that events have removed or made impossible there."""
         claimed, planned = dict[str, int](), self.problem.job_index
         return [
             self._queue(index, claimed, planned) if start.available else [] for index, start in enumerate(self.starts)
@@ -54,7 +54,7 @@ class Projection:
         return [b if len(kept) == len(b.jobs) else b.keeping(kept) for b, kept in zip(queue, lots, strict=True) if kept]
 
     def timed_fronts(self, fronts: AnyQueues) -> tuple[Queues, Timetable]:
-        """The fronts of the queues with their times, each up to the first batch that waits for work behind them."""
+        """Time the first batches of each queue. Each front is cut at a batch that waits for work outside the fronts."""
         orders = {order_of(job) for front in fronts for batch in front for job in batch.jobs}
         problem = Problem(self.state.shop, tuple(job for job in self.problem.jobs if job.order in orders), self.starts)
         while True:
@@ -67,7 +67,10 @@ class Projection:
             fronts = [front[:count] for front, count in zip(fronts, counts, strict=True)]
 
     def frozen(self, queues: AnyQueues, horizon: int, lead: int = 0) -> list[int]:
-        """How many batches at the front of each queue are no longer replanned, as far as their own machine goes."""
+        """Return how many batches at the front of each queue are frozen, or start within `horizon` or `lead` ticks.
+
+        `timed_fronts` may cut these fronts further, where a batch waits for revisable work.
+        """
         state = self.state
         counts = [
             0 if m.down else sum(batch.frozen for batch in q) for m, q in zip(state.machines, queues, strict=True)
@@ -83,7 +86,7 @@ class Projection:
         ]
 
     def _may_start_by(self, index: int, queue: Sequence[QueuedBatch], limit: int) -> int:
-        """How many batches would start by then if they took nothing but their processing time."""
+        """Count the batches that could start before `limit`, by processing times alone. This bounds the real count."""
         clock, waiting = self.starts[index].ready, self.state.waiting
         for count, batch in enumerate(queue):
             if clock >= limit or self.state.machines[index].down:
@@ -104,27 +107,40 @@ class Projection:
                     reason = f"operation {operation!r} is paused on {name}, which is down"
                     jobs[successor] = replace(jobs[successor], obstacle=reason)
         if down := {index for index, machine in enumerate(state.machines) if machine.down}:
-            # A breakdown is reason enough to make the rest of a step elsewhere.
+            # A step normally stays on the machine that began it, but not if that machine is down.
             jobs |= {job.id: replace(job, begun_on=NO_MACHINE) for job in jobs.values() if job.begun_on in down}
         return jobs.values()
 
 
 @dataclass(frozen=True)
 class RemainingProblem:
+    """The frozen batches, and the problem of planning all other waiting work after them."""
+
     frozen: Queues
     problem: Problem
     plan: Plan
     """The revisable part of the plan in force. Events may have left it incomplete."""
     revisable: AnyQueues
-    """The same as it stands in the queues."""
+    """The same batches as `plan`, with their ids and times."""
     frozen_timetable: Timetable | None
     started_until: int
+    """The tick at which the last finished or running batch ends."""
 
 
 def remaining_problem(
     state: ShopState, thresholds: Thresholds, *, lead: int = 0, expedite: bool = False
 ) -> RemainingProblem:
-    """`lead` also freezes whatever starts within that time. `expedite` brings starving orders to the front."""
+    """Split the waiting work into frozen batches and a problem to plan. The state is not changed.
+
+    Args:
+        state: The shop now.
+        thresholds: The frozen horizon, the patience and the move cost.
+        lead: Work that starts within this many ticks is treated as frozen too.
+        expedite: Whether to freeze orders that have waited too long at the front of their queues.
+
+    Returns:
+        The frozen batches, the problem, and the revisable part of the plan in force.
+    """
     projection = Projection(state)
     queues = projection.queues()
     counts = projection.frozen(queues, thresholds.frozen_horizon, lead)
@@ -157,11 +173,12 @@ def remaining_problem(
 
 
 def lane_of(queue: Iterable[QueuedBatch]) -> Lane:
+    """Return a queue as one machine's part of a plan, which has no batch ids and no times."""
     return tuple([Batch(batch.configuration, batch.jobs, batch.pieces) for batch in queue])
 
 
 def with_times(queues: AnyQueues, timetable: Timetable) -> Queues:
-    """The queues as timed, less the batches that cannot run."""
+    """Return the queues with the timetable's times, without the batches that cannot run."""
     lanes = (zip(queue, times, strict=True) for queue, times in zip(queues, timetable.batch_times, strict=True))
     return tuple(tuple([batch.timed(start, end) for batch, (start, end) in lane if start < NEVER]) for lane in lanes)
 
@@ -184,11 +201,14 @@ def _machine_start(state: ShopState, index: int) -> MachineStart:
 
 
 def _commit(state: ShopState, jobs: dict[str, Job], name: str, end: int) -> str | None:
-    """Note in `jobs` that pieces of one will end at a time that no plan can change. Returns the job that must wait."""
+    """Update `jobs` for pieces of the job `name` that are running or frozen, and so end at the fixed tick `end`.
+
+    The order's next waiting step is released no earlier than that. Returns the id of that step's job, if there is one.
+    """
     record = state.orders[order_of(name)]
     step, own = record.step_of(name), jobs.get(name)
     if own and own.due is not None and end > own.due and step == len(record.jobs) - 1:
-        jobs[name] = replace(own, due=end)  # The order is that late whatever becomes of the other pieces.
+        jobs[name] = replace(own, due=end)  # No plan for the other pieces can complete the order sooner.
     successor = next((jobs[later.id] for later in record.jobs[step + 1 :] if later.id in jobs), None)
     if successor:
         jobs[successor.id] = replace(successor, release=max(successor.release, end + record.jobs[step].wait))
@@ -210,6 +230,7 @@ def _less_frozen(state: ShopState, all_jobs: Iterable[Job], frozen: Queues) -> t
 
 
 def _after(state: ShopState, index: int, start: MachineStart, steps: Sequence[Step]) -> MachineStart:
+    """Return where a machine stands after these frozen activities."""
     if not steps:
         return start
     wear = dict(start.wear)

@@ -1,4 +1,4 @@
-"""No order waits for ever, however many more urgent ones keep arriving."""
+"""Making sure that no order waits for ever, however many more urgent ones keep arriving."""
 
 from twin.state.pool import can_start
 from twin.state.records import QueuedBatch, Queues, with_pieces
@@ -6,9 +6,10 @@ from twin.state.shop_state import MachineState, ShopState
 
 
 def note_promises(state: ShopState, queues: Queues) -> None:
-    """A job is promised the end of its machine's whole queue, so reordering that queue starves nothing.
+    """Give each newly planned job a promised time, from which its waiting counts as being put off.
 
-    A held job has no promise: it gets a new one when it returns.
+    The promise is the end of its machine's whole queue, so merely reordering that queue breaks no promise. A held job
+    loses its promise, and gets a new one when it returns.
     """
     before = state.planning.promised
     running = (job for machine in state.machines if machine.work for job in machine.work.jobs)
@@ -21,7 +22,10 @@ def note_promises(state: ShopState, queues: Queues) -> None:
 def expedite_starving(
     state: ShopState, machine: MachineState, queue: list[QueuedBatch], frozen: int, patience: int
 ) -> tuple[list[QueuedBatch], int]:
-    """Freeze the batch of the most overdue job right behind the frozen work. A machine has one such at a time."""
+    """Move the job that is longest past its promise, by more than `patience`, to just behind the frozen batches.
+
+    A machine has one such batch at a time. Returns the queue and its new number of frozen batches.
+    """
     promised, overdue_from = state.planning.promised, state.clock - patience
     starving = [
         (deadline, position)

@@ -13,30 +13,34 @@ from twin.state.shop_state import ShopState
 
 
 class TimedPlan(NamedTuple):
+    """The plan in force with its times in ticks."""
+
     queues: Queues
     """The batches that can run."""
     timetables: tuple[Timetable, ...]
-    """Between them, in this order, they hold each machine's steps."""
+    """The timetable of the frozen work, if there is any, and then that of the revisable work."""
     frozen: list[int]
-    """By machine, how many batches are no longer replanned."""
+    """For each machine, how many batches at the front of its queue are frozen."""
     figures: Forecast
     problem: Problem
-    """That of the last timetable."""
+    """The problem of the revisable work, to which the last timetable belongs."""
     started_until: int
 
     @property
     def held(self) -> Mapping[str, str]:
+        """The orders that are left out of the plan, each with its reason."""
         return self.problem.held
 
 
 def timed_plan(remaining: RemainingProblem, queues: Queues, timetable: Timetable, figures: Forecast) -> TimedPlan:
-    """The plan of a revision that has just been made."""
+    """Join the frozen work and the `timetable` of the revisable work into one timed plan."""
     timetables = (remaining.frozen_timetable, timetable) if remaining.frozen_timetable else (timetable,)
     frozen = [len(queue) for queue in remaining.frozen]
     return TimedPlan(queues, timetables, frozen, figures, remaining.problem, remaining.started_until)
 
 
 def retimed_plan(state: ShopState, thresholds: Thresholds) -> TimedPlan:
+    """Time the queues in force again, from where the floor stands now."""
     remaining = remaining_problem(state, thresholds)
     timetable = lay_out(remaining.problem, remaining.plan)
     lanes = zip(remaining.frozen, with_times(remaining.revisable, timetable), strict=True)

@@ -14,9 +14,9 @@ _NOT_A_PLAN = "it is not a lane of batches for each machine"
 
 
 def checked(problem: Problem, plan: Plan) -> tuple[Plan, Timetable] | str:
-    """The plan and its times, or the first rule that it breaks.
+    """Return the plan with its timetable, or else the first rule that it breaks, in words.
 
-    A batch that gives no pieces and holds one job with too many of them becomes as many batches as that takes.
+    A batch of one job that states no pieces is divided into as many batches as the job's pieces need.
     """
     try:
         if "quantities" in problem.routing_features and not lots_if_decoded(problem, plan):
@@ -33,7 +33,7 @@ def checked(problem: Problem, plan: Plan) -> tuple[Plan, Timetable] | str:
 
 
 def batch_fault(shop: Shop, slot: int, lots: Sequence[tuple[Job, int]]) -> str | None:
-    """`lots` has each job of the batch with its pieces."""
+    """Return why a batch cannot be made in this slot, or None if it can. `lots` has each job with its pieces."""
     if not lots or (len(lots) > 1 and shop.single_order[slot]):
         return f"holds {len(lots)} orders"
     area = work = 0
@@ -62,7 +62,7 @@ def _divided(problem: Problem, machine: int, batch: Batch) -> list[Batch]:
 
 
 def _lots_if_valid(problem: Problem, plan: Plan) -> tuple[Rows, list[int]] | None:
-    """Looks at all batches at once. Only for a plan that fails here is the fault found and put into words."""
+    """Check all batches at once in arrays, and return None on any fault. The slower `_plan_faults` then names it."""
     lanes = () if lots_if_decoded(problem, plan) else plan
     shapes = {(len(batch), len(batch[1]), getattr(batch, "pieces", None)) for lane in lanes for batch in lane}
     for fields, jobs, pieces in shapes:

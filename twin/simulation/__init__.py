@@ -1,1 +1,1 @@
-"""The SimPy floor. It works out every time for itself, so that executing a plan tests the plan."""
+"""The SimPy floor. It works out every time from the plant, so executing a plan is an independent test of the plan."""

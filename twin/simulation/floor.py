@@ -1,11 +1,10 @@
 """The SimPy model: a process for each machine and each activity, with breakdowns as interrupts.
 
-A machine runs its queue in order. A batch waits until all pieces of its orders have ended their earlier steps.
+A machine runs its queue in order. A batch waits until all pieces of its orders have ended their earlier steps. All
+lasting state is in `ShopState`, so a floor can be rebuilt from that at any instant.
 
-All that lasts is in `ShopState`, so a floor can be rebuilt from it at any instant.
-
-A tick has two halves in SimPy's time. Work ends in the first and starts in the second, and the outside world acts
-between them: an event at time t sees what ended at t, and is in time to change what starts at t.
+SimPy's clock counts half ticks. Work ends in the first half of a tick and starts in the second, and events are applied
+between the two. So an event at time t sees what ended at t, and can still change what starts at t.
 """
 
 from collections.abc import Callable, Generator
@@ -29,6 +28,16 @@ _INTERRUPTS_BEFORE_REBUILD = 2000
 
 
 class Floor:
+    """Executes the machines' queues, and changes the state as activities start and end. Machines go by their index.
+
+    Args:
+        state: The shop, which the floor changes in place.
+        reported: Whether batches start and end only on reports. Changes and services are simulated either way.
+        noise: The variation of processing times, or None for nominal times.
+        seed: The seed of the noise.
+        choose: The function that picks a machine's next activity. The default follows the machine's queue.
+    """
+
     def __init__(
         self,
         state: ShopState,
@@ -44,7 +53,7 @@ class Floor:
         self._env: simpy.Environment | None = None
         self._processes: list[simpy.Process] = []
         self._step_ended: dict[str, simpy.Event] = {}
-        """By order, what the machines that wait for one of its earlier steps are waiting on."""
+        """By order, the SimPy event that wakes the machines that wait for one of its earlier steps."""
         self._interrupts = self._handled = 0
         self._queues_changed = False
 
@@ -52,6 +61,7 @@ class Floor:
         return self.__dict__ | {"_env": None, "_processes": [], "_step_ended": {}}
 
     def advance(self, until: int) -> None:
+        """Run the floor up to the tick `until`. Work that starts at that very tick has not begun yet."""
         if until <= self.state.clock:
             return
         if self._queues_changed and self._env:
@@ -63,7 +73,7 @@ class Floor:
         self.state.clock = until
 
     def next_change(self) -> int | None:
-        """The first time by which some activity will have started or ended."""
+        """Return the first tick by which some activity will have started or ended, or None if none will."""
         times = []
         for index, machine in enumerate(self.state.machines):
             if machine.work is None and (upcoming := self._startable(index)) and upcoming.start < NEVER:
@@ -73,15 +83,16 @@ class Floor:
         return min(times, default=None)
 
     def queues_changed(self) -> None:
-        """Idle machines will look at their queues again before time moves."""
+        """Make the idle machines look at their queues again before the clock next moves."""
         self._queues_changed = True
 
     def review(self, index: int) -> None:
-        """Have a machine's process take up whatever its state now says."""
+        """Wake a machine's process, so that it acts on a change that was made to the machine's state."""
         if self._env:
             self._interrupt(index, "review")
 
     def break_machine(self, index: int, expected_duration: int | None, *, resume: bool) -> None:
+        """Stop a machine. Its activity is aborted, except that a batch is paused if `resume` is set."""
         machine = self.state.machines[index]
         if machine.down is None:
             machine.down = Breakdown(self.state.clock, expected_duration)
@@ -89,6 +100,7 @@ class Floor:
             self._interrupt(index, "pause" if resume and machine.work and machine.work.kind == "batch" else "abort")
 
     def mend_machine(self, index: int) -> None:
+        """Bring a machine back, and resume its paused batch."""
         machine = self.state.machines[index]
         machine.down = None
         if machine.work:
@@ -98,6 +110,7 @@ class Floor:
     def break_configuration(
         self, index: int, configuration: str, expected_duration: int | None = None, *, abort: bool = True
     ) -> None:
+        """Make a configuration unusable. With `abort`, an activity that involves the configuration is aborted."""
         machine = self.state.machines[index]
         if configuration not in machine.configurations_down:
             if expected_duration is not None:
@@ -107,12 +120,14 @@ class Floor:
             self._interrupt(index, "abort" if in_use and abort else "review")
 
     def mend_configuration(self, index: int, configuration: str) -> None:
+        """Make a failed configuration usable again."""
         machine = self.state.machines[index]
         machine.configurations_down -= {configuration}
         machine.configuration_failures = tuple(f for f in machine.configuration_failures if f[0] != configuration)
         self.review(index)
 
     def delay(self, index: int, ticks: int) -> None:
+        """Add working time to a machine's running activity, if it has one."""
         if work := self.state.machines[index].work:
             transitions.postpone(self.state, index, work, ticks)
             self.review(index)
@@ -128,7 +143,7 @@ class Floor:
         env = self._environment()
         self._processes[index].interrupt(cause)
         self._interrupts += 1
-        # Interrupts go ahead of every timeout, so this starts no work.
+        # SimPy handles interrupts before any timeout, so these steps start no work.
         while self._handled < self._interrupts:
             env.step()
 
@@ -156,7 +171,7 @@ class Floor:
                 self._handled += 1
 
     def _activity(self, env: simpy.Environment, index: int, work: Work) -> Process:
-        """The steps of a head change, a service, or a batch's setup and then its jobs one by one."""
+        """Run an activity's phases: the steps of a head change, a service, or a batch's setup and then each job."""
         try:
             while len(work.marks) < len(work.phases):
                 yield from self._wait(env, 2 * work.phase_end)
@@ -191,7 +206,7 @@ class Floor:
         return None if upcoming is None or (self.reported and upcoming.kind == "batch") else upcoming
 
     def _has_its_pieces(self, upcoming: NextActivity) -> bool:
-        """Until a repair, two queues may count on the same pieces."""
+        """Return whether the batch's pieces still wait. Until a repair, two queues may count on the same pieces."""
         waiting, batch = self.state.waiting, upcoming.batch
         lots = with_pieces(batch.jobs, batch.pieces) if batch else ()
         return all(job in waiting and waiting[job].pieces >= pieces for job, pieces in lots)

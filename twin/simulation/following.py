@@ -18,7 +18,7 @@ from twin.state.shop_state import ShopState, Work
 
 
 def make_way(floor: Floor, index: int) -> None:
-    """The machine or its pieces have moved on, so the batch that it was in is over although no report said so."""
+    """End a machine's activity, because a report about other work shows that the activity must be over."""
     state, machine = floor.state, floor.state.machines[index]
     if (work := machine.work) and work.kind == "batch":
         end = work.paused_at if work.paused_at is not None else min(state.clock, work.expected_end)
@@ -28,6 +28,7 @@ def make_way(floor: Floor, index: int) -> None:
 
 
 def start(floor: Floor, index: int, name: str, known: KnownBatch, started: int) -> None:
+    """Start the batch `name` now, on a report that it began at the tick `started`."""
     state, machine = floor.state, floor.state.machines[index]
     _end_earlier_steps(floor, known)
     make_way(floor, index)
@@ -35,7 +36,7 @@ def start(floor: Floor, index: int, name: str, known: KnownBatch, started: int) 
     _trace_preparation(state, index, batch, state.clock)
     upcoming = batch_activity(state, index, batch)._replace(start=state.clock)
     work = transitions.begin(state, index, upcoming)
-    # The trace is never rewritten, but a planner may use the fact that the batch began earlier.
+    # The trace starts the batch now, since it is never rewritten, but the expected end uses the reported start.
     began = min(state.clock, max(started, machine.last_start))
     work.expected_end = shifts.after(state.shop, index, began, upcoming.duration)
     machine.mounted, machine.last_start = batch.configuration, started
@@ -43,7 +44,10 @@ def start(floor: Floor, index: int, name: str, known: KnownBatch, started: int) 
 
 
 def fill_in(floor: Floor, index: int, name: str, known: KnownBatch, good: Mapping[str, int] | None) -> None:
-    """Trace a batch that ran unseen, in the gap before now or before the batch that is running."""
+    """Enter a batch that ran without a start report, in the gap before now or before the running batch.
+
+    `good` has the good pieces of each job, or is None if no report has given them.
+    """
     state, machine = floor.state, floor.state.machines[index]
     _end_earlier_steps(floor, known)
     running: Work | None = machine.work if machine.work and machine.work.kind == "batch" else None
@@ -62,7 +66,7 @@ def fill_in(floor: Floor, index: int, name: str, known: KnownBatch, good: Mappin
 
 
 def confirm(state: ShopState, name: str, good: Mapping[str, int]) -> None:
-    """A report has come for a batch that was already over. Pieces that have failed stay so."""
+    """Take in a report on a batch that has already ended. It can lower the counts of good pieces, never raise them."""
     ended = state.past.unconfirmed[name]
     least = tuple(min(presumed, good[job]) for job, presumed in zip(ended.jobs, ended.good, strict=True))
     for job, presumed in zip(ended.jobs, ended.good, strict=True):
@@ -72,7 +76,7 @@ def confirm(state: ShopState, name: str, good: Mapping[str, int]) -> None:
 
 
 def note_on_skipped_steps(state: ShopState, known: KnownBatch) -> str:
-    """Words for a batch that an operator ran ahead of its routing. The earlier steps stay to be done."""
+    """Return a remark for the revision's cause if the batch ran ahead of its routing, or else an empty string."""
     for job in known.jobs:
         record = state.orders.get(order_of(job))
         if record is None or record.cancelled or all(own.id != job for own in record.jobs):
@@ -86,7 +90,10 @@ def note_on_skipped_steps(state: ShopState, known: KnownBatch) -> str:
 
 
 def _end_earlier_steps(floor: Floor, known: KnownBatch) -> None:
-    """If all that is left of an order's earlier steps is running, the pieces can only be here because that ended."""
+    """End the running batches of the earlier steps of this batch's orders, if no pieces of those steps still wait.
+
+    The pieces can only have reached this step because those batches have ended.
+    """
     state, ended = floor.state, set[str]()
     for job in known.jobs:
         if job in state.waiting:
@@ -99,7 +106,10 @@ def _end_earlier_steps(floor: Floor, known: KnownBatch) -> None:
 
 
 def _claim(state: ShopState, index: int, name: str, known: KnownBatch) -> QueuedBatch:
-    """The batch with those of its pieces that can be in it. Any but the dispatched one calls for a re-solve."""
+    """Return the reported batch with those of its pieces that can be in it.
+
+    If it is not the next batch on the machine's dispatch list, the queue is unfrozen and a re-solve is asked for.
+    """
     machine = state.machines[index]
     queued = [batch.id for batch in machine.queue]
     machine.skipped = tuple(queued[: queued.index(name)] if name in queued else queued[:1])
@@ -116,7 +126,7 @@ def _claim(state: ShopState, index: int, name: str, known: KnownBatch) -> Queued
 
 
 def _earlier_steps_over(state: ShopState, batch: QueuedBatch) -> int:
-    """When the finished steps before the batch's own had ended and waited."""
+    """Return the tick by which the finished earlier steps of the batch's orders had ended, with their waits."""
     over = 0
     for job in (state.waiting[name] for name in batch.jobs):
         record = state.orders[job.order]
@@ -127,7 +137,7 @@ def _earlier_steps_over(state: ShopState, batch: QueuedBatch) -> int:
 
 
 def _trace_preparation(state: ShopState, index: int, batch: QueuedBatch, until: int) -> None:
-    """Infer the changes and the service that a batch needed, squeezed into the time that there was."""
+    """Trace the changes and the service that a batch must have needed, shortened to fit the time before `until`."""
     shop, machine, target = state.shop, state.machines[index], batch.configuration
     stops = changeover_path(shop, index, machine.traced_configuration, target, machine.configurations_down - {target})
     sources = [machine.traced_configuration, *stops]

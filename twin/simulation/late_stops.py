@@ -1,7 +1,7 @@
-"""A stop that is reported only after a later batch has begun, as when a gateway empties its buffer.
+"""Handling a stop that is reported only after a later batch has begun, as when a gateway empties its buffer.
 
-If the stop turns out to have ended before that batch began, the batch runs on. Until then, a batch that the floor
-itself reported is kept, and a simulated one is aborted in a way that can be undone.
+If the stop turns out to have ended before that batch began, the batch runs on. Until that is known, a batch that the
+floor itself reported is kept, and a simulated batch is aborted in a way that can be undone.
 """
 
 from copy import copy
@@ -14,7 +14,7 @@ from twin.state.shop_state import DoubtedStop, ShopState
 
 
 def note_if_backdated(floor: Floor, index: int, configuration: str | None, dated: int) -> bool:
-    """Note a stop that is about to abort the running batch. Returns whether it is dated before that batch began."""
+    """If a stop is dated before the running batch began, remember it for `settle`, and return True."""
     machine = floor.state.machines[index]
     if (work := machine.work) is None or work.kind != "batch" or configuration not in (None, work.configuration):
         return False
@@ -26,7 +26,11 @@ def note_if_backdated(floor: Floor, index: int, configuration: str | None, dated
 
 
 def settle(floor: Floor, index: int, configuration: str | None, dated: int, *, is_over: bool) -> None:
-    """A further report says that at `dated` the stop was over, or was not."""
+    """Decide what becomes of the batch of a remembered stop, now that a further report has come.
+
+    `is_over` tells whether that report, dated `dated`, says up or down. The batch is given up if the stop lasted past
+    its start, and runs on if the stop was over by then.
+    """
     state, machine = floor.state, floor.state.machines[index]
     stop = machine.doubted_stop
     if stop is None or stop.configuration != configuration or not (is_over or dated > stop.batch_began):
@@ -44,7 +48,7 @@ def settle(floor: Floor, index: int, configuration: str | None, dated: int, *, i
 
 
 def _undo_abort(state: ShopState, index: int, stop: DoubtedStop) -> None:
-    """Unless the machine or the pieces have moved on since."""
+    """Put an aborted batch back on its machine, paused, unless the machine or the pieces have been used since."""
     machine, work, activities = state.machines[index], copy(stop.work), state.past.activities
     lots = list(with_pieces(work.jobs, work.pieces))
     if machine.traced_until != stop.known_at or work.configuration in machine.configurations_down - {

@@ -11,13 +11,19 @@ from twin.state.records import with_pieces
 from twin.state.shop_state import ShopState, Work
 
 ESTIMATED_AT_EACH_UP_TO, ESTIMATED_EVERY = 20, 5
-"""In batches. Estimating costs more than all the rest of a report, and one batch among many changes little."""
+"""A machine's estimates are renewed after each of its first 20 batches, and then after every fifth.
+
+Estimating costs more than all the rest of a report, and one batch among many changes little.
+"""
 LEAST_SHARE_TIMED = 0.1
 """A batch that took less of its nominal time was not timed: its start was keyed in together with its end."""
 
 
 def measure(state: ShopState, index: int, work: Work, end: int) -> None:
-    """Call it before the batch is finished. `end` is the report's own date, however late it came."""
+    """Record how long a reported batch took, and retime the waiting jobs if the learned times have moved.
+
+    Call this before the batch is finished. `end` is the report's own date, however late the report came.
+    """
     machine = state.machines[index]
     if (batch := _measured(state, index, work, end)) is None:
         return
@@ -33,7 +39,7 @@ def measure(state: ShopState, index: int, work: Work, end: int) -> None:
 
 
 def _measured(state: ShopState, index: int, work: Work, end: int) -> MeasuredBatch | None:
-    """Its setup is taken to be nominal, so the jobs bear the whole difference. None if it says nothing certain."""
+    """Return the batch's measurement, or None if its real time is uncertain. The setup is taken to be nominal."""
     shop, slot = state.shop, state.shop.slot(index, work.configuration)
     lots = [(_nominal_job(state, name), pieces) for name, pieces in with_pieces(work.jobs, work.pieces)]
     times = [pieces * job.times.item(slot) for job, pieces in lots]
@@ -60,7 +66,10 @@ def _nominal_job(state: ShopState, name: str) -> Job:
 
 
 def _may_have_ended_unseen(state: ShopState, index: int, nominal_end: int, end: int) -> bool:
-    """A batch that runs on into closed hours is often reported only when the next shift opens."""
+    """Return whether a shift opened between the nominal and the reported end.
+
+    A batch that ends during closed hours is often reported only when the next shift opens.
+    """
     if shifts.pauses_for_breaks(state.shop, index) or end <= nominal_end:
         return False
     opens = next((opens for opens, _ in state.shop.open_windows(index, nominal_end) if opens > nominal_end), None)

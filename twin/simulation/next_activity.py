@@ -14,22 +14,25 @@ from twin.state.shop_state import ShopState
 
 
 class NextActivity(NamedTuple):
+    """A change, service or batch that a machine is about to start. Times are ticks."""
+
     kind: ActivityKind
     configuration: str
     phases: tuple[Phase, ...]
     start: int = 0
-    """NEVER while it cannot be told."""
+    """The earliest start, or NEVER if the activity waits for an earlier step or fits no shift."""
     batch: QueuedBatch | None = None
     waits_for: str | None = None
     """An order of the batch that has yet to end an earlier step."""
 
     @property
     def duration(self) -> int:
+        """The nominal working time, without breaks."""
         return sum([ticks for _, ticks in self.phases])
 
 
 def next_activity(state: ShopState, index: int) -> NextActivity | None:
-    """The change, service or batch that the first queued batch calls for."""
+    """Return the change, service or batch that a machine's first queued batch calls for, or None if it must idle."""
     shop, machine = state.shop, state.machines[index]
     batch = next(live_batches(state, index), None)
     if batch is None or batch.configuration in machine.configurations_down:
@@ -43,7 +46,7 @@ def next_activity(state: ShopState, index: int) -> NextActivity | None:
 
 
 def timed(state: ShopState, index: int, upcoming: NextActivity, not_before: int = 0) -> NextActivity:
-    """The activity at its earliest start: released, after its predecessors, within a shift and clear of maintenance."""
+    """Set the activity's earliest start: released, after its earlier steps, within a shift and clear of maintenance."""
     shop, start, maintenance = state.shop, max(state.clock, not_before), state.machines[index].maintenance
     for name in upcoming.batch.jobs if upcoming.batch else ():
         job = state.waiting[name]
@@ -61,12 +64,13 @@ def timed(state: ShopState, index: int, upcoming: NextActivity, not_before: int 
 
 
 def changeover_path(shop: Shop, index: int, source: str | None, target: str, avoid: frozenset[str]) -> list[str]:
-    """The configurations mounted on the quickest way, the target included."""
+    """Return the configurations that the quickest change from `source` mounts in turn, with `target` as the last."""
     stops = shop.changeovers(index, avoid).stops(shop.position(index, source), shop.position(index, target))
     return [shop.configuration_ids[shop.first_slot.item(index) + stop] for stop in stops]
 
 
 def change_activity(shop: Shop, index: int, source: str | None, target: str) -> NextActivity:
+    """Return the direct change between two configurations, in steps if the machine has a head changer."""
     if changer := shop.plant.machines[index].head_changer:
         return NextActivity(
             "reconfigure", target, tuple((step, to_ticks(t)) for step, t in changer.steps(source, target))
@@ -76,18 +80,21 @@ def change_activity(shop: Shop, index: int, source: str | None, target: str) -> 
 
 
 def service_activity(shop: Shop, index: int, configuration: str) -> NextActivity:
+    """Return the service of a head."""
     return NextActivity(
         "service", configuration, (("service", shop.service_time.item(shop.slot(index, configuration))),)
     )
 
 
 def batch_activity(state: ShopState, index: int, batch: QueuedBatch) -> NextActivity:
+    """Return a batch as an activity, whose phases are its setup and then each of its jobs."""
     slot = state.shop.slot(index, batch.configuration)
     jobs = [(job, n * state.waiting[job].times.item(slot)) for job, n in with_pieces(batch.jobs, batch.pieces)]
     return NextActivity("batch", batch.configuration, (("setup", state.shop.setup.item(slot)), *jobs), batch=batch)
 
 
 def needs_service(state: ShopState, index: int, batch: QueuedBatch) -> bool:
+    """Return whether the batch would take its head past the head's service life."""
     life = state.shop.service_life.item(state.shop.slot(index, batch.configuration))
     if life >= NEVER:
         return False

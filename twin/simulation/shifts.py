@@ -1,4 +1,4 @@
-"""A machine's shifts, as the floor goes through them one by one. On purpose it does not call the timing rule."""
+"""The floor's own arithmetic on shifts, in ticks. It does not call the timing rule, so that it can test that rule."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,11 +8,12 @@ from scheduler.units import NEVER
 
 
 def pauses_for_breaks(shop: Shop, index: int) -> bool:
+    """Return whether the machine's work stops at the end of a shift and goes on in the next."""
     return shop.hours[index] is not None and shop.at_shift_end[index] == "pause"
 
 
 def after(shop: Shop, index: int, start: int, ticks: int) -> int:
-    """When so much more work is done, from `start` on."""
+    """Return when `ticks` of work that begin at `start` are done, allowing for breaks."""
     if ticks <= 0 or not pauses_for_breaks(shop, index):
         return start + max(0, ticks)
     *_, (_, end) = _spans(shop, index, start, ticks)
@@ -20,7 +21,7 @@ def after(shop: Shop, index: int, start: int, ticks: int) -> int:
 
 
 def before(shop: Shop, index: int, end: int, ticks: int, earliest: int) -> int:
-    """When so much work began if it is done at `end`, but no sooner than `earliest`."""
+    """Return when `ticks` of work that are done at `end` began, allowing for breaks, but no sooner than `earliest`."""
     for since, until in reversed(breaks(shop, index, earliest, end)):
         if end - ticks >= until:
             break
@@ -29,12 +30,12 @@ def before(shop: Shop, index: int, end: int, ticks: int, earliest: int) -> int:
 
 
 def worked(shop: Shop, index: int, since: int, until: int) -> int:
-    """The time between the two in which begun work goes on."""
+    """Return the time from `since` to `until` without the breaks in which the machine pauses."""
     return until - since - sum(end - start for start, end in breaks(shop, index, since, until))
 
 
 def breaks(shop: Shop, index: int, since: int, until: int) -> list[Window]:
-    """The stretches between the two in which begun work stops."""
+    """Return the breaks from `since` to `until` in which the machine pauses. One that does not pause has none."""
     found = []
     for opens, closes in shop.open_windows(index, since) if pauses_for_breaks(shop, index) else ():
         if since < min(opens, until):
@@ -47,7 +48,10 @@ def breaks(shop: Shop, index: int, since: int, until: int) -> list[Window]:
 def earliest_start(
     shop: Shop, index: int, ready: int, duration: int, attended: int, maintenance: Sequence[Window]
 ) -> int:
-    """Within a shift for the `attended` ticks, unless the machine pauses, and clear of maintenance; or NEVER."""
+    """Return the first tick from `ready` at which an activity can start and stay clear of maintenance, or NEVER.
+
+    Unless the machine pauses over breaks, the first `attended` ticks of the activity must lie within one shift.
+    """
     while ready < NEVER:
         if duration and pauses_for_breaks(shop, index):
             spans = list(_spans(shop, index, ready, duration))

@@ -13,6 +13,7 @@ from twin.state.shop_state import ShopState, Work, remember
 
 
 def begin(state: ShopState, index: int, upcoming: NextActivity, real_phases: tuple[Phase, ...] | None = None) -> Work:
+    """Start an activity on a machine, and take a batch's pieces from the pool. `real_phases` has the noisy times."""
     machine, start, duration = state.machines[index], upcoming.start, upcoming.duration
     phases, source = real_phases or upcoming.phases, machine.mounted if upcoming.kind == "reconfigure" else None
     phase_end = shifts.after(state.shop, index, start, phases[0][1])
@@ -26,7 +27,8 @@ def begin(state: ShopState, index: int, upcoming: NextActivity, real_phases: tup
             known = known or batches.as_known(queue[at])
         else:
             known = known or batches.find(state, batch.id) or batches.as_known(batch)
-            # An operator has taken it from another machine, whose queue must not claim other pieces in its name.
+            # An operator took the batch from another machine's queue, where its id must not go on to claim other
+            # pieces.
             for other in state.machines if batch.pieces else ():
                 other.queue = tuple(queued for queued in other.queue if queued.id != batch.id)
         pool.take(state, index, with_pieces(batch.jobs, batch.pieces))
@@ -37,7 +39,7 @@ def begin(state: ShopState, index: int, upcoming: NextActivity, real_phases: tup
 
 
 def finish_preparation(state: ShopState, index: int, work: Work, *, presumed: bool) -> None:
-    """End a change or a service. A presumed one enters the trace only when a report bears it out."""
+    """End a change or a service. A `presumed` one enters the trace only when the next batch is reported."""
     machine = state.machines[index]
     machine.work, machine.mounted = None, work.configuration
     if work.kind == "service":
@@ -48,7 +50,7 @@ def finish_preparation(state: ShopState, index: int, work: Work, *, presumed: bo
 
 
 def finish_batch(state: ShopState, index: int, work: Work, end: int, good: Mapping[str, int] | None = None) -> None:
-    """`good` has the good pieces of each job. It is None when no report says how the batch went."""
+    """End a batch. `good` has the good pieces of each job, or is None if no report has given them."""
     assert work.batch_id is not None
     machine, planned, missing = state.machines[index], dict(with_pieces(work.jobs, work.pieces)), dict(work.missing)
     machine.work, machine.overrun = None, end - work.planned_end
@@ -70,6 +72,7 @@ def finish_batch(state: ShopState, index: int, work: Work, end: int, good: Mappi
 
 
 def abort(state: ShopState, index: int, work: Work) -> None:
+    """Stop an activity for good, and trace it as aborted. An aborted change leaves nothing mounted."""
     machine, activity = state.machines[index], activity_of(state, index, work, state.clock, aborted=True)
     if work.kind == "reconfigure":
         machine.mounted = None
@@ -81,7 +84,7 @@ def abort(state: ShopState, index: int, work: Work) -> None:
 
 
 def give_up(state: ShopState, index: int, work: Work) -> None:
-    """Free the machine and send the pieces back to the pool."""
+    """Free the machine and send a batch's pieces back to the pool, without an entry in the trace."""
     state.machines[index].work = None
     if work.batch_id is None:
         return
@@ -98,13 +101,14 @@ def give_up(state: ShopState, index: int, work: Work) -> None:
 
 
 def postpone(state: ShopState, index: int, work: Work, ticks: int) -> None:
-    """The activity needs this much more working time."""
+    """Add `ticks` of working time to a running activity."""
     work.phase_end, work.expected_end = (
         shifts.after(state.shop, index, t, ticks) for t in (work.phase_end, work.expected_end)
     )
 
 
 def resume(state: ShopState, index: int, work: Work) -> None:
+    """Let a paused activity go on from now, and move its ends by the time that it has lost."""
     if (stopped := work.paused_at) is not None:
         work.phase_end, work.expected_end = (
             _resumed(state, index, stopped, state.clock, t) for t in (work.phase_end, work.expected_end)
@@ -113,14 +117,14 @@ def resume(state: ShopState, index: int, work: Work) -> None:
 
 
 def simulated_end(state: ShopState, index: int, work: Work) -> int:
-    """When the simulation will end it, if nothing intervenes."""
+    """Return when the simulation will end an activity, with its noise, if no event intervenes."""
     return shifts.after(
         state.shop, index, work.phase_end, sum(ticks for _, ticks in work.phases[len(work.marks) + 1 :])
     )
 
 
 def expected_end(state: ShopState, index: int) -> int:
-    """When the machine should be done with the activity that it is in. A repair with no date is taken to be now."""
+    """Return when a machine is expected to be free. A repair with no expected end is taken to end now."""
     machine, now = state.machines[index], state.clock
     back = (machine.down.expected_end(now) if machine.down else None) or now
     if machine.work is None:
@@ -133,7 +137,7 @@ def expected_end(state: ShopState, index: int) -> int:
 def activity_of(
     state: ShopState, index: int, work: Work, end: int, *, back: int | None = None, aborted: bool = False
 ) -> TracedActivity:
-    """The work as it stands in the trace if it stops at `end`. If it is paused, that lasts until `back` or the end."""
+    """Return the trace entry for an activity that stops at `end`. A pause in progress lasts until `back` or `end`."""
     pauses = work.pauses if work.paused_at is None else (*work.pauses, (work.paused_at, end if back is None else back))
     if shifts.pauses_for_breaks(state.shop, index):
         pauses = _with_breaks(state, index, pauses, work, end, aborted)
@@ -143,6 +147,7 @@ def activity_of(
 
 
 def trace(state: ShopState, index: int, activity: TracedActivity) -> None:
+    """Add a finished or aborted activity to the trace."""
     machine = state.machines[index]
     machine.traced_until = activity.end
     if activity.kind == "reconfigure":
@@ -151,7 +156,7 @@ def trace(state: ShopState, index: int, activity: TracedActivity) -> None:
 
 
 def _resumed(state: ShopState, index: int, stopped: int, back: int, time: int) -> int:
-    """What becomes of a time in an activity that stops and goes on later."""
+    """Return where a planned `time` moves to if its activity stops at `stopped` and goes on at `back`."""
     left = shifts.worked(state.shop, index, stopped, time)
     return shifts.after(state.shop, index, back, left) if left > 0 else back + left
 
@@ -159,7 +164,7 @@ def _resumed(state: ShopState, index: int, stopped: int, back: int, time: int) -
 def _with_breaks(
     state: ShopState, index: int, pauses: tuple[Window, ...], work: Work, end: int, aborted: bool
 ) -> tuple[Window, ...]:
-    """Work that the floor reports as begun or finished during a break did not stop for that break."""
+    """Add the calendar's breaks to the pauses, except one in which the floor reports that the work began or ended."""
     breaks = shifts.breaks(state.shop, index, max(work.start, work.breaks_from), end)
     return tuple(joined([*pauses, *((a, b) for a, b in breaks if work.start < a and (b < end or aborted))]))
 

@@ -1,4 +1,4 @@
-"""What each batch id stands for, and the part of a queue that events have not overtaken."""
+"""What each batch id stands for, and which parts of a queue can still be made."""
 
 from collections.abc import Callable, Collection, Iterator
 
@@ -11,6 +11,7 @@ UNCONFIRMED_BATCHES_KEPT = 300
 
 
 def find(state: ShopState, batch_id: str) -> KnownBatch | None:
+    """Return what a batch id stands for, or None if it is neither queued nor remembered."""
     if known := state.past.batches.get(batch_id):
         return known
     queued = (batch for machine in state.machines for batch in machine.queue if batch.id == batch_id)
@@ -18,11 +19,15 @@ def find(state: ShopState, batch_id: str) -> KnownBatch | None:
 
 
 def as_known(batch: QueuedBatch) -> KnownBatch:
+    """Return the entry that is remembered for a batch that has not started."""
     return KnownBatch(batch.configuration, batch.jobs, "planned", 0, batch.pieces)
 
 
 def note(state: ShopState, batch_id: str, known: KnownBatch, retiring: int = 0) -> None:
-    """`retiring` counts the batches that one revision drops. All of those are kept, however many."""
+    """Remember what a batch id stands for, and forget the oldest ids past the limit.
+
+    `retiring` counts the batches that one revision drops. The limit rises by that many, so that all of them are kept.
+    """
     remember(state.past.batches, batch_id, known, max(RETIRED_BATCHES_KEPT + retiring, len(state.past.batches)))
 
 
@@ -32,12 +37,13 @@ def retire(state: ShopState, batch: QueuedBatch, retiring: int = 0) -> None:
 
 
 def mark(state: ShopState, batch_id: str, status: BatchStatus, since: int) -> None:
+    """Change the status of a batch, if its id is still remembered."""
     if known := state.past.batches.get(batch_id):
         note(state, batch_id, KnownBatch(known.configuration, known.jobs, status, since, known.pieces))
 
 
 def keep_running(state: ShopState, work: Work) -> None:
-    """A long batch stays known, however many ids are retired while it runs."""
+    """Renew the entry of a running batch, so that it is not forgotten however many ids are retired meanwhile."""
     assert work.batch_id is not None
     known = state.past.batches.get(work.batch_id)
     note(state, work.batch_id, known or KnownBatch(work.configuration, work.jobs, "running", work.start, work.pieces))
@@ -46,7 +52,10 @@ def keep_running(state: ShopState, work: Work) -> None:
 def withdraw(
     state: ShopState, jobs: Collection[str], unless: Callable[[int, QueuedBatch], bool] = lambda index, batch: False
 ) -> None:
-    """Take jobs out of the queues, so that the repair places them anew. What is left of a batch gets a new id."""
+    """Take jobs out of the queues, so that the repair places them anew. What is left of a batch gets a new id.
+
+    A batch stays whole if `unless` returns True for its machine's index and the batch.
+    """
     names, planning = frozenset(jobs), state.planning
     for index, machine in enumerate(state.machines):
         queue = []
@@ -62,7 +71,10 @@ def withdraw(
 
 
 def live_batches(state: ShopState, index: int, claimed: dict[str, int] | None = None) -> Iterator[QueuedBatch]:
-    """A machine's queue, less the pieces that no longer wait. `claimed` counts those that other queues hold."""
+    """Yield a machine's queued batches, without the pieces that no longer wait or can no longer be made there.
+
+    `claimed` counts by job the pieces that other queues hold, and is updated with those of this queue.
+    """
     machine, waiting, slots = state.machines[index], state.waiting, state.shop.slots[state.shop.machine_ids[index]]
     claimed = {} if claimed is None else claimed
     unusable = failed_heads.unusable(state, index)

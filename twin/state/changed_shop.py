@@ -1,7 +1,7 @@
 """The shop after its plant has changed.
 
-What is retired stays in it, though it takes no work: running batches, mounted heads, waiting events and the past
-all name it. Machines also keep their positions, so nothing that holds a machine's index has to be renumbered.
+Whatever a new version of the plant lacks is retired. It takes no work, but it stays in the shop, because running
+batches, mounted heads, waiting events and the trace may name it. Machines also keep their indices that way.
 """
 
 from collections.abc import Mapping
@@ -14,55 +14,61 @@ from scheduler.model.shop import Shop
 
 
 class Retired(NamedTuple):
+    """The ids of all that an earlier version of the plant had and the version in force lacks."""
+
     machines: frozenset[str] = frozenset()
     configurations: frozenset[tuple[str, str]] = frozenset()
-    """Each with its machine. Those of a retired machine are all here."""
+    """Pairs of machine and configuration, including every configuration of a retired machine."""
     products: frozenset[str] = frozenset()
 
 
 class ChangedShop(Shop):
-    """`plant` has all that any version had, and `stated` is the version in force."""
+    """A shop whose plant has changed. `stated` is the version in force, and `plant` adds all that is retired."""
 
     def __init__(self, whole: Plant, stated: Plant, version: int) -> None:
         super().__init__(whole)
         self.stated, self.version = stated, version
         in_use = {machine.id: {c.id for c in machine.configurations} for machine in stated.machines}
         self.unusable = [frozenset(slots.keys() - in_use.get(name, ())) for name, slots in self.slots.items()]
-        """By machine, its retired configurations."""
+        """The retired configurations of each machine."""
         self.retired = Retired(
             frozenset(self.slots.keys() - in_use.keys()),
             frozenset((name, c) for name, own in zip(self.machine_ids, self.unusable, strict=True) for c in own),
             frozenset(self.products.keys() - {product.id for product in stated.products}),
         )
         for machine, configuration in self.retired.configurations:
-            self.max_piece_work[self.slots[machine][configuration]] = -1  # No job fits, whoever compiles it.
+            # This makes the slot ineligible for every job.
+            self.max_piece_work[self.slots[machine][configuration]] = -1
 
 
 def stated_plant(shop: Shop) -> Plant:
-    """The plant in force, with nothing that is retired and no orders."""
+    """Return the plant in force, without what is retired. After a change of plant it has no orders."""
     return shop.stated if isinstance(shop, ChangedShop) else shop.plant
 
 
 def plant_version(shop: Shop) -> int:
+    """Return the plant's version, which is 1 until the first `plant_changed` event."""
     return shop.version if isinstance(shop, ChangedShop) else 1
 
 
 def retired_in(shop: Shop) -> Retired:
+    """Return the machines, configurations and products that are retired."""
     return shop.retired if isinstance(shop, ChangedShop) else Retired()
 
 
 def retired_configurations(shop: Shop, index: int) -> frozenset[str]:
+    """Return the retired configurations of one machine."""
     return shop.unusable[index] if isinstance(shop, ChangedShop) else frozenset()
 
 
 def changed_shop(shop: Shop, given: Plant) -> ChangedShop:
-    """Raises InputError, naming the field, for a change that cannot be made."""
+    """Return the shop for the next version of the plant. Raises InputError, naming the field, if that is refused."""
     stated = given.starting_at(shop.plant.start).model_copy(update={"orders": []})
     return ChangedShop(with_retired(shop.plant, stated), stated, plant_version(shop) + 1)
 
 
 def with_retired(old: Plant, new: Plant) -> Plant:
-    """The new plant, and whatever the old one has that it lacks. Raises InputError as `changed_shop` does."""
+    """Return the new plant with all that only the old one has added. Raises InputError as `changed_shop` does."""
     _require_same_clock(old, new)
     given, products = {machine.id: machine for machine in new.machines}, {product.id for product in new.products}
     machines = [_with_retired_configurations(m, given.pop(m.id)) if m.id in given else m for m in old.machines]
@@ -74,7 +80,7 @@ def with_retired(old: Plant, new: Plant) -> Plant:
 
 
 def whole_plant_document(shop: Shop) -> dict[str, Any]:
-    """The plant in force as JSON data, and beside it what is retired."""
+    """Return the plant in force and all that is retired as JSON data, for `plants_from`."""
     stated, retired, whole = stated_plant(shop), retired_in(shop), shop.plant
     in_force = {machine.id: machine for machine in stated.machines}
     return {
@@ -86,7 +92,7 @@ def whole_plant_document(shop: Shop) -> dict[str, Any]:
 
 
 def plants_from(document: Mapping[str, Any]) -> tuple[Plant, Plant]:
-    """The whole plant and the stated one, from `whole_plant_document`."""
+    """Read the result of `whole_plant_document`. Returns the plant with what is retired, and the plant without it."""
     stated = Plant.model_validate(document["plant"])
     in_force = {machine.id: machine for machine in stated.machines}
     machines = [in_force[m] if isinstance(m, str) else Machine.model_validate(m) for m in document["machines"]]
@@ -108,7 +114,7 @@ def _require_same_clock(old: Plant, new: Plant) -> None:
 
 
 def _with_retired_configurations(old: Machine, new: Machine) -> Machine:
-    """`initial_configuration` is a fact about the past, so it stays."""
+    """Return the new machine with its retired configurations, and with the `initial_configuration` that it had."""
     kept = {configuration.id for configuration in new.configurations}
     retired = [_as_retired(old, c, new) for c in old.configurations if c.id not in kept]
     if len(kept) + len(retired) > MAX_CONFIGURATIONS:
@@ -125,7 +131,7 @@ def _with_retired_configurations(old: Machine, new: Machine) -> Machine:
 
 
 def _as_retired(old: Machine, configuration: Configuration, new: Machine) -> Configuration:
-    """It may still be mounted, and takes as long to take off as it did."""
+    """Return a retired configuration with its change times spelt out, since it may still have to be taken off."""
     if new.head_changer:
         return configuration.model_copy(update={"mount_time": None, "change_times": {}})
     times = {t.id: old.change_time(configuration, t) for t in old.configurations if t.id != configuration.id}

@@ -1,4 +1,4 @@
-"""What the floor's reports say of the nominal times, as documents. A bias of 0.3 is 30% slower than the file."""
+"""The measured durations as documents. A bias of 0.3 means 30% slower than the plant file says."""
 
 from functools import lru_cache
 from typing import Any
@@ -11,12 +11,12 @@ DURATIONS_FORMAT = "hmrs-durations/1"
 
 
 def machine_durations(machine: MachineState) -> dict[str, Any] | None:
-    """The machine as a whole. None until it has enough timed batches."""
+    """Return the figures of a machine as a whole, or None until it has enough timed batches."""
     return _figures(whole) if machine.measured and (whole := _whole_estimate(machine.measured)) else None
 
 
 def duration_rows(state: ShopState) -> list[dict[str, Any]]:
-    """Each machine as a whole, and then each of its configurations followed by its products."""
+    """Return a row for each machine as a whole, then for each of its configurations followed by its products."""
     rows = []
     for name, machine in zip(state.shop.machine_ids, state.machines, strict=True):
         in_force = by_scope(machine.estimates)
@@ -29,6 +29,7 @@ def duration_rows(state: ShopState) -> list[dict[str, Any]]:
 
 
 def durations_document(state: ShopState) -> dict[str, Any]:
+    """Return the document that the service gives at `/durations`."""
     return {"format": DURATIONS_FORMAT, "learned_times": state.plans_on_learned_times, "rows": duration_rows(state)}
 
 
@@ -36,6 +37,6 @@ def _figures(estimate: DurationEstimate) -> dict[str, Any]:
     return {"batches": estimate.batches, "bias": round(estimate.ratio - 1, 3), "spread": estimate.spread}
 
 
-# These are shown every second, and a machine's batches change far less often.
+# The estimates are cached, because they are published every second and change far less often.
 _estimates_of = lru_cache(maxsize=MAX_MACHINES)(estimates_of)
 _whole_estimate = lru_cache(maxsize=MAX_MACHINES)(whole_estimate)

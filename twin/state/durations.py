@@ -1,4 +1,4 @@
-"""Real durations against nominal ones, by machine, configuration and product, in a way that one outlier cannot skew."""
+"""Robust estimates of real against nominal durations, by machine, configuration and product."""
 
 import math
 from collections import defaultdict
@@ -9,21 +9,23 @@ from typing import NamedTuple
 from scheduler.model.variability import DEFAULT_SPREAD
 
 BATCHES_KEPT = 100
-"""For each machine, so that an estimate follows a machine that wears or is overhauled."""
+"""Each machine keeps only this many measurements, so that its estimates follow wear and overhauls."""
 FEWEST_FOR_BIAS = 3
 FEWEST_FOR_SPREAD = 8
 DEVIATIONS_BELIEVED = 3
+"""A batch's ratio is clipped to this many robust standard deviations from the median."""
 LEAST_RANGE_BELIEVED = 0.1
+"""A ratio within this share of the median is never clipped."""
 MOST_WEIGHT = 3
-"""A batch counts by its nominal time, up to this many times the median one."""
+"""A batch is weighted by its nominal time, up to this many times the median nominal time."""
 ERRORS_TAKEN_FOR_CHANCE = 2.5
-"""A difference from the wider estimate is ignored up to this many standard errors, and believed more beyond."""
+"""A difference from the wider scope's estimate is ignored up to this many standard errors, and phased in beyond."""
 LEAST_FACTOR, MOST_FACTOR = 0.25, 4
 MOST_SPREAD = 3.0
 LEAST_CHANGE = 0.03
-"""The estimates in force stay until a factor has moved by this share, or each report would retime the plan."""
+"""The estimates in force stay until a factor has moved by this share. Otherwise each report would retime the plan."""
 LEAST_SPREAD_CHANGE = 0.5
-"""The same for a spread, which a few batches tell far less exactly."""
+"""The same share for a spread. It is larger, because a few batches estimate a spread far less exactly."""
 _DEVIATIONS_PER_MEDIAN_DEVIATION = 1.4826
 
 Scope = tuple[str | None, str | None]
@@ -31,34 +33,38 @@ Scope = tuple[str | None, str | None]
 
 
 class MeasuredBatch(NamedTuple):
+    """One batch whose start and end were both reported."""
+
     configuration: str
     products: tuple[str, ...]
     nominal: int
     real: int
-    """Both are ticks of processing, without the setup."""
+    """`nominal` and `real` are ticks of processing, without the setup."""
     jobs: float
-    """How many equal jobs would vary as much together as its jobs do."""
+    """The effective number of jobs: so many equal jobs would together vary as much as this batch's jobs do."""
     stated_spread: float
-    """Of one such job."""
+    """The variability that the plant states for one such job."""
     basis: int
     """A checksum of the plant's times that `nominal` came from."""
 
 
 class DurationEstimate(NamedTuple):
+    """What one machine's measured batches say about one scope."""
+
     configuration: str | None
     product: str | None
     batches: int
     ratio: float
     """Real over nominal time, as measured."""
     factor: float
-    """As much of the ratio as chance does not explain. A plan takes this."""
+    """The part of the ratio that chance does not explain. Planning multiplies nominal times by this."""
     spread: float | None
-    """Of one job, as a share of its real time."""
+    """The standard deviation of one job's time, as a share of its real mean. None with too few batches."""
     stated_spread: float
 
 
 def estimates_of(measured: Sequence[MeasuredBatch]) -> tuple[DurationEstimate, ...]:
-    """One machine's, each after the wider ones."""
+    """Return one machine's estimates, for each scope with enough batches. A wider scope precedes those within it."""
     groups = defaultdict[Scope, list[MeasuredBatch]](list)
     for batch in measured:
         for scope in ((None, None), *((batch.configuration, product) for product in (None, *batch.products))):
@@ -71,14 +77,17 @@ def estimates_of(measured: Sequence[MeasuredBatch]) -> tuple[DurationEstimate, .
 
 
 def by_scope(estimates: Sequence[DurationEstimate]) -> dict[Scope, DurationEstimate]:
+    """Index estimates by their configuration and product."""
     return {(estimate.configuration, estimate.product): estimate for estimate in estimates}
 
 
 def closest(estimates: Mapping[Scope, DurationEstimate], scope: Scope) -> DurationEstimate:
+    """Return the estimate for a scope, or else that of its configuration, or of the machine, or the nominal times."""
     return estimates.get(scope) or estimates.get((scope[0], None)) or estimates.get((None, None)) or _AS_IN_THE_FILE
 
 
 def has_moved(in_force: Sequence[DurationEstimate], latest: Sequence[DurationEstimate]) -> bool:
+    """Return whether the latest estimates differ enough from those in force to retime the plan."""
     before, after = by_scope(in_force), by_scope(latest)
     for scope in before.keys() | after.keys():
         old, new = closest(before, scope), closest(after, scope)
@@ -92,12 +101,12 @@ def has_moved(in_force: Sequence[DurationEstimate], latest: Sequence[DurationEst
 
 
 def whole_estimate(measured: Sequence[MeasuredBatch]) -> DurationEstimate | None:
-    """The first of `estimates_of`, for a fraction of the work."""
+    """Return only the estimate for the machine as a whole, which is much cheaper than `estimates_of`."""
     return _estimate((None, None), measured, _AS_IN_THE_FILE) if len(measured) >= FEWEST_FOR_BIAS else None
 
 
 def _estimate(scope: Scope, batches: Sequence[MeasuredBatch], wider: DurationEstimate) -> DurationEstimate:
-    """A winsorised mean: a ratio far from the median counts as if it lay at the edge of what is believed."""
+    """Estimate one scope by a winsorised mean, and shrink its factor towards that of the `wider` scope."""
     ratios = [batch.real / batch.nominal for batch in batches]
     middle = median(ratios)
     deviation = _DEVIATIONS_PER_MEDIAN_DEVIATION * median(abs(ratio - middle) for ratio in ratios)
@@ -109,7 +118,7 @@ def _estimate(scope: Scope, batches: Sequence[MeasuredBatch], wider: DurationEst
     squares = [(ratio / mean - 1) ** 2 * batch.jobs for ratio, batch in zip(believed, batches, strict=True)]
     spread = math.sqrt(sum(squares) / (len(batches) - 1))
     knows_spread = len(batches) >= FEWEST_FOR_SPREAD
-    # A few batches may agree by chance.
+    # A few batches may agree by chance, so their own spread is not trusted to be small.
     doubt = spread if knows_spread else max(spread, wider.spread or stated, DEFAULT_SPREAD)
     shares = sum(weight**2 / batch.jobs for weight, batch in zip(weights, batches, strict=True))
     error, difference = doubt * max(mean, wider.factor) * math.sqrt(shares) / sum(weights), mean - wider.factor

@@ -5,9 +5,10 @@ from twin.state.shop_state import ShopState
 
 
 def awaited(state: ShopState, index: int) -> dict[str, int]:
-    """The failed configurations of a machine that are planned on, each with its expected return.
+    """Return the failed configurations of a machine that the plan may use, each with the tick of its expected return.
 
-    One that the quickest change between two others passes through is left out, or all those changes would wait too.
+    A configuration is left out if the quickest change between two others passes through it, because all such changes
+    would have to wait for it too.
     """
     machine, shop = state.machines[index], state.shop
     retired = retired_configurations(shop, index)
@@ -23,7 +24,7 @@ def awaited(state: ShopState, index: int) -> dict[str, int]:
 
 
 def unusable(state: ShopState, index: int) -> frozenset[str]:
-    """The failed and the retired configurations that no plan may use."""
+    """Return the failed and the retired configurations of a machine that no plan may use."""
     machine, down = state.machines[index], state.machines[index].configurations_down
     if machine.configuration_failures:
         down = down.difference(awaited(state, index))

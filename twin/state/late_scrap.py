@@ -1,4 +1,4 @@
-"""Pieces that turn out to have failed when their batch was taken to be good, or when later steps have begun."""
+"""Handling pieces that are reported as failed after their batch was taken to be good, or after later steps began."""
 
 from twin.state import pool
 from twin.state.records import OrderRecord, TracedActivity, with_pieces
@@ -6,7 +6,7 @@ from twin.state.shop_state import ShopState, Work
 
 
 def scrap(state: ShopState, batch_id: str, order: str, job: str, pieces: int) -> None:
-    """Pieces of a batch that was taken to be good are made again."""
+    """Mark pieces of a finished batch as failed, so that they are made again. A completed order is reopened."""
     _scrap_in_trace(state, job, pieces, batch_id)
     if record := pool.reopen(state, order):
         pool.change(state, _less_failed(record, job, pieces))
@@ -26,7 +26,10 @@ def _less_failed(record: OrderRecord, job: str, pieces: int) -> OrderRecord:
 
 
 def withdraw_from_later_steps(state: ShopState, batch_id: str, order: str, job: str, pieces: int) -> None:
-    """Failed pieces cannot have passed a later step, so their replacements will go through each of those too."""
+    """Take failed pieces out of the later steps that have begun, since they cannot really have passed those.
+
+    Their replacements then go through each of those steps too.
+    """
     record = state.orders.get(order)
     if record is None or record.cancelled or all(own.id != job for own in record.jobs):
         return
@@ -36,7 +39,7 @@ def withdraw_from_later_steps(state: ShopState, batch_id: str, order: str, job: 
         if not record.started(step):
             continue
         works = [machine.work for machine in state.machines if machine.work and later.id in machine.work.jobs]
-        # The step's waiting pieces may stand for these, unless they stand for others that never reached it.
+        # Withdraw only as many pieces as cannot have reached this step and are not already counted as outstanding.
         out_of_reach = record.progress[first].unmade + _made_too_late(state, job, batch_id, later.id, works)
         outstanding = record.progress[step].waiting + sum(dict(work.missing).get(later.id, 0) for work in works)
         if (excess := min(pieces, out_of_reach - outstanding)) > 0:
@@ -45,7 +48,7 @@ def withdraw_from_later_steps(state: ShopState, batch_id: str, order: str, job: 
 
 
 def _made_too_late(state: ShopState, job: str, batch_id: str, later: str, works: list[Work]) -> int:
-    """The good pieces of the job's other batches that ended after a later step last began one."""
+    """Count the good pieces of the job's other batches that ended after the `later` step last began a batch."""
     traced = [activity for _, activity in state.past.activities if not activity.aborted]
     starts = [*(work.start for work in works), *(activity.start for activity in traced if later in activity.jobs)]
     began = max(starts, default=state.clock)
@@ -67,7 +70,10 @@ def _withdraw(state: ShopState, record: OrderRecord, step: int, pieces: int, wor
 
 
 def _scrap_in_trace(state: ShopState, job: str, pieces: int, batch_id: str | None) -> None:
-    """In the batch named, or else in the job's latest ones. A report about those will then find fewer to fail."""
+    """Mark pieces as failed in the trace: in the batch `batch_id`, or if that is None in the job's latest batches.
+
+    The batches' counts of good pieces fall too, so a later report cannot fail the same pieces again.
+    """
     past = state.past
     for back, (machine, activity) in enumerate(reversed(past.activities), start=1):
         if pieces <= 0:

@@ -1,4 +1,4 @@
-"""A job's times as the plan takes them: the nominal ones, corrected by what the floor has reported."""
+"""The times that planning uses for a job: the nominal ones, corrected by what the floor has reported."""
 
 import zlib
 from collections.abc import Sequence
@@ -18,21 +18,22 @@ from twin.state.shop_state import ShopState
 
 
 class _Corrections(NamedTuple):
-    """By slot."""
+    """The corrections for one product, with a column for each slot."""
 
     factors: NDArray[np.float64]
     spreads: NDArray[np.float64]
-    """Two rows: what multiplies a job's stated spread, and what is added where the stated one was zero.
+    """Two rows: a factor on the job's stated spread, and a term that is added where the stated spread was zero.
 
-    Scaling keeps returns more variable than new parts.
+    A factor keeps remanufacturing more variable than manufacturing, which one measured value for both would not.
     """
 
 
 def as_planned(state: ShopState, job: Job) -> Job:
+    """Return the job with its learned times and spread, or unchanged if nothing is learned or learning is off."""
     if not state.plans_on_learned_times or not (by_product := _corrections(state)):
         return job
     (factors, spreads), is_listed = by_product.get(job.product) or by_product[None], job.times >= 0
-    # An estimate never costs a job a machine: a piece that fitted a shift and a head's life still does.
+    # The time is capped, so that a piece that fitted a shift and a head's life still does and keeps its machine.
     times = np.minimum(np.rint(job.times * factors), np.maximum(job.times, state.shop.max_batch_work))
     widening, added = spreads.dot(is_listed).tolist()
     spread = min(MOST_SPREAD, (job.spread * widening + added) / max(1, np.count_nonzero(is_listed)))
@@ -51,7 +52,7 @@ def switch(state: ShopState, wanted: bool) -> bool:
 
 
 def drop_batches_that_no_longer_fit(state: ShopState) -> None:
-    """For after the times have changed. The next repair places their jobs again, and their ids stay known."""
+    """Drop the queued batches that new times make too long for a shift or a head's life. The repair replans them."""
     for index, machine in enumerate(state.machines):
         if unfit := [batch for batch in machine.queue if not _fits(state, index, batch)]:
             for batch in unfit:
@@ -61,7 +62,7 @@ def drop_batches_that_no_longer_fit(state: ShopState) -> None:
 
 
 def forget_outdated(state: ShopState) -> None:
-    """For after the plant has changed. Once its times are corrected, old measurements would correct them again."""
+    """Forget the measurements whose nominal times have changed, or a corrected plant would be corrected twice."""
     for index, machine in enumerate(state.machines):
         kinds = {(batch.configuration, batch.products) for batch in machine.measured}
         bases = {kind: basis_of(state.shop, index, *kind) for kind in kinds}
@@ -71,7 +72,7 @@ def forget_outdated(state: ShopState) -> None:
 
 
 def basis_of(shop: Shop, index: int, configuration: str, products: Sequence[str]) -> int:
-    """A checksum of the setup time, and of these products' times in this configuration."""
+    """Return a checksum of the setup time, and of these products' times in this configuration."""
     machine = shop.machine_ids[index]
     steps = [step for name in products if name in shop.products for step in steps_of(shop.products[name])]
     times = [float(step.processing_times.get(machine, {}).get(configuration, -1)) for step in steps]
@@ -86,7 +87,7 @@ def _fits(state: ShopState, index: int, batch: QueuedBatch) -> bool:
 
 
 def _corrections(state: ShopState) -> dict[str | None, _Corrections]:
-    """By product. Under None are those of a product with no estimate of its own. Empty if nothing is learned."""
+    """Return the corrections by product, with those for any other product under None. Empty if nothing is learned."""
     shop, in_force = state.shop, [machine.estimates for machine in state.machines]
     known = shop.derived.get("corrections")
     if known is None or known[0] != in_force:

@@ -1,4 +1,4 @@
-"""An order's jobs in a shop that may have retired what the order names."""
+"""Compiling an order into jobs, in a shop that may have retired a machine, configuration or product that it names."""
 
 from dataclasses import replace
 
@@ -14,7 +14,10 @@ _RETIRED_NAMED = 5
 
 
 def jobs_in_force(shop: Shop, order: Order, *, is_begun: bool = False) -> tuple[Job, ...]:
-    """Like `jobs_of`. An order that is begun goes on as far as the first step that nothing can make."""
+    """Compile an order as `jobs_of` does, but hold work that needs something retired, and give that as the reason.
+
+    An order that `is_begun` goes on as far as the first step that nothing can make. Any other is held whole.
+    """
     if not isinstance(shop, ChangedShop):
         return jobs_of(shop, order)
     if has_lost_its_machine(shop, order):
@@ -32,7 +35,7 @@ def jobs_in_force(shop: Shop, order: Order, *, is_begun: bool = False) -> tuple[
 
 
 def has_lost_its_machine(shop: Shop, order: Order) -> bool:
-    """Whether the machine that it chose is one that has retired all that the order could use there."""
+    """Return whether the order names a `machine` on which everything that it could use is retired."""
     if (chosen := order.machine) is None or not isinstance(shop, ChangedShop):
         return False
     steps = steps_of(order, shop.products.get(order.product or ""))
@@ -41,7 +44,7 @@ def has_lost_its_machine(shop: Shop, order: Order) -> bool:
 
 
 def retired_among(retired: Retired, times: ProcessingTimes) -> list[str]:
-    """The retired machines and configurations that these times list, in words."""
+    """Return the retired machines and configurations that these processing times list, in words."""
     names = (
         machine if machine in retired.machines else f"{name} on {machine}"
         for machine, row in times.items()

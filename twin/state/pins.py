@@ -1,4 +1,4 @@
-"""Work that a planner has tied to a machine: what that leaves of a job, and whether the pin can be kept."""
+"""Pins, which tie a job to one machine: their effect on the job, and whether they can be kept."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,12 +13,15 @@ from twin.state.shop_state import ShopState
 
 
 def slots_on(shop: Shop, job: Job, machine: str) -> list[int]:
-    """The slots of a machine that can make the job. None, if the plant no longer has that machine."""
+    """Return the slots of a machine that can make the job. The list is empty if the plant has no such machine."""
     return [slot for slot in shop.slots.get(machine, {}).values() if job.times.item(slot) >= 0]
 
 
 def pinned(shop: Shop, record: OrderRecord, job: Job) -> Job:
-    """The job with no other machine than that of its pin. If that cannot make it, it waits for a planner."""
+    """Return the job restricted to the machine of its pin, if it has one.
+
+    The job is held if it cannot be made there.
+    """
     pin = next((pin for pin in record.pins if pin.job == job.id), None)
     if pin is None or job.obstacle:
         return job
@@ -28,12 +31,12 @@ def pinned(shop: Shop, record: OrderRecord, job: Job) -> Job:
 
 
 def in_force(state: ShopState) -> Iterator[Pin]:
-    """Those whose jobs have pieces waiting."""
+    """Yield the pins whose jobs have pieces waiting."""
     return (pin for record in state.orders.values() for pin in record.pins if pin.job in state.waiting)
 
 
 def hindrance(state: ShopState, pin: Pin) -> str | None:
-    """Why its machine cannot make the job now."""
+    """Return why the pin's machine cannot make the job now, or None if it can."""
     shop = state.shop
     if not (slots := slots_on(shop, state.waiting[pin.job], pin.machine)):
         return f"{pin.machine} can no longer make it"
@@ -44,7 +47,7 @@ def hindrance(state: ShopState, pin: Pin) -> str | None:
 
 
 def with_pin(state: ShopState, order: str, reason: str) -> str:
-    """The reason for which an order cannot be finished, with the pin that keeps it from other machines."""
+    """Add to the `reason` why an order is held any pin that keeps the order from other machines."""
     for pin in state.orders[order].pins if order in state.orders else ():
         if pin.job in state.waiting and not state.waiting[pin.job].obstacle and hindrance(state, pin):
             return f"{reason}; it is pinned to {pin.machine}"
@@ -52,6 +55,7 @@ def with_pin(state: ShopState, order: str, reason: str) -> str:
 
 
 def documents(state: ShopState) -> list[dict[str, Any]]:
+    """Return the pins in force, as the schedule and the state list them."""
     listed = []
     for pin in in_force(state):
         (order, operation), reason = order_and_operation(pin.job), hindrance(state, pin)

@@ -15,7 +15,10 @@ _LONGEST_VALUE = 200
 
 
 def plant_differences(old: Plant, new: Plant) -> Iterator[str]:
-    """Both have definite dates. Their orders, `start` and `time_unit` are not compared."""
+    """Yield a line for each difference. Both plants must have definite dates.
+
+    Their orders, `start` and `time_unit` are not compared.
+    """
     yield from _fields("the plant", old, new, but=("calendar", "machines", "products", "orders", "start", "time_unit"))
     yield from _calendar("the plant", old.calendar, new.calendar)
     yield from _new_and_retired("machine", old.machines, new.machines)

@@ -1,4 +1,7 @@
-"""An order's life: the pieces of each step wait, run, and are made or sent back, until it is completed or cancelled."""
+"""The pool of open orders.
+
+The pieces of each step wait, run, and are made or sent back, until their order is completed or cancelled.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -17,6 +20,7 @@ _COMPLETIONS_BETWEEN_PRUNINGS = 256
 
 
 def admit(state: ShopState, record: OrderRecord) -> None:
+    """Add a new order to the pool, and count its jobs in the shop's mean processing time."""
     store(state, record)
     tally, classes = state.tally, state.tally.time_classes
     if tally.jobs_timed and not classes:  # A snapshot of release 1.0 has only the sums.
@@ -30,7 +34,7 @@ def admit(state: ShopState, record: OrderRecord) -> None:
 
 
 def store(state: ShopState, record: OrderRecord, *, requeue: bool = False) -> None:
-    """Keep an open order, and list its waiting jobs. With `requeue` it goes behind all other orders."""
+    """Store an open order, and update its jobs in `state.waiting`. With `requeue` it goes behind all other orders."""
     if requeue:
         _forget(state, record)
     state.orders[record.id], release = record, record.jobs[0].release
@@ -47,14 +51,14 @@ def store(state: ShopState, record: OrderRecord, *, requeue: bool = False) -> No
 
 
 def change(state: ShopState, record: OrderRecord) -> None:
-    """Put a changed order in the place of the old one. With nothing left to make, it is complete."""
+    """Replace an order's record with a changed one. If nothing is left to make, the order is completed."""
     if old := state.orders.get(record.id):
         _forget(state, old)
     _settle(state, record, 0)
 
 
 def retime_waiting(state: ShopState) -> None:
-    """The times that the plan takes have changed, and so no bound holds any longer."""
+    """Give all waiting jobs the learned times now in force. Any proven bound is void after that."""
     for record in list(state.orders.values()):
         store(state, record)
     learned_times.drop_batches_that_no_longer_fit(state)
@@ -62,13 +66,14 @@ def retime_waiting(state: ShopState) -> None:
 
 
 def plan_on_learned_times(state: ShopState, wanted: bool) -> None:
+    """Turn planning on learned times on or off, and call for a repair if that changes any time."""
     if learned_times.switch(state, wanted):
         retime_waiting(state)
         state.planning.note_cause(None, f"learned times were turned {'on' if wanted else 'off'}", state.clock)
 
 
 def is_ready(state: ShopState, job: Job) -> bool:
-    """Whether all pieces have ended the steps before it. Its `release` covers the waits."""
+    """Return whether all pieces have ended the job's earlier steps. The waits after those are in its `release`."""
     return job.step == 0 or all(progress.is_done for progress in state.orders[job.order].progress[: job.step])
 
 
@@ -78,6 +83,7 @@ def can_start(state: ShopState, job: Job) -> bool:
 
 
 def cancel(state: ShopState, order: str) -> None:
+    """Cancel an order. Its running batches run on. A completed order is only marked, in case a report reopens it."""
     if (record := state.orders.get(order)) and not record.cancelled:
         state.tally.cancelled += 1
         _settle(state, record._replace(cancelled=True), state.clock)
@@ -88,17 +94,19 @@ def cancel(state: ShopState, order: str) -> None:
 
 
 def is_cancelled(state: ShopState, order: str) -> bool:
+    """Return whether an order is cancelled, as far as the twin still remembers it."""
     record = state.orders.get(order)
     return record.cancelled if record else state.past.orders.get(order) == "cancelled"
 
 
 def open_order(state: ShopState, order: str) -> OrderRecord | None:
+    """Return an order's record, or None if the order is unknown, completed or cancelled."""
     record = state.orders.get(order)
     return record if record and not record.cancelled else None
 
 
 def take(state: ShopState, machine: int, lots: Iterable[tuple[str, int]]) -> None:
-    """These pieces of these jobs start."""
+    """Move pieces from waiting to running on a machine. `lots` has each job's id with its pieces."""
     for name, pieces in lots:
         job = state.waiting[name]
         record = state.orders[job.order]
@@ -114,7 +122,10 @@ def take(state: ShopState, machine: int, lots: Iterable[tuple[str, int]]) -> Non
 
 
 def end(state: ShopState, job: str, pieces: int, good: int, time: int, *, failed: bool) -> None:
-    """Running pieces end, and all but the good ones wait again: they `failed`, or else their batch was aborted."""
+    """End running pieces of a job at `time`. The `good` ones are made, and the others wait again.
+
+    `failed` tells pieces that were scrapped from those of an aborted batch, which do not count as an attempt.
+    """
     record = state.orders[order_of(job)]
     step = record.step_of(job)
     waiting, running, ended, attempt, machine, spare, dropped = record.progress[step]
@@ -135,7 +146,10 @@ def end(state: ShopState, job: str, pieces: int, good: int, time: int, *, failed
 
 
 def reopen(state: ShopState, order: str) -> OrderRecord | None:
-    """The order, open again if it was completed, since some of its pieces turn out to have failed."""
+    """Return the record of an order whose pieces turn out to have failed, undoing its completion if need be.
+
+    The caller must store the record. Returns None if the order is cancelled or forgotten.
+    """
     if record := state.orders.get(order):
         return None if record.cancelled else record
     if (record := state.past.completed.pop(order, None)) is None:
@@ -146,7 +160,7 @@ def reopen(state: ShopState, order: str) -> OrderRecord | None:
     if counted is None:
         state.tally.tardiness -= record.tardiness(time)
     else:
-        # Its terms may have changed since its tardiness was counted.
+        # The order's due date or priority may have changed since, so take back the tardiness that was counted then.
         state.past.completions.remove(counted)
         state.tally.tardiness -= 0 if counted.due is None else counted.weight * max(0, counted.end - counted.due)
     if state.past.orders.get(order) in ("cancelled", CANCELLED_TOO_LATE):
@@ -196,7 +210,7 @@ def _forget(state: ShopState, record: OrderRecord) -> None:
 
 
 def _is_past_obstacle(record: OrderRecord) -> bool:
-    """After a change, the step that nothing can make may be one that is made already."""
+    """Return whether every waiting step can be made. A step that has become impossible may be finished already."""
     return all(job.times.max() >= 0 for job, p in zip(record.jobs, record.progress, strict=True) if p.waiting)
 
 

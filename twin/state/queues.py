@@ -9,7 +9,7 @@ MAX_BATCHES_COPIED = 1000
 
 
 class QueueTail(Sequence[QueuedBatch]):
-    """A queue less its first batches. Copying the rest at every start would take time by the square of its length."""
+    """A view of a queue without its first batches. Copying the rest at every start would take quadratic time."""
 
     def __init__(self, batches: tuple[QueuedBatch, ...], first: int) -> None:
         self.batches, self.first = batches, first
@@ -34,6 +34,7 @@ class QueueTail(Sequence[QueuedBatch]):
 
 
 def without(queue: Sequence[QueuedBatch], position: int) -> Sequence[QueuedBatch]:
+    """Return the queue without the batch at `position`. The first batch of a long queue is dropped with no copy."""
     if position or len(queue) <= MAX_BATCHES_COPIED:
         return (*queue[:position], *queue[position + 1 :])
     return QueueTail(queue.batches, queue.first + 1) if isinstance(queue, QueueTail) else QueueTail(tuple(queue), 1)

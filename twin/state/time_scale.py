@@ -7,7 +7,7 @@ DOUBLINGS_ABOVE_MEDIAN = 3
 
 
 class TimeClass(NamedTuple):
-    """The jobs whose times have the same number of binary digits."""
+    """One bin of a histogram of processing times: the jobs whose ticks have the same number of binary digits."""
 
     digits: int
     jobs: int
@@ -15,6 +15,7 @@ class TimeClass(NamedTuple):
 
 
 def with_jobs(classes: tuple[TimeClass, ...], jobs: int, time: int) -> tuple[TimeClass, ...]:
+    """Return the histogram with `jobs` more jobs that take `time` ticks each."""
     digits = time.bit_length()
     known = next((entry for entry in classes if entry.digits == digits), TimeClass(digits, 0, 0))
     grown = TimeClass(digits, known.jobs + jobs, known.ticks + jobs * time)
@@ -22,7 +23,7 @@ def with_jobs(classes: tuple[TimeClass, ...], jobs: int, time: int) -> tuple[Tim
 
 
 def without_outliers(classes: tuple[TimeClass, ...]) -> tuple[int, int]:
-    """The number of jobs, and their time in all."""
+    """Return the number of jobs that are not outliers, and their total time."""
     timed = [entry for entry in classes if entry.digits]
     half, most_digits = sum(entry.jobs for entry in timed) / 2, 0
     for entry in timed:

@@ -29,7 +29,7 @@ _READ_SINCE_1_0 = {
 
 
 def snapshot_from_version_1(old: Mapping[str, Any], plant: Plant) -> dict[str, Any]:
-    """In version 1 an order was one job of one piece, and either waited or ran."""
+    """Convert a snapshot of version 1, in which an order was one job of one piece and either waited or ran."""
     try:
         machines = {name: _renamed(machine) for name, machine in old["machines"].items()}
         for machine in machines.values():
@@ -53,12 +53,12 @@ def snapshot_from_version_1(old: Mapping[str, Any], plant: Plant) -> dict[str, A
 
 
 def under_rules_of_1_0(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """An event that release 1.0 accepted. It is not refused now, and a report that had no effect then has none."""
+    """Mark a stored event as accepted by release 1.0, so that it passes today's checks and keeps its old effect."""
     return {**stored, "rules": "1.0"}
 
 
 def as_read_by_1_0(document: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The part of a sender's event that release 1.0 read, and the fields that it passed over but are read now."""
+    """Return the part of a sender's event that release 1.0 read, and the fields that only later releases read."""
     kind, order = document.get("type"), document.get("order")
     later = _READ_SINCE_1_0.get(kind, ()) if isinstance(kind, str) else ()
     read = {name: value for name, value in document.items() if name not in (*later, "original_time")}
@@ -70,9 +70,10 @@ def as_read_by_1_0(document: Mapping[str, Any]) -> tuple[dict[str, Any], list[st
 
 
 def with_plant_times_kept(stored: Mapping[str, Any], plant: Plant) -> dict[str, Any]:
-    """A stored event or order whose numbers stay plant times, although new input of that size is epoch seconds.
+    """Return a stored event or order with each large plant time rewritten, so that it is not read as epoch seconds.
 
-    Release 1.0 read every number as a plant time. Later ones store an epoch date as a timestamp.
+    Release 1.0 read every number as a plant time. Later releases store an epoch date as a timestamp, so a stored number
+    is always a plant time.
     """
     document = dict(stored)
     if isinstance(document.get("order"), Mapping):
@@ -84,7 +85,7 @@ def with_plant_times_kept(stored: Mapping[str, Any], plant: Plant) -> dict[str, 
                 instant = plant.instant(time)
                 document[field] = instant and instant.isoformat()
             except OverflowError:
-                document[field] = EPOCH_SECONDS_FROM - 1  # It is past the year 9999, and so is this.
+                document[field] = EPOCH_SECONDS_FROM - 1  # No date reaches so far, so take the largest plant time.
     return document
 
 
@@ -98,6 +99,6 @@ def _order(row: list[Any], waiting: int, running: int, ended: int = 0) -> list[A
 
 
 def _activity(row: list[Any]) -> list[Any]:
-    """Its last field listed the failed orders."""
+    """Convert a traced activity, whose last field listed the failed orders and now counts the good pieces."""
     orders, failed = row[5], row[10]
     return [*row[:10], [int(order not in failed) for order in orders] if failed else []]

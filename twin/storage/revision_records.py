@@ -20,7 +20,7 @@ RECORD_FORMAT = "hmrs-revision/1"
 
 
 class RevisionRecord(BaseModel):
-    """`time` is plant time; the times in `queues` and the fields after it are ticks."""
+    """A stored revision. `time` is plant time, and the times in `queues` and in the fields after it are ticks."""
 
     time: PlantTime
     after_events: int
@@ -38,6 +38,7 @@ class RevisionRecord(BaseModel):
 
 
 def record_of(state: ShopState, revision: Revision) -> dict[str, Any]:
+    """Return the revision that was just made, with the queues and the loop's state, as JSON data."""
     planning = state.planning
     return {
         "format": RECORD_FORMAT,
@@ -63,17 +64,20 @@ def _row(batch: QueuedBatch) -> list[Any]:
 
 
 def require_format(document: Any, expected: str, what: str) -> None:
+    """Raise InputError unless the document has the `expected` format. `what` names the document in the message."""
     found = document.get("format") if isinstance(document, Mapping) else None
     if found != expected:
         raise InputError(f"{what}: format: this release reads {expected}, not {str(found)[:40]!r}")
 
 
 def first_fault(error: ValidationError) -> str:
+    """Return the first of Pydantic's errors as `field: cause`."""
     entry = error.errors()[0]
     return f"{'.'.join(map(str, entry['loc']))}: {entry['msg']}"
 
 
 def read_record(document: Mapping[str, Any]) -> RevisionRecord:
+    """Validate the result of `record_of`. Raises InputError if it is malformed or has another format."""
     require_format(document, RECORD_FORMAT, "recorded plan")
     try:
         return RevisionRecord.model_validate(document)
@@ -93,7 +97,10 @@ def restore_planning(state: ShopState, record: RevisionRecord) -> NewQueues:
 
 
 def _repeat_write_offs(state: ShopState, record: RevisionRecord) -> None:
-    """A paused batch was written off if more pieces of its jobs are planned than wait."""
+    """Give up each paused batch that the recorded run had written off.
+
+    No event says so, but the record then plans more pieces of the batch's jobs than are waiting.
+    """
     paused = [
         (index, work) for index, m in enumerate(state.machines) if (work := m.work) and work.paused_at is not None
     ]

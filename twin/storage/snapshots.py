@@ -44,16 +44,16 @@ class _StoredOrder(NamedTuple):
     due: int | None
     weight: int
     progress: list[tuple[int, int, int, int, str | None]]
-    """As in `JobProgress`, with the machine's id."""
+    """The first five fields of each step's `JobProgress`, with the machine's id instead of its index."""
     operations: tuple[str | None, ...] = (None,)
     surplus: tuple[tuple[int, bool], ...] = ()
-    """`spare` and `dropped` of each step, if any has either."""
+    """The `spare` and `dropped` of each step's `JobProgress`. It is empty if no step has either."""
     hold: str | None = None
     pins: tuple[Pin, ...] = ()
 
 
 class _Snapshot(BaseModel):
-    """All times are ticks."""
+    """The layout of a snapshot. All times are ticks."""
 
     format: str = SNAPSHOT_FORMAT
     time_unit: str
@@ -77,6 +77,7 @@ class _Snapshot(BaseModel):
 
 
 def snapshot_of(state: ShopState, revisions: Iterable[Revision]) -> dict[str, Any]:
+    """Return the state and the latest revisions as JSON data."""
     names, past, plant = state.shop.machine_ids, state.past, state.shop.plant
     document = _Snapshot.model_construct(
         time_unit=plant.time_unit,
@@ -109,6 +110,11 @@ def snapshot_of(state: ShopState, revisions: Iterable[Revision]) -> dict[str, An
 def restore(
     plant: Plant, document: Mapping[str, Any], history: int | None, shop: Shop | None = None
 ) -> tuple[ShopState, list[Revision]]:
+    """Rebuild the state and the revisions from a snapshot of any version.
+
+    `shop` replaces the one compiled from `plant`, for a snapshot taken after a change of plant. Raises InputError if
+    the snapshot is malformed or the plant no longer fits it.
+    """
     if isinstance(document, Mapping) and document.get("format") == FIRST_SNAPSHOT_FORMAT:
         document = snapshot_from_version_1(document, plant) | {"format": SNAPSHOT_FORMAT}
     require_format(document, SNAPSHOT_FORMAT, "snapshot")
@@ -198,7 +204,8 @@ def _restore_orders(state: ShopState, stored: _Snapshot) -> None:
         state.expected[record.id] = record
     for orders, records in ((stored.reopenable, state.past.completed), (stored.abandoned, state.past.abandoned)):
         for order in orders:
-            # A finished order must not keep its product from changing. It merely cannot go on where it stopped then.
+            # A finished order must not keep its product from changing. If it no longer compiles, its progress is
+            # forgotten.
             with suppress(InputError):
                 record = _compiled(state.shop, order)
                 records[record.id] = record

@@ -1,4 +1,4 @@
-"""Answering a question on a fork of a twin. The work is counted, so one state and one question give one answer."""
+"""Answering a question on a fork of a twin. The search is on counted work, so the same state gives the same answer."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -37,9 +37,24 @@ class _Prediction(NamedTuple):
 
 
 def what_if(twin: Twin, question: Question, *, spread: float | None = None, work: float = WORK) -> WhatIfAnswer:
-    """The plan in force, and the same with the question's events fitted in. `twin` is not changed. Raises InputError.
+    """Answer a question about the future, without changing the twin.
 
-    With no `spread` here or in the question, times vary as the plant states. `work` limits the search.
+    The question's events are applied to a fork, and are fitted into the plan in force with as little change as
+    possible. Both plans are then run 200 times under the same noise.
+
+    Args:
+        twin: The twin to ask about.
+        question: A question from `twin.questions`, such as `NewOrder` or `MachineStop`.
+        spread: The standard deviation of processing times, as a share of their nominal values. The question's own
+            `spread` wins over it. With neither, times vary as the plant states.
+        work: The counted work that the search may take. One unit is about a second.
+
+    Returns:
+        The answer. Its `order` says when the order asked about would be done, `before` and `after` give the figures of
+        both plans, and `affected` lists the orders that would change. Times are plant time.
+
+    Raises:
+        InputError: If the question does not fit the shop, for example because it names an unknown machine.
     """
     without = twin.fork()
     if without.state.planning.causes or not without.revision:
@@ -77,7 +92,10 @@ def what_if(twin: Twin, question: Question, *, spread: float | None = None, work
 
 
 def _no_sooner(before: _Prediction, after: _Prediction) -> _Prediction:
-    """More work or less capacity gains nothing that could not be had without, so a published time then stands."""
+    """Keep the published time wherever the new plan is earlier, for a question that adds work or removes capacity.
+
+    Such a gain could be had without the question's events too, so it is not their effect.
+    """
     orders = dict(after.orders)
     for order, old in before.orders.items():
         if (new := orders.get(order)) and new.planned < old.planned:
@@ -87,7 +105,7 @@ def _no_sooner(before: _Prediction, after: _Prediction) -> _Prediction:
 
 
 def _figures(published: Forecast, *sides: tuple[ShopState, _Prediction]) -> list[PlanFigures]:
-    """The published figures, and what each side's orders add to those of the first, which is the plan in force."""
+    """Return each side's figures: the published ones, plus its difference from the first side, the plan in force."""
     tardiness = [
         state.tally.tardiness
         + sum(state.orders[name].tardiness(to_ticks(own.planned)) for name, own in side.orders.items())
@@ -105,7 +123,7 @@ def _figures(published: Forecast, *sides: tuple[ShopState, _Prediction]) -> list
 
 
 def _predict(twin: Twin, plan: Plan, noise: Noise) -> _Prediction:
-    """Both sides draw the same time for the same order, so chance adds no difference between them."""
+    """Run a plan under noise. A job gets the same draws in both plans, so chance adds no difference between them."""
     state, problem = twin.state, Projection(twin.state).problem
     timetable, running = lay_out(problem, plan), list(running_jobs(state))
     held, started_until = unfinished_orders(problem, timetable), dict[str, int]()

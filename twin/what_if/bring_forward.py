@@ -1,4 +1,4 @@
-"""Bringing orders forward after a supposed event that frees capacity, or that makes an order more urgent."""
+"""Bringing orders forward after a question's event that frees capacity or makes an order more urgent."""
 
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -21,7 +21,7 @@ LAST_ORDERS_TRIED = 10
 
 
 class BringForward(LeastChange):
-    """Judges plans as `LeastChange` does, but takes the tardiness and the makespan that they save off their cost."""
+    """Judges plans as `LeastChange` does, but also gives credit for the tardiness and makespan that they save."""
 
     def improved(
         self,
@@ -32,10 +32,10 @@ class BringForward(LeastChange):
         in_force: Plan,
         work: float,
     ) -> JudgedPlan:
-        """Place one order after another anew, where that saves more than it disturbs.
+        """Place one order after another anew, wherever that saves more than it disturbs.
 
-        `control` judges the shop without the event. A step that pays there too is no effect of the event, and is
-        left out, unless the event `named` that very order.
+        `control` judges the shop without the event. A move that pays there too is not an effect of the event, so it is
+        left out, unless its order is among those that the event `named`.
         """
         best, unchanged = self._judged(best.plan, best.timetable), next(control.trials([in_force]), None)
         steps = int(work * LOTS_PER_WORK / (len(best.timetable.lots) + LOTS_IN_ANY_TRIAL))
@@ -48,13 +48,13 @@ class BringForward(LeastChange):
         return best
 
     def _placed_anew(self, start: JudgedPlan, order: str, repair: Repair) -> JudgedPlan:
-        """`start` itself, if that gains nothing."""
+        """Return the plan with one order taken out and inserted again, or `start` itself if that gains nothing."""
         jobs = frozenset(job.id for job in self._problem.jobs if job.order == order)
         trials = self.trials([repair(self._problem, without_jobs(start.plan, jobs))] if jobs else [])
         return min([start, *(t for t in trials if t.tardiness <= start.tardiness)], key=lambda trial: trial.cost)
 
     def _candidates(self, trial: JudgedPlan, named: Collection[str]) -> Iterator[str]:
-        """The named orders, then the late ones with the costliest first, and then those that end the plan."""
+        """Return the orders to try: the named ones, the late ones with the costliest first, and those that end last."""
         last = self._problem.last_jobs
         orders, ends = [self._problem.jobs[index].order for index in last], trial.timetable.job_ends[last]
         costs = np.where(ends < NEVER, self._weights * np.maximum(ends - self._dues, 0), 0)

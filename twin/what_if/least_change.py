@@ -1,4 +1,4 @@
-"""Fitting a supposed event into the published plan, so that as few orders as possible notice it."""
+"""Fitting a question's events into the published plan, so that as few orders as possible are delayed or moved."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -16,23 +16,25 @@ from scheduler.units import NEVER, WEIGHT_SCALE
 from twin.rescheduling.validation import checked
 
 DISTURBANCE_COST = 0.25
-"""In mean processing times of tardiness: what delaying one more order, or moving one more job, must save."""
+"""The tardiness, in mean processing times, that delaying one more order or moving one more job must save."""
 LONGEST_DELAY_WEIGHT = 0.1
-"""Or one order with time to spare would be put off for weeks, to save a few others an hour."""
+"""Without this cost, one order with time to spare would be put off for weeks to save a few others an hour."""
 DELAY_WEIGHT = 0.001
-"""It only breaks ties."""
+"""The weight of the sum of all delays, which only breaks ties."""
 DEVIATIONS_OF_MARGIN = 2
 LEAST_RISK_SAVED = 0.1
-"""In the expected number of late orders."""
+"""How far the expected number of late orders must fall for a new order to be placed earlier."""
 LOTS_PER_WORK = 30_000
+"""How many lots can be timed in one unit of counted work."""
 LOTS_IN_ANY_TRIAL = 100
+"""The fixed cost of trying a plan, counted in lots."""
 
 Ends = NDArray[np.int64]
 Repair = Callable[[Problem, Plan], Plan]
 
 
 class Published(NamedTuple):
-    """By job, the end and the slot of its last batch."""
+    """The plan in force: the end and the slot of each job's last batch, and the makespan."""
 
     ends: Mapping[str, int]
     slots: Mapping[str, int]
@@ -40,17 +42,20 @@ class Published(NamedTuple):
 
 
 class JudgedPlan(NamedTuple):
+    """A valid plan, with the harm that it does to the published one. Times are ticks."""
+
     plan: Plan
     timetable: Timetable
     tardiness: float
-    """What it adds. An order that ends sooner than published takes nothing off."""
+    """The weighted tardiness that the plan adds. Only `BringForward` credits an order that ends sooner."""
     overrun: int
-    """Past the published makespan."""
+    """How far the plan ends after the published makespan."""
     cost: tuple[int, float]
+    """The count of work that cannot be timed, and then the weighted harm. Less is better."""
 
 
 class LeastChange:
-    """Judges plans for the problem with the event by the harm that they do to the published one."""
+    """Judges and improves plans that include the question's events, by the harm that they do to the published plan."""
 
     def __init__(self, problem: Problem, published: Published, order_time: int) -> None:
         self._problem, self._makespan, self._disturbance = problem, published.makespan, DISTURBANCE_COST * order_time
@@ -62,13 +67,16 @@ class LeastChange:
         self._undisturbed = self._ends[problem.last_jobs] > 0
 
     def trials(self, plans: Iterable[Plan]) -> Iterator[JudgedPlan]:
-        """Of those plans that are valid."""
+        """Judge each of these plans, and skip the invalid ones."""
         for plan in plans:
             if not isinstance(valid := checked(self._problem, plan), str):
                 yield self._judged(*valid)
 
     def with_margin(self, best: JudgedPlan, rest: Plan, repair: Repair, now: int) -> JudgedPlan:
-        """A new order placed earlier, if that clearly leaves fewer orders to be late. `rest` is the plan without it."""
+        """Try placing the new orders against earlier due dates, and keep that plan if it clearly lowers the risk.
+
+        `rest` is the plan without the new orders. Returns `best` if the other plan is no better.
+        """
         problem = self._problem
         jobs = tuple(
             job if end or job.due is None else replace(job, due=job.due - _margin(job.spread, job.due - now))
@@ -93,7 +101,8 @@ class LeastChange:
     ) -> JudgedPlan:
         """Place delayed work elsewhere, a little at a time, while that saves more than it disturbs.
 
-        The orders that `plainest` delays count as disturbed already, or one would be put far off to spare the others.
+        The orders that the simplest plan, `plainest`, delays count as disturbed already. Otherwise one of them would be
+        put far off to spare the others.
         """
         last = self._problem.last_jobs
         self._undisturbed &= plainest.timetable.job_ends[last] <= self._ends[last]
@@ -125,12 +134,16 @@ class LeastChange:
         return JudgedPlan(plan, timetable, tardiness, overrun, (timetable.score.untimed, cost))
 
     def _added(self, before: Ends, ends: Ends, makespan: int) -> tuple[float, int]:
-        """The tardiness and the makespan that these ends of the orders add."""
+        """Return the tardiness and the makespan that are added when the orders' ends move from `before` to `ends`."""
         tardiness = float(self._weights @ np.maximum(ends - np.maximum(before, self._dues), 0))
         return tardiness, max(0, makespan - self._makespan)
 
     def _delayed(self, trial: JudgedPlan, stopped: int | None) -> Iterator[frozenset[str]]:
-        """Groups of delayed jobs, the stopped machine's first. The earliest hold up the rest; the last end the plan."""
+        """Yield groups of delayed jobs to place anew, beginning with those of the stopped machine.
+
+        The earliest batches come first, since they hold up the rest. If the plan overruns, the latest take turns with
+        them, since they decide the makespan.
+        """
         index_of, ends = self._problem.job_index, self._ends.tolist()
         own, others = list[tuple[int, list[str]]](), list[tuple[int, list[str]]]()
         for machine, (lane, times) in enumerate(zip(trial.plan, trial.timetable.batch_times, strict=True)):
@@ -151,6 +164,8 @@ def _margin(spread: float, time_left: int) -> int:
 
 
 def without_jobs(plan: Plan, jobs: frozenset[str]) -> Plan:
+    """Return the plan without these jobs, and without the batches that this leaves empty."""
+
     def rest(batch: Batch) -> Batch:
         kept = [position for position, job in enumerate(batch.orders) if job not in jobs]
         pieces = batch.pieces and tuple(batch.pieces[position] for position in kept)

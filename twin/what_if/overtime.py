@@ -1,4 +1,4 @@
-"""The plant in force with one more stretch of overtime."""
+"""Adding a stretch of overtime to the plant in force."""
 
 from scheduler.errors import InputError
 from scheduler.model.calendars import MAX_DATES, Calendar, Stretch
@@ -11,7 +11,7 @@ from twin.state.shop_state import ShopState
 
 
 def with_overtime(state: ShopState, overtime: Overtime) -> Plant:
-    """The stretch joins the calendars' `extra`. Raises InputError, naming the field."""
+    """Return the plant with the overtime added to its calendars' `extra`. Raises InputError, naming the field."""
     plant, name = stated_plant(state.shop), overtime.machine
     if name is not None:
         require_machine(state, name)
@@ -33,7 +33,10 @@ def with_overtime(state: ShopState, overtime: Overtime) -> Plant:
 
 
 def _without_closed_days(calendar: Calendar | None) -> Calendar | None:
-    """The plant's hold for every machine anyway. A calendar of nothing else keeps them, since it cannot be empty."""
+    """Drop the plant's closed days from a machine's copy of its calendar, since they hold for every machine anyway.
+
+    A calendar with no shifts keeps them, because a calendar cannot be empty.
+    """
     return calendar.model_copy(update={"closed": None}) if calendar and (calendar.week or calendar.shifts) else calendar
 
 

@@ -1,4 +1,4 @@
-"""A question's events, applied to a fork of the twin."""
+"""Turning a question into events, and applying them to a fork of the twin."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,21 +30,23 @@ _COPIED = {"kind", "product", "area", "height", "quantity", "processing_times", 
 
 
 class AppliedQuestion(NamedTuple):
+    """What the search and the answer need to know about a question's events."""
+
     orders: tuple[str, ...]
-    """Those that the events are about."""
+    """The orders that the events are about."""
     stopped: int | None
-    """The machine that they stop, or close for maintenance."""
+    """The index of the first machine that the events stop or close for maintenance."""
     may_gain: bool
-    """Whether they can be the cause of an order's ending sooner."""
+    """Whether the events can make an order end sooner. If not, they only add work or remove capacity."""
     warnings: list[str]
 
 
 def apply_question(twin: Twin, question: Question) -> AppliedQuestion:
-    """Apply the question's events to a fork. Raises InputError."""
+    """Submit the question's events to `twin`, which must be a fork. Raises InputError if one is refused."""
     state, warnings = twin.state, list[str]()
     events, was_back_at = _events_of(state, question), _returns(state)
     for work in (machine.work for machine in state.machines if machine.work and machine.work.batch_id):
-        batches.keep_running(state, work)  # A fork has no past, where a running batch's id is kept.
+        batches.keep_running(state, work)  # A fork starts without the known batch ids, which a report needs.
     for number, event in enumerate(events):
         try:
             warnings += _submit(twin, event)
@@ -53,7 +55,7 @@ def apply_question(twin: Twin, question: Question) -> AppliedQuestion:
                 f"events[{number}].{error.reason}" if question.type == "events" else error.reason
             ) from None
     if isinstance(question, MachineStop):
-        # Counted from now, even for a machine that is down already.
+        # The duration counts from now, even for a machine that is down already.
         machine = state.machines[twin.shop.machine_index[question.machine]]
         machine.down, warnings = Breakdown(twin.clock, to_ticks(question.duration)), []
     orders = (e.order.id if isinstance(e, OrderArrived) else e.order_id for e in events if isinstance(e, _ABOUT_ORDERS))
@@ -79,7 +81,7 @@ def _events_of(state: ShopState, question: Question) -> Sequence[Event]:
 
 
 def _submit(twin: Twin, event: Event) -> list[str]:
-    """Returns its warnings."""
+    """Submit one event, and return its warnings."""
     intake.take_warnings(twin.state)
     warnings = intake.likely_mistakes(twin.state, event)
     if twin.submit(event) > twin.clock:
@@ -88,12 +90,12 @@ def _submit(twin: Twin, event: Event) -> list[str]:
 
 
 def _returns(state: ShopState) -> list[int]:
-    """When each machine is expected to be up."""
+    """Return the tick at which each machine is expected to be up: 0 if it is up, and NEVER if that is unknown."""
     return [(m.down.expected_end(state.clock) or NEVER) if m.down else 0 for m in state.machines]
 
 
 def order_proposed(state: ShopState, proposed: ProposedOrder) -> Order:
-    """With what it copies filled in."""
+    """Return a proposed order as a plain order, with the fields that `like` copies filled in."""
     given = {name: getattr(proposed, name) for name in (proposed.model_fields_set - {"like"}) | {"id"}}
     if proposed.like is None:
         return Order(**given)

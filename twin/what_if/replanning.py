@@ -1,4 +1,4 @@
-"""The plan that takes a question's events in, with as little changed as they allow."""
+"""Finding the plan that takes in a question's events with as little change as possible."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,11 @@ from twin.what_if.question_events import AppliedQuestion
 
 
 def plan_with_events(without: Twin, in_force: TimedPlan, changed: Twin, applied: AppliedQuestion, work: float) -> Plan:
-    """The frozen work, and then the revisable work."""
+    """Return the plan of the fork `changed`, to which the question was applied, with the frozen batches included.
+
+    `without` is a fork without the question's events, and `in_force` is its plan. `work` limits the search. Under a
+    policy that never re-solves, the result is the repair alone.
+    """
     state, remaining, stopped = changed.state, _remaining(changed), applied.stopped
     problem, plan = remaining.problem, remaining.plan
     if problem.jobs:
@@ -62,7 +66,7 @@ def _published(state: ShopState, in_force: TimedPlan) -> Published:
 
 
 def _repairs(policy: Policy, in_force: TimedPlan, *, re_solves: bool) -> list[Repair]:
-    """The policy's own repair, unless that would rearrange the plan with no event at all."""
+    """Return the repairs to try. The default replaces a policy's own if that rearranges even an unchanged plan."""
     if type(policy).repair is Policy.repair:
         return [policy.repair, right_shift] if re_solves else [policy.repair]
     plan = tuple(lane_of(queue[count:]) for queue, count in zip(in_force.queues, in_force.frozen, strict=True))
@@ -74,7 +78,7 @@ def _repairs(policy: Policy, in_force: TimedPlan, *, re_solves: bool) -> list[Re
 def _made_again(
     before: ShopState, after: ShopState, stopped: int | None, problem: Problem, plan: Plan
 ) -> Iterator[Plan]:
-    """If a stop aborts a batch, the plan that makes it again as soon as the machine is back."""
+    """If the stop aborts a batch, yield the plan that makes that batch again as soon as the machine is back."""
     if (
         stopped is not None
         and (work := before.machines[stopped].work)
@@ -86,14 +90,14 @@ def _made_again(
 
 
 def _with_pieces(problem: Problem, plan: Plan) -> Plan:
-    """A batch that gives no pieces would be taken to hold the frozen ones too."""
+    """State the pieces of every batch. A batch that gave none would be taken to hold its jobs' frozen pieces too."""
     if "quantities" not in problem.routing_features:
         return plan
     return tuple(tuple(Batch(batch[0], batch[1], problem.pieces(batch)) for batch in lane) for lane in plan)
 
 
 def running_jobs(state: ShopState) -> Iterator[tuple[str, str, str, int]]:
-    """Each running job with its machine, its configuration and its expected end."""
+    """Yield each running job with its machine, its configuration and its expected end."""
     for index, (name, machine) in enumerate(zip(state.shop.machine_ids, state.machines, strict=True)):
         if work := machine.work:
             yield from ((job, name, work.configuration, expected_end(state, index)) for job in work.jobs)
