@@ -61,7 +61,7 @@ class EventRules:
         self.excused |= self._decisions.pinned_to({machine for machine, _ in self.lost})
         self._hours = hours_by_machine(plant) if hours is None else hours
 
-    def checked(self, plant: Plant, trace: Schedule, events: Sequence[Event]) -> list[str]:
+    def schedule_faults(self, plant: Plant, trace: Schedule, events: Sequence[Event]) -> list[str]:
         """What the checker of schedules finds, with each batch held to the terms on which it began."""
         versions = order_versions(self._plant, events)
         revised = RevisedOrders(self._plant, versions)

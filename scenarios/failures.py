@@ -40,7 +40,7 @@ class RandomFailures:
         failures = [down for down, _ in self._next.values()] if busy and self._left else []
         return min([*failures, *self._repairs.values()], default=None)
 
-    def strike(self, applied: Sequence[Event]) -> None:
+    def submit_due(self, applied: Sequence[Event]) -> None:
         """Submit the failures and repairs that are due."""
         twin = self._twin
         if twin.noise is None:

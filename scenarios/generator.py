@@ -91,7 +91,7 @@ PAPER_SIZES = tuple(
 
 
 @dataclass(frozen=True)
-class Knobs:
+class PlantOptions:
     """The defaults are Table 1. No knob changes another's random draws, so plants of one seed compare in pairs."""
 
     eligibility: float = 0.75
@@ -131,7 +131,7 @@ class Knobs:
 
 class Family(NamedTuple):
     size: Size
-    knobs: dict[str, Any]
+    options: dict[str, Any]
 
 
 FAMILIES = {
@@ -147,16 +147,16 @@ FAMILIES = {
 CALENDAR_FAMILIES = {"day-shift": Family(Size(200, 5, 10), {"day_shift": True})}
 
 
-def generate(orders: int, configurations: int, machines: int, seed: int = 0, **knobs: Any) -> Plant:
-    """Draw a plant by Table 1. `knobs` are the fields of `Knobs`. Every order can be made somewhere."""
-    chosen = Knobs(**knobs)
+def generate(orders: int, configurations: int, machines: int, seed: int = 0, **options: Any) -> Plant:
+    """Draw a plant by Table 1. `options` are the fields of `PlantOptions`. Every order can be made somewhere."""
+    chosen = PlantOptions(**options)
     return _Draw(Size(orders, configurations, machines).checked(chosen.steps), seed, chosen).plant()
 
 
-def generate_named(name: str, seed: int = 0, **knobs: Any) -> Plant:
+def generate_named(name: str, seed: int = 0, **options: Any) -> Plant:
     """Draw a size such as `100-5-10`, a family such as `no-areas`, or both: `no-areas:100-5-10`."""
-    size, family_knobs = parse_name(name)
-    return generate(*size, seed, **(family_knobs | knobs)).model_copy(update={"name": name.replace(":", "-")})
+    size, family_options = parse_name(name)
+    return generate(*size, seed, **(family_options | options)).model_copy(update={"name": name.replace(":", "-")})
 
 
 def parse_name(name: str) -> Family:
@@ -171,36 +171,38 @@ def parse_name(name: str) -> Family:
 class _Draw:
     """Each machine has a stream of its own, so a plant with more machines keeps the first ones and the orders."""
 
-    def __init__(self, size: Size, seed: int, knobs: Knobs, step: int = 0) -> None:
+    def __init__(self, size: Size, seed: int, options: PlantOptions, step: int = 0) -> None:
         if seed < 0:
             raise InputError(f"seed: must be zero or more, not {seed}")
-        self.size, self.seed, self.knobs, self.step = size, seed, knobs, step
+        self.size, self.seed, self.options, self.step = size, seed, options, step
         self.machine_ids = [f"M{m + 1}" for m in range(size.machines)]
         self.configuration_ids = [f"C{c + 1}" for c in range(size.configurations)]
 
     def plant(self) -> Plant:
         machines = [self._machine(m) for m in range(self.size.machines)]
-        orders, knobs = self._orders(machines), self.knobs
-        if knobs.steps > 1:
+        orders, options = self._orders(machines), self.options
+        if options.steps > 1:
             self._add_routings(orders, machines)
-        quantities = _whole(self._stream(7), (1, knobs.max_quantity), len(orders)).tolist()
+        quantities = _whole(self._stream(7), (1, options.max_quantity), len(orders)).tolist()
         orders = [order | {"quantity": quantity} for order, quantity in zip(orders, quantities, strict=True)]
-        if knobs.due_spread is not None:
-            self._add_due_dates(orders, knobs.due_spread)
+        if options.due_spread is not None:
+            self._add_due_dates(orders, options.due_spread)
         document: dict[str, Any] = {"name": str(self.size), "machines": machines, "orders": orders}
-        if knobs.day_shift:
+        if options.day_shift:
             document |= DAY_SHIFT_WEEK
-        elif knobs.shifts:
+        elif options.shifts:
             document |= WORKING_WEEK | {"machines": [machine | {"at_shift_end": "pause"} for machine in machines]}
         return Plant.model_validate(document)
 
     def _add_routings(self, orders: list[dict[str, Any]], machines: list[dict[str, Any]]) -> None:
         """An order's own times become its first step. It is made low enough for a machine of every step."""
-        later = [_Draw(self.size, self.seed, self.knobs, step)._orders(machines) for step in range(1, self.knobs.steps)]
+        later = [
+            _Draw(self.size, self.seed, self.options, step)._orders(machines) for step in range(1, self.options.steps)
+        ]
         for steps in zip(orders, *later, strict=True):
             times = [step.pop("processing_times") for step in steps]
             steps[0]["operations"] = [{"id": str(10 * n), "processing_times": t} for n, t in enumerate(times, 1)]
-            if self.knobs.heights:
+            if self.options.heights:
                 reach = (max(m["height"] for m in machines if m["id"] in listed) for listed in times)
                 steps[0]["height"] = min(steps[0]["height"], *reach)
 
@@ -209,7 +211,7 @@ class _Draw:
         work = np.array([order["quantity"] * _shortest_time(order) for order in orders])
         random = self._stream(8)
         dues = work + spread * work.sum() / self.size.machines * random.random(len(orders))
-        open_share = DAY_SHIFT_OPEN_SHARE if self.knobs.day_shift else OPEN_SHARE if self.knobs.shifts else 1
+        open_share = DAY_SHIFT_OPEN_SHARE if self.options.day_shift else OPEN_SHARE if self.options.shifts else 1
         dues = np.minimum(MAX_DURATION, np.ceil(dues / open_share)).tolist()
         for order, due, priority in zip(orders, dues, random.choice(PRIORITIES, len(orders)).tolist(), strict=True):
             order.update(due=due, priority=priority)
@@ -219,16 +221,18 @@ class _Draw:
         return np.random.default_rng([self.seed, self.size.orders, purpose, machine, *step])
 
     def _machine_stream(self, purpose: int, machine: int) -> np.random.Generator:
-        return self._stream(purpose, 0 if self.knobs.identical_machines else machine)
+        return self._stream(purpose, 0 if self.options.identical_machines else machine)
 
     def _machine(self, machine: int) -> dict[str, Any]:
-        random, knobs, ids = self._machine_stream(1, machine), self.knobs, self.configuration_ids
+        random, options, ids = self._machine_stream(1, machine), self.options, self.configuration_ids
         # The normal draw can fall below the largest order, which every machine must hold.
-        area = max(ORDER_AREA[1], np.ceil(random.normal(MACHINE_AREA_MEAN, MACHINE_AREA_DEVIATION) * knobs.area_scale))
+        area = max(
+            ORDER_AREA[1], np.ceil(random.normal(MACHINE_AREA_MEAN, MACHINE_AREA_DEVIATION) * options.area_scale)
+        )
         height = int(_whole(random, MACHINE_HEIGHT, 1)[0])
-        setups = (_whole(random, SETUP_TIME, len(ids)) * knobs.setup_scale).tolist()
-        single = (random.random(len(ids)) < knobs.single_order_share).tolist()
-        changes = (_whole(random, CHANGE_TIME, (len(ids) + 1, len(ids))) * knobs.change_scale).tolist()
+        setups = (_whole(random, SETUP_TIME, len(ids)) * options.setup_scale).tolist()
+        single = (random.random(len(ids)) < options.single_order_share).tolist()
+        changes = (_whole(random, CHANGE_TIME, (len(ids) + 1, len(ids))) * options.change_scale).tolist()
         configurations = [
             {
                 "id": name,
@@ -241,8 +245,8 @@ class _Draw:
         ]
         return {
             "id": self.machine_ids[machine],
-            "area": float(area) if knobs.areas else None,
-            "height": height if knobs.heights else None,
+            "area": float(area) if options.areas else None,
+            "height": height if options.heights else None,
             "configurations": configurations,
         }
 
@@ -265,8 +269,10 @@ class _Draw:
                 {
                     "id": f"O{o + 1}",
                     "kind": "remanufacturing" if o % 2 else "manufacturing",
-                    "area": areas[o] if self.knobs.areas else None,
-                    "height": min(heights[o], max(machines[m]["height"] for m in rows)) if self.knobs.heights else None,
+                    "area": areas[o] if self.options.areas else None,
+                    "height": min(heights[o], max(machines[m]["height"] for m in rows))
+                    if self.options.heights
+                    else None,
                     "processing_times": listed,
                 }
             )
@@ -274,23 +280,23 @@ class _Draw:
 
     def _base_times(self, random: np.random.Generator) -> NDArray[np.float64]:
         """One time for each order, which each configuration's speed then scales."""
-        if self.knobs.uneven_durations:
+        if self.options.uneven_durations:
             return np.ceil(10 ** random.uniform(0, 3.5, self.size.orders))
         times = _whole(random, BASE_TIME, self.size.orders)
         # Spread about their own mean, so that the total work stays the same.
         mean = times.sum() / max(1, len(times))
-        return np.maximum(1.0, times + (times - mean) * (np.sqrt(self.knobs.variance_scale) - 1))
+        return np.maximum(1.0, times + (times - mean) * (np.sqrt(self.options.variance_scale) - 1))
 
     def _eligible(self) -> NDArray[np.bool_]:
         """By order, machine and configuration: a random number of machines, then a chance for each configuration."""
         orders, configurations, machines = self.size
         counts = 1 + (self._stream(4).random(orders) * machines).astype(int)
         ranks = self._stream(5).random((orders, machines)).argsort(axis=1).argsort(axis=1)
-        chosen = (ranks < counts[:, None]) | self.knobs.identical_machines
+        chosen = (ranks < counts[:, None]) | self.options.identical_machines
         draws = np.stack([self._machine_stream(6, m).random((orders, configurations)) for m in range(machines)], axis=1)
         draws[~chosen] = np.inf
         # An order that drew no configuration gets the one that came nearest.
-        return (draws < self.knobs.eligibility) | (draws == draws.min(axis=(1, 2), keepdims=True))
+        return (draws < self.options.eligibility) | (draws == draws.min(axis=(1, 2), keepdims=True))
 
 
 def _shortest_time(order: dict[str, Any]) -> float:

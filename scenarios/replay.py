@@ -8,6 +8,7 @@ from pydantic import Field
 
 from scenarios.failures import RandomFailures
 from scenarios.feed import EventFeed
+from scenarios.history import dated_by
 from scenarios.metrics import MoveCount, Outage, Solve, outages_of, summarise
 from scenarios.plant_versions import HoursOverTime, plant_versions
 from scheduler.budget import Budget
@@ -75,10 +76,10 @@ def replay(
 
     `on_step` is called wherever the clock stops, before the repair. It may submit events of its own.
     """
-    plant = plant.starting_at(next((event.timestamp for event in events if event.timestamp), None))
+    plant = dated_by(plant, events)
     settings = (settings or Settings()).model_copy(update={"history": None})
     twin = Twin(plant, settings, load_policy(policy) if isinstance(policy, str) else policy, noise)
-    run = _Run(twin, EventFeed(twin, events, on_progress), options or ReplayOptions(), observer)
+    run = _ReplayLoop(twin, EventFeed(twin, events, on_progress), options or ReplayOptions(), observer)
     if recorded is None:
         run.to_the_end(RandomFailures(twin), on_step, solving=True)
     else:
@@ -87,7 +88,7 @@ def replay(
     return run.result(plant)
 
 
-class _Run:
+class _ReplayLoop:
     def __init__(self, twin: Twin, feed: EventFeed, options: ReplayOptions, observer: Observer | None) -> None:
         self.twin, self.feed, self.options, self.observer = twin, feed, options, observer
         self.applied: list[Event] = []
@@ -124,7 +125,7 @@ class _Run:
             while (event_time := self.feed.next_time()) is not None and event_time <= twin.clock:
                 self.feed.submit_next()
             if failures:
-                failures.strike(self.applied)
+                failures.submit_due(self.applied)
             if on_step:
                 on_step(twin)
             self._note(twin.repair())
@@ -133,8 +134,8 @@ class _Run:
             # A floor that waits for reports has nothing more to do once they end.
             wake = twin.next_wake() if event_time is not None or twin.settings.execution == "simulated" else None
             times = [time for time in (event_time, wake, self.in_flight and self.in_flight[0]) if time is not None]
-            if failures and (strike := failures.next_time(busy=bool(times))) is not None:
-                times.append(strike)
+            if failures and (failure_time := failures.next_time(busy=bool(times))) is not None:
+                times.append(failure_time)
             if times:
                 twin.advance(min(times))
             elif not self._write_off():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from scenarios.history import dated_by
 from scheduler.errors import InputError
 from scheduler.model.order_jobs import jobs_of
 from scheduler.model.plant import Plant
@@ -20,7 +21,7 @@ def require_suitable(policy: Policy, plant: Plant, events: Sequence[Event] = ())
     """Raises InputError, naming what is outside the model and what brings it."""
     if not isinstance(policy, PaperLbbd):
         return
-    problem = Problem.from_plant(plant.starting_at(next((e.timestamp for e in events if e.timestamp), None)))
+    problem = Problem.from_plant(dated_by(plant, events))
     _refuse(policy, features_beyond_paper(problem), "the plant")
     for event in events:
         _refuse(policy, _features_of(event, problem.shop), f"event {event.id!r}")

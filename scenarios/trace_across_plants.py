@@ -62,7 +62,9 @@ class TraceAcrossPlants:
             if version.since == since or not steps:
                 steps, keeps_steps = steps_of(order, product), False
             elif not keeps_steps:
-                steps, keeps_steps = _after_a_change(steps, steps_of(order, product), self._begun(name, since))
+                steps, keeps_steps = _steps_after_product_change(
+                    steps, steps_of(order, product), self._begun(name, since)
+                )
             sizes = {size: getattr(product, size, None) for size in ("area", "height") if getattr(order, size) is None}
             spelled = order.model_copy(update=sizes | _as_fields(steps))
             can_choose = any(step.processing_times.get(order.machine or "") for step in steps)
@@ -86,7 +88,7 @@ class TraceAcrossPlants:
             used = activity.target if isinstance(activity, Reconfiguration) else activity.configuration
             if (lane.id, used) in retired_in(shop).configurations:
                 yield f"{place}: {used} on {lane.id} is retired"
-            walk = _going_on(walk, self._walk(lane.id, version, activity))
+            walk = _with_state_of(walk, self._walk(lane.id, version, activity))
             yield from (f"{place}: {fault}" for fault in walk.faults(activity))
 
     def _walk(self, name: str, version: PlantVersion, activity: Activity) -> MachineWalk:
@@ -106,9 +108,9 @@ class TraceAcrossPlants:
         having = (order for order in reversed(known) if any(step.operation == operation for step in steps_of(order)))
         return next(having, known[-1] if known else None)
 
-    def _breaks_of(self, machine: str) -> "_Breaks":
+    def _breaks_of(self, machine: str) -> "_PausingHours":
         known = zip(self._versions, self._hours, strict=True)
-        return _Breaks(
+        return _PausingHours(
             [
                 (version.since, hours[machine] if _machine(version, machine).at_shift_end == "pause" else None)
                 for version, hours in known
@@ -136,7 +138,7 @@ class TraceAcrossPlants:
         yield from revised.faults(self._trace, excused | listed)
 
 
-class _Breaks:
+class _PausingHours:
     """When begun work stops on a machine, across versions. It does not under a version that has no hours here."""
 
     never_closes = False
@@ -157,7 +159,7 @@ class _Breaks:
                 yield max(since, first), min(until, last), hours
 
 
-def _after_a_change(
+def _steps_after_product_change(
     old: list[RoutingStep], new: list[RoutingStep], begun: set[str | None]
 ) -> tuple[list[RoutingStep], bool]:
     """An order's steps once its product has these, and whether they are its own from then on."""
@@ -190,7 +192,7 @@ def _pausing(machine: Machine) -> Machine:
     return machine.model_copy(update={"at_shift_end": "pause"})
 
 
-def _going_on(before: MachineWalk | None, walk: MachineWalk) -> MachineWalk:
+def _with_state_of(before: MachineWalk | None, walk: MachineWalk) -> MachineWalk:
     """A head's wear counts only while it has a service life."""
     if before:
         walk.mounted, walk.free = before.mounted, before.free

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from scenarios.event_rules import EventRules
 from scenarios.history import as_they_took_effect, dated_by, orders_after
+from scenarios.known_events import TRACE_EVENT_TYPES, require_known
 from scenarios.plant_versions import plant_versions
 from scenarios.trace_across_plants import TraceAcrossPlants
 from scheduler.checking.checker import check_schedule
@@ -43,6 +44,7 @@ def validate_schedule(plant: Plant, schedule: Schedule, noise: Noise, runs: int 
 
 def validate_trace(plant: Plant, trace: Schedule, events: Sequence[Event]) -> ValidationResult:
     """Check what was executed, on nominal durations, against the orders and outages that the events describe."""
+    require_known(events, TRACE_EVENT_TYPES)
     plant = dated_by(plant, events)
     events = as_they_took_effect(plant, events)
     if any(isinstance(event, PlantChanged) for event in events):
@@ -53,5 +55,5 @@ def validate_trace(plant: Plant, trace: Schedule, events: Sequence[Event]) -> Va
     # An order may be changed or cancelled after it is done, so the tardiness cannot be told from the final terms.
     terms_changed = any(isinstance(event, OrderChanged | OrderCancelled) for event in events)
     checked = trace.model_copy(update={"weighted_tardiness": None}) if terms_changed else trace
-    faults = rules.checked(plant, checked, events)
+    faults = rules.schedule_faults(plant, checked, events)
     return ValidationResult(plant, trace, [*faults, *(rules.faults(trace) if events else ())])

@@ -10,6 +10,7 @@ from adapters.files.faults import did_you_mean, validated
 from adapters.files.plants import problem_of, read_plant
 from adapters.user_policies import find_policy
 from scenarios.campaigns import CAMPAIGN_PLANT, CAMPAIGNS
+from scenarios.known_events import STRESS_EVENT_TYPES, require_known
 from scenarios.stress.campaign import Campaign, Point
 from scenarios.stress.drawing import LoadedDesign, draw
 from scenarios.suitability import require_suitable
@@ -37,7 +38,7 @@ class CampaignFile:
     def __init__(self, path: Path, overrides: dict[str, Any] | None = None) -> None:
         self.path, document = path, read_toml(path) | (overrides or {})
         if overrides and "policies" in overrides:
-            document["thresholds"] = _about(document.get("thresholds", []), overrides["policies"])
+            document["thresholds"] = _thresholds_for(document.get("thresholds", []), overrides["policies"])
         if isinstance(sweep := document.get("sweep"), dict):
             document["sweep"] = _dotted(sweep)
         self.campaign = validated(Campaign, document, str(path))
@@ -46,7 +47,7 @@ class CampaignFile:
             for policy in self.campaign.policies:
                 find_policy(policy)
             for point in self.campaign.points:
-                self._rehearse(point)
+                self._try_one_scenario(point)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -61,10 +62,11 @@ class CampaignFile:
             plant = read_plant(CAMPAIGN_PLANT if plant_file == "bundled" else self.path.parent / plant_file)
         return plant, () if log_file is None else tuple(read_events(self.path.parent / log_file, plant))
 
-    def _rehearse(self, point: Point) -> None:
+    def _try_one_scenario(self, point: Point) -> None:
         """Draw one scenario, and see that the twin takes each of its events."""
         scenario = draw(self.design_at(point), self.campaign.first_seed)
         problem_of(scenario.plant, Path("plant"))
+        require_known(scenario.events, STRESS_EVENT_TYPES)
         twin = Twin(scenario.plant)
         for event in scenario.events:
             if isinstance(event, BatchStarted | BatchCompleted):
@@ -82,7 +84,7 @@ def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _about(thresholds: Any, policies: list[str]) -> Any:
+def _thresholds_for(thresholds: Any, policies: list[str]) -> Any:
     """Leave out the thresholds of policies that are not run. What is malformed stays, to be refused."""
     if not isinstance(thresholds, list) or not all(isinstance(entry, dict) for entry in thresholds):
         return thresholds

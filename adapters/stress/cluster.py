@@ -17,7 +17,7 @@ from scheduler.errors import EngineError, InputError
 
 CONNECT_SECONDS = 10
 # Each task carries its plant, so a long campaign is not handed to the scheduler all at once.
-_MOST_IN_FLIGHT = 1000
+_MAX_IN_FLIGHT = 1000
 _PROBE = f"{__name__}:_perform.__name__"
 
 _idle: defaultdict[float, list[LocalWorkers]] = defaultdict(list)
@@ -59,7 +59,7 @@ class ClusterWorkers:
                 submitted[future := self._client.submit(_perform, task, self._timeout, pure=False)] = task
                 finished.add(future)
 
-        submit(_MOST_IN_FLIGHT)
+        submit(_MAX_IN_FLIGHT)
         for future in finished:
             try:
                 outcome = future.result()

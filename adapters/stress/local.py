@@ -1,9 +1,7 @@
 """Runs on local processes. A process that dies takes only its own run with it, and is replaced."""
 
 import math
-import multiprocessing
 import os
-import signal
 import threading
 import time
 from collections import deque
@@ -12,18 +10,19 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
 from typing import Any
 
+from adapters.child_process import start_child
 from scenarios.stress.runs import RunResult, StressTask, perform
 from scheduler.cores import usable_cores
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_MOST_JOBS = 60  # Windows waits on no more pipes than this
+_MAX_JOBS = 60  # Windows waits on no more pipes than this
 _LONGEST_WAIT_SECONDS = 3600
 _BEGUN = "begun"  # Starting a process does not count towards its first run's time.
 _changing_environment = threading.Lock()
 
 
 def default_jobs() -> int:
-    return min(_MOST_JOBS, usable_cores())
+    return min(_MAX_JOBS, usable_cores())
 
 
 class LocalWorkers:
@@ -40,49 +39,40 @@ class LocalWorkers:
                 if waiting and worker not in busy:
                     busy[worker], worker.deadline = waiting[0], math.inf
                     with suppress(OSError):  # its death shows when its answer is read
-                        worker.pipe.send(waiting.popleft())
+                        worker.child.pipe.send(waiting.popleft())
             seconds = min(_LONGEST_WAIT_SECONDS, min(worker.deadline for worker in busy) - time.monotonic())
-            wait([worker.pipe for worker in busy], max(0, seconds))
+            wait([worker.child.pipe for worker in busy], max(0, seconds))
             for worker in list(busy):
                 if outcome := self._outcome(worker):
                     yield busy.pop(worker), outcome
 
     def close(self) -> None:
         while self._workers:
-            self._workers.pop().end()
+            self._workers.pop().child.end()
 
     def _outcome(self, worker: "_Worker") -> RunResult | None:
         """None while its run goes on."""
         try:
-            while worker.pipe.poll():
-                if (answer := worker.pipe.recv()) != _BEGUN:
+            while worker.child.pipe.poll():
+                if (answer := worker.child.pipe.recv()) != _BEGUN:
                     return answer
                 worker.deadline = time.monotonic() + self._timeout
             if time.monotonic() < worker.deadline:
                 return None
             error = f"it timed out after {self._timeout:g} s; --timeout sets the limit"
         except (EOFError, OSError):
-            worker.process.join(5)
-            error = f"its process ended with code {worker.process.exitcode}"
+            worker.child.process.join(5)
+            error = f"its process ended with code {worker.child.process.exitcode}"
         self._workers.remove(worker)
-        worker.end()
+        worker.child.end()
         return RunResult(error=error)
 
 
 class _Worker:
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
         self.deadline = math.inf
-        self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end,), daemon=True)
         with _one_thread():
-            self.process.start()
-        far_end.close()
-
-    def end(self) -> None:
-        self.process.kill()
-        self.process.join()
-        self.pipe.close()
+            self.child = start_child("hmrs-stress", _serve)
 
 
 @contextmanager
@@ -101,19 +91,9 @@ def _one_thread() -> Iterator[None]:
 def _serve(pipe: Any) -> None:
     from adapters.logs import configure_logging
 
-    # Ctrl-C is the parent's to handle: a run cut short must not pass for a result.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     configure_logging("warning")
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             task = pipe.recv()
             pipe.send(_BEGUN)
             pipe.send(perform(task))
-
-
-def _end_with_parent() -> None:
-    """Once that is gone, nobody would end a run that hangs."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

@@ -8,7 +8,7 @@ from adapters.plots.stress import draw_differences, draw_means, draw_saturation
 from scenarios.stress import tables
 from scenarios.stress.results import CampaignResults
 from scenarios.stress.saturation import brackets
-from scenarios.stress.thresholds import judge
+from scenarios.stress.thresholds import check_thresholds
 
 _OPTIONAL_FILES = ("differences.csv", "differences.png", "saturation.csv", "saturation.png", "thresholds.csv")
 
@@ -27,6 +27,6 @@ def publish_results(results: CampaignResults, name: str, folder: Path) -> int:
     if brackets(results):
         publish([tables.saturation_table(results)], folder)
         draw_saturation(results, name, folder / "saturation.png")
-    if judgements := judge(results):
-        publish([tables.thresholds_table(judgements)], folder)
-    return sum(not judgement.met for judgement in judgements)
+    if threshold_results := check_thresholds(results):
+        publish([tables.thresholds_table(threshold_results)], folder)
+    return sum(not threshold_result.met for threshold_result in threshold_results)

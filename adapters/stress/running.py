@@ -16,7 +16,7 @@ from scenarios.stress.results import CampaignResults, RunKey, label
 from scenarios.stress.runs import BOUND, RunResult, StressTask
 from scenarios.stress.saturation import next_probes
 
-_MOST_FAULTS_SHOWN = 3
+_MAX_FAULTS_SHOWN = 3
 
 log = structlog.get_logger()
 
@@ -33,35 +33,35 @@ class CampaignRun:
         self._source, self._workers, self._store, self._fresh = source, workers, ResultsFolder(folder), fresh
 
     def finish(self) -> None:
-        self._run("stress", self.results.planned_cells())
+        self._run("stress", self.results.planned_keys())
         for number in range(self.results.campaign.saturation.probes):
             if probes := next_probes(self.results):
                 self._run(f"saturation, probe {number + 1}", probes)
 
     def report_faults(self) -> int:
         """Print each run that went wrong, and save its scenario. Returns their number."""
-        faulty = {cell: faults for cell in self.results.outcomes if (faults := self.results.faults(cell))}
-        for cell, faults in faulty.items():
-            _report(self._store, self._task(cell), self.results.outcomes[cell], faults, label(cell.point))
+        faulty = {key: faults for key in self.results.outcomes if (faults := self.results.faults(key))}
+        for key, faults in faulty.items():
+            _report(self._store, self._task(key), self.results.outcomes[key], faults, label(key.point))
         return len(faulty)
 
-    def _run(self, name: str, cells: list[RunKey]) -> None:
-        tasks = {self._task(cell): cell for cell in cells}
-        outcomes = {task: kept for task in tasks if not self._fresh and (kept := self._store.kept(task))}
+    def _run(self, name: str, keys: list[RunKey]) -> None:
+        tasks = {self._task(key): key for key in keys}
+        outcomes = {task: saved for task in tasks if not self._fresh and (saved := self._store.load(task))}
         # Sweeps tend to rise, and the longest runs should not be left for last.
         missing = [task for task in reversed(tasks) if task not in outcomes]
         log.info(name, to_run=len(missing), already_done=len(outcomes))
         with progress(name, len(tasks)) as report:
             for task, outcome in self._workers.run(missing):
-                self._store.keep(task, outcome)
+                self._store.save(task, outcome)
                 outcomes[task] = outcome
                 if outcome.faults:
                     log.error("a run went wrong", seed=task.seed, policy=task.policy, fault=outcome.faults[0])
                 report(len(outcomes), f"seed {task.seed}, {task.policy}")
-        self.results.outcomes |= {cell: outcomes[task] for task, cell in tasks.items()}
+        self.results.outcomes |= {key: outcomes[task] for task, key in tasks.items()}
 
-    def _task(self, cell: RunKey) -> StressTask:
-        return StressTask(self._source.design_at(cell.point), cell.seed, cell.policy)
+    def _task(self, key: RunKey) -> StressTask:
+        return StressTask(self._source.design_at(key.point), key.seed, key.policy)
 
 
 def run_hostile(seeds: range, policies: Sequence[str], workers: Workers, folder: Path) -> int:
@@ -81,7 +81,7 @@ def run_hostile(seeds: range, policies: Sequence[str], workers: Workers, folder:
 def _report(store: ResultsFolder, task: StressTask, outcome: RunResult, faults: list[str], place: str) -> None:
     heading = ", ".join(filter(None, (f"seed {task.seed}", task.policy, place)))
     lines = [f"{'FAILED' if outcome.error else 'VIOLATION'}: {heading}"]
-    lines += [f"  {fault}" for fault in faults[:_MOST_FAULTS_SHOWN]]
+    lines += [f"  {fault}" for fault in faults[:_MAX_FAULTS_SHOWN]]
     if task.policy != BOUND and outcome.drawn:
         lines.append(f"  repeat it with: {store.save_scenario(task, outcome, faults)}")
     emit("".join(f"{printable(line)}\n" for line in lines), None)

@@ -26,7 +26,7 @@ class ResultsFolder:
         self._designs: dict[int, tuple[LoadedDesign | None, str]] = {}
         self._policy_digest = cache(policy_digest)
 
-    def kept(self, task: StressTask) -> RunResult | None:
+    def load(self, task: StressTask) -> RunResult | None:
         """None also for a run that went wrong or whose file is damaged: those are run again."""
         path = self._path(task)
         try:
@@ -39,7 +39,7 @@ class ResultsFolder:
             return None if outcome.faults else outcome
         return None
 
-    def keep(self, task: StressTask, outcome: RunResult) -> None:
+    def save(self, task: StressTask, outcome: RunResult) -> None:
         write_json(self._path(task), outcome.model_dump(mode="json"))
 
     def save_scenario(self, task: StressTask, outcome: RunResult, faults: list[str]) -> str:

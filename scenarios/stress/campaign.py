@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from scenarios.generator import MAX_PIECES, parse_name
+from scenarios.replay import Amount
 from scheduler.errors import InputError
 from scheduler.model.calendars import AtShiftEnd, Calendar
 from scheduler.model.dates import Timestamp, ZoneName
@@ -19,7 +20,6 @@ RATE = "arrivals.rate"
 
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Chance = Annotated[float, Field(ge=0, le=0.9, allow_inf_nan=False)]
-Amount = Annotated[float, Field(ge=0, le=1e6, allow_inf_nan=False)]
 Limit = Annotated[float, Field(allow_inf_nan=False)]
 StepCount = Annotated[int, Field(ge=1, le=MAX_OPERATIONS)]
 Level = bool | int | float | str

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import count, takewhile
 from typing import Any
 
-from scenarios.history import as_they_took_effect
+from scenarios.history import as_they_took_effect, dated_by
 from scenarios.replay import ReplayOptions
 from scenarios.stress.campaign import Design, Failures
 from scenarios.stress.generated_plants import generated_plant
-from scenarios.stress.scenario import Scenario, stream
+from scenarios.stress.scenario import Scenario, random_stream
 from scheduler.errors import InputError
 from scheduler.model.orders import Order
 from scheduler.model.plant import Plant
@@ -45,16 +45,19 @@ def draw(loaded: LoadedDesign, seed: int) -> Scenario:
     plant = whole.model_copy(update={"orders": whole.orders[: design.plant.opening_orders]})
     if design.plant.variability is not None:
         plant = plant.model_copy(update={"variability": design.plant.variability})
-    stamps = (event.timestamp for event in (*loaded.logged, *loaded.scripted) if event.timestamp)
-    plant = plant.starting_at(next(stamps, None))
-    happenings = as_they_took_effect(plant, loaded.logged)
-    happenings += [dated for event in loaded.scripted for dated in as_they_took_effect(plant, [event])]
-    for source in (_arrivals(design, whole, seed), _breakdowns(design, plant, seed), _head_losses(design, plant, seed)):
-        happenings += source
+    plant = dated_by(plant, (*loaded.logged, *loaded.scripted))
+    events = as_they_took_effect(plant, loaded.logged)
+    events += [dated for event in loaded.scripted for dated in as_they_took_effect(plant, [event])]
+    for source in (
+        _arrivals(design, whole, seed),
+        _breakdowns(design, plant, seed),
+        _head_failures(design, plant, seed),
+    ):
+        events += source
     given = solver.model_dump(exclude_none=True)
     return Scenario(
         plant,
-        sorted(happenings, key=lambda event: event.time or 0),
+        sorted(events, key=lambda event: event.time or 0),
         Settings(seed=seed, **{name: value for name, value in given.items() if name in Settings.model_fields}),
         ReplayOptions(**{name: value for name, value in given.items() if name in ReplayOptions.model_fields}),
         Noise(**design.noise.model_dump()),
@@ -71,7 +74,7 @@ def _arrivals(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
     taken = {order.id for order in plant.orders}
     names = (name for number in count(1) if (name := f"A{number}") not in taken)
     for time, name in zip(_arrival_times(design, plant, seed), names, strict=False):
-        draws = stream(seed, "order", name)
+        draws = random_stream(seed, "order", name)
         like, is_rush = mix[int(draws.random() * len(mix))], draws.random() < rush.share
         due_in = rush.due_in if is_rush else arrivals.due_in
         fields: dict[str, Any] = {"id": name, "release": None, "priority": rush.priority if is_rush else 1}
@@ -85,12 +88,12 @@ def _arrivals(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
 
 
 def _arrival_times(design: Design, plant: Plant, seed: int) -> Iterator[float]:
-    arrivals, draws, time = design.arrivals, stream(seed, "arrivals"), 0.0
+    arrivals, draws, time = design.arrivals, random_stream(seed, "arrivals"), 0.0
     hourly = arrivals.rate * (len(plant.machines) if arrivals.per == "machine" else 1)
     if not hourly:
         return
     gap = arrivals.group * 3600 / SECONDS_PER_UNIT[plant.time_unit] / hourly
-    _require_few("arrivals", arrivals.group * design.arrivals_end / gap)
+    _require_within_limit("arrivals", arrivals.group * design.arrivals_end / gap)
     while True:
         time += gap * (draws.expovariate(1) if arrivals.process == "poisson" else 1)
         if round(time, 3) > design.arrivals_end:
@@ -102,10 +105,10 @@ def _breakdowns(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
     if (failures := design.failures) is None:
         return
     machines = _chosen("failures.machines", failures.machines, [machine.id for machine in plant.machines])
-    _require_few("failures", len(machines) * design.duration / failures.cycle)
+    _require_within_limit("failures", len(machines) * design.duration / failures.cycle)
     numbers = count(1)
     for machine in machines:
-        draws = stream(seed, "resume", machine)
+        draws = random_stream(seed, "resume", machine)
         for (down, up), number in zip(_outages(design, failures, seed, machine), numbers, strict=False):
             yield MachineDown(
                 id=f"failure-{number}",
@@ -117,14 +120,14 @@ def _breakdowns(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
             yield MachineUp(id=f"repair-{number}", time=up, machine=machine)
 
 
-def _head_losses(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
+def _head_failures(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
     if (failures := design.head_failures) is None:
         return
     machines = _chosen("head_failures.machines", failures.machines, [machine.id for machine in plant.machines])
     slots = [(m.id, head.id) for m in plant.machines if m.id in machines for head in m.configurations]
     heads, numbers = _chosen("head_failures.heads", failures.heads, [head for _, head in slots]), count(1)
     slots = [slot for slot in slots if slot[1] in heads]
-    _require_few("head_failures", len(slots) * design.duration / failures.cycle)
+    _require_within_limit("head_failures", len(slots) * design.duration / failures.cycle)
     for machine, head in slots:
         for (down, up), number in zip(_outages(design, failures, seed, f"{machine}\n{head}"), numbers, strict=False):
             place: dict[str, Any] = {"machine": machine, "configuration": head}
@@ -142,7 +145,7 @@ def _outages(design: Design, failures: Failures, seed: int, name: str) -> Iterat
         yield from_ticks(down), from_ticks(up)
 
 
-def _require_few(table: str, expected: float) -> None:
+def _require_within_limit(table: str, expected: float) -> None:
     if expected > MAX_DRAWN:
         raise InputError(f"{table}: a scenario would have about {expected:,.0f}, past the limit of {MAX_DRAWN:,}")
 

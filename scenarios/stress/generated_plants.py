@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from scenarios.generator import generate_named
 from scenarios.stress.campaign import Design, DueDates, Routings, Shifts
-from scenarios.stress.scenario import stream
+from scenarios.stress.scenario import random_stream
 from scheduler.errors import InputError
 from scheduler.model.calendars import WEEKDAYS, AtShiftEnd
 from scheduler.model.orders import Order, steps_of
@@ -21,9 +21,9 @@ _EIGHT_HOUR_SHIFTS = (
 
 def generated_plant(design: Design, seed: int) -> Plant:
     routings, quantities = design.routings or Routings(max_steps=1), design.quantities
-    knobs = {"steps": routings.max_steps, "max_quantity": quantities.max_pieces if quantities else 1}
+    options = {"steps": routings.max_steps, "max_quantity": quantities.max_pieces if quantities else 1}
     try:
-        plant = generate_named(design.plant.generate or "", seed, **knobs)
+        plant = generate_named(design.plant.generate or "", seed, **options)
     except InputError as error:
         raise InputError(f"routings.max_{error}" if str(error).startswith("steps") else str(error)) from None
     if design.routings:
@@ -35,7 +35,7 @@ def generated_plant(design: Design, seed: int) -> Plant:
 
 def _routed(order: Order, routings: Routings, seed: int) -> Order:
     """The generator gives each order all its steps and no waits."""
-    draws = stream(seed, "routing", order.id)
+    draws = random_stream(seed, "routing", order.id)
     length, is_chosen, choice = draws.random(), draws.random() < routings.chosen_machine, draws.random()
     fields: dict[str, Any] = {}
     if order.operations:
@@ -50,7 +50,7 @@ def _routed(order: Order, routings: Routings, seed: int) -> Order:
 
 
 def _dated(order: Order, dates: DueDates, seed: int) -> Order:
-    due = stream(seed, "due date", order.id).uniform(dates.earliest, dates.latest)
+    due = random_stream(seed, "due date", order.id).uniform(dates.earliest, dates.latest)
     return order.model_copy(update={"due": round(due, 3)})
 
 

@@ -7,7 +7,7 @@ from scenarios.replay import ReplayOptions
 from scenarios.stress.checking.hours import MachineHours
 from scenarios.stress.hostile_corrections import CORRECTION_WEIGHTS, HostileCorrections
 from scenarios.stress.hostile_plants import Fields, HostilePlant
-from scenarios.stress.scenario import Scenario, stream
+from scenarios.stress.scenario import Scenario, random_stream
 from scheduler.model.orders import OrderKind
 from scheduler.units import SECONDS_PER_UNIT, from_ticks, to_ticks
 from twin import Noise, Settings, parse_event
@@ -35,40 +35,46 @@ DISRUPTION_WEIGHTS = {
 
 
 def hostile_policy(seed: int) -> str:
-    return stream(seed, "hostile policy").choice(_POLICIES)
+    return random_stream(seed, "hostile policy").choice(_POLICIES)
 
 
 def hostile_scenario(seed: int) -> Scenario:
-    return HostileDraw(stream(seed, "hostile")).scenario(seed)
+    return HostileDraw(random_stream(seed, "hostile")).scenario(seed)
 
 
 class HostileDraw:
     def __init__(self, draws: random.Random) -> None:
-        self._draws, self._on = draws, {name for name, chance in _FEATURE_CHANCES.items() if draws.random() < chance}
-        self._shop = HostilePlant(draws, self._on)
+        self._draws, self._features = (
+            draws,
+            {name for name, chance in _FEATURE_CHANCES.items() if draws.random() < chance},
+        )
+        self._shop = HostilePlant(draws, self._features)
         self.plant, self._corrections = self._shop.plant, HostileCorrections(draws, self._shop)
 
     def scenario(self, seed: int) -> Scenario:
-        draws, on, scale, time, documents = self._draws, self._on, self._shop.scale, 0.0, []
+        draws, features, scale, time, documents = self._draws, self._features, self._shop.scale, 0.0, []
         hours = [MachineHours(self.plant, machine) for machine in self.plant.machines]
-        kinds = {kind: n for kind, n in DISRUPTION_WEIGHTS.items() if kind != "batch_delayed" or "delays" in on}
+        kinds = {kind: n for kind, n in DISRUPTION_WEIGHTS.items() if kind != "batch_delayed" or "delays" in features}
         for kind in draws.choices(list(kinds), list(kinds.values()), k=draws.randint(0, 30)):
             time = self._next_time(time, draws.choice(hours))
             documents.append(self.event(kind, time))
-        if "lasting" not in on:
+        if "lasting" not in features:
             documents += self.recovery(round(time + draws.choice([0, 5, 100]) * scale, 3))
-        rework: dict[OrderKind, float] = {"manufacturing": 0.2, "remanufacturing": 0.8 if "heavy scrap" in on else 0.4}
+        rework: dict[OrderKind, float] = {
+            "manufacturing": 0.2,
+            "remanufacturing": 0.8 if "heavy scrap" in features else 0.4,
+        }
         delay = min(1e6, 1000 * SECONDS_PER_UNIT[self.plant.time_unit] * scale)
         horizon, move_cost = draws.choice([None, None, 0, 20 * scale]), draws.choice([None, 0, 5 * scale])
-        report_lag = draws.choice([1, 4, 12]) if {"rework", "late reports"} <= on else 0
+        report_lag = draws.choice([1, 4, 12]) if {"rework", "late reports"} <= features else 0
         documents = documents if seed % _SEEDS_PER_CORRECTED_ONE else self._with_corrections(documents)
         return Scenario(
             self.plant,
             [parse_event({"id": f"e{number}", **fields}) for number, fields in enumerate(documents, 1)],
             Settings(seed=seed, frozen_horizon=horizon, move_cost=move_cost),
-            ReplayOptions(first_work=0.004, work=0.002, delay_per_work=delay * ("lag" in on)),
-            Noise(spread=0.4 * ("noise" in on)),
-            rework if "rework" in on else {},
+            ReplayOptions(first_work=0.004, work=0.002, delay_per_work=delay * ("lag" in features)),
+            Noise(spread=0.4 * ("noise" in features)),
+            rework if "rework" in features else {},
             report_lag=report_lag,
         )
 
@@ -81,7 +87,7 @@ class HostileDraw:
         if kind == "order_arrived" or (kind.startswith("order") and not shop.order_ids):
             return {"type": "order_arrived", "time": time, "order": shop.order(time)}
         if kind.startswith("order"):
-            date = draws.choice([None, time, shop.moment(shop.some(-10, 30, time))])
+            date = draws.choice([None, time, shop.moment(shop.scaled_time(-10, 30, time))])
             field, value = draws.choice([("due", date), ("release", date), ("priority", draws.choice([0, 1, 9]))])
             return {"type": kind, "time": time, "order_id": draws.choice(shop.order_ids), field: value}
         if kind == "machine_down":
@@ -89,8 +95,10 @@ class HostileDraw:
         if kind.startswith("configuration"):
             return fields | hint | {"configuration": draws.choice(shop.configurations[machine])}
         if kind == "maintenance_planned":
-            since = shop.some(-5, 20, time)
-            return fields | dict(zip(("start", "end"), shop.stretch(since, shop.some(1, 25, since)), strict=True))
+            since = shop.scaled_time(-5, 20, time)
+            return fields | dict(
+                zip(("start", "end"), shop.stretch(since, shop.scaled_time(1, 25, since)), strict=True)
+            )
         return fields | {"delay": shop.duration(12)} if kind == "batch_delayed" else fields
 
     def correction(self, kind: str, time: float, earlier: list[Fields]) -> Fields | None:
@@ -107,7 +115,7 @@ class HostileDraw:
             merged.append(document)
             time, latest = document["time"], following["time"] if following else math.inf
             for kind in draws.choices(*zip(*CORRECTION_WEIGHTS.items(), strict=True), k=draws.choice([0, 1, 1, 3])):
-                time = min(latest, self._shop.some(0, draws.choice([0, 8]), time))
+                time = min(latest, self._shop.scaled_time(0, draws.choice([0, 8]), time))
                 merged += filter(None, [self.correction(kind, time, merged)])
         return merged
 
@@ -126,4 +134,6 @@ class HostileDraw:
         opens, closes = next(hours.windows(now + 1))
         if (edge := from_ticks(opens if opens > now else closes)) < time + 40 * scale and draws.random() < 0.25:
             return edge
-        return round(time + draws.choice([0, 0, 0, 1, 2, 5, 10, *[0.001 / scale] * ("ticks" in self._on)]) * scale, 3)
+        return round(
+            time + draws.choice([0, 0, 0, 1, 2, 5, 10, *[0.001 / scale] * ("ticks" in self._features)]) * scale, 3
+        )

@@ -27,7 +27,7 @@ class HostileCorrections:
         draws, shop, fields = self._draws, self._shop, {"type": kind, "time": time}
         machine = draws.choice(list(shop.configurations))
         if kind.startswith("machine"):
-            return fields | {"machine": machine, "original_time": shop.some(-30, 0, time)}
+            return fields | {"machine": machine, "original_time": shop.scaled_time(-30, 0, time)}
         if kind == "maintenance_cancelled":
             window = draws.choice(windows or [{}])
             return fields | {"machine": window["machine"], "start": window["start"]} if window else None

@@ -26,7 +26,7 @@ class HostilePlant:
     """`features` name the corners that it uses. With `tick scale`, all its times are a few ticks."""
 
     def __init__(self, draws: random.Random, features: set[str]) -> None:
-        self._draws, self._on, self.order_ids = draws, features, list[str]()
+        self._draws, self._features, self.order_ids = draws, features, list[str]()
         self.orders: dict[str, Fields] = {}
         self.scale = 0.001 if "tick scale" in features else 1
         self.configurations = {
@@ -47,11 +47,11 @@ class HostilePlant:
         self.plant = Plant.model_validate(fields)
 
     def duration(self, most: int) -> float:
-        if "zeros" in self._on and self._draws.random() < 0.4:
+        if "zeros" in self._features and self._draws.random() < 0.4:
             return 0
-        return 0.001 if "ticks" in self._on and self._draws.random() < 0.2 else self.some(1, most)
+        return 0.001 if "ticks" in self._features and self._draws.random() < 0.2 else self.scaled_time(1, most)
 
-    def some(self, least: int, most: int, after: float = 0) -> float:
+    def scaled_time(self, least: int, most: int, after: float = 0) -> float:
         return round(after + self._draws.randint(least, most) * self.scale, 3)
 
     def moment(self, time: float) -> float | str:
@@ -69,7 +69,7 @@ class HostilePlant:
 
     def order(self, time: float) -> Fields:
         """Now and then one that nothing can make."""
-        draws, on = self._draws, self._on
+        draws, features = self._draws, self._features
         self.order_ids.append(f"O{len(self.order_ids) + 1}")
         order: Fields = {"id": self.order_ids[-1], "kind": draws.choice(["manufacturing", "remanufacturing"])}
         if self._large_lots and draws.random() < 0.4:
@@ -81,17 +81,17 @@ class HostilePlant:
         else:
             order |= {"area": draws.choice([0, 3, 5, 5, 7, 10, 11]), "height": draws.choice([0, 5, 5, 10, 10, 11])}
             order |= self._work(lambda: self.duration(draws.choice([18] * 5 + [60])))
-        if "quantities" in on:
+        if "quantities" in features:
             order.setdefault("quantity", draws.choice([1, 1, 2, 3, 5, 8]))
-        if "chosen machines" in on and draws.random() < 0.5:
+        if "chosen machines" in features and draws.random() < 0.5:
             work = self.work_of(order)
             order["machine"] = draws.choice(list(draws.choice(work.get("operations", [work]))["processing_times"]))
         dates = {
-            "release": self.moment(self.some(-5, 25, time)),
-            "due": self.moment(self.some(-5, 60, time)),
+            "release": self.moment(self.scaled_time(-5, 25, time)),
+            "due": self.moment(self.scaled_time(-5, 60, time)),
             "priority": draws.choice([0, 0.001, 1, 4]),
         }
-        order |= {name: value for name, value in dates.items() if "dates" in on and draws.random() < 0.6}
+        order |= {name: value for name, value in dates.items() if "dates" in features and draws.random() < 0.6}
         self.orders[order["id"]] = order
         return order
 
@@ -113,7 +113,7 @@ class HostilePlant:
 
     def _work(self, piece_time: Callable[[], float]) -> Fields:
         draws = self._draws
-        if "routings" not in self._on or draws.random() < 0.2:
+        if "routings" not in self._features or draws.random() < 0.2:
             return self.step(piece_time)
         waits = [draws.choice([0, 0, self.duration(30)]) for _ in range(draws.randint(1, 4))]
         return {
@@ -123,28 +123,28 @@ class HostilePlant:
         }
 
     def _machine(self, name: str, own: list[str]) -> Fields:
-        draws, on = self._draws, self._on
+        draws, features = self._draws, self._features
         machine: Fields = {"id": name, "area": draws.choice([None, 10, 10, 20]), "height": draws.choice([None, 10])}
         machine["initial_configuration"] = draws.choice([None, *own])
         machine["configurations"] = [self._configuration(one) for one in own]
         machine["at_shift_end"] = draws.choice(["finish", "pause", "run_on"])
-        if "changer" in on and draws.random() < 0.7:
+        if "changer" in features and draws.random() < 0.7:
             machine["head_changer"] = {step: self.duration(3) for step in ("travel", "release", "pick", "calibrate")}
             machine["head_changer"]["heads"] = {own[0]: {draws.choice(["release", "pick"]): self.duration(5)}}
         else:
             for source in machine["configurations"]:
                 source["mount_time"] = self.duration(8)
                 source["change_times"] = {o: self.duration(draws.choice([3, 20])) for o in own if o != source["id"]}
-        if on & {"calendar", "week"} and draws.random() < 0.5:
+        if features & {"calendar", "week"} and draws.random() < 0.5:
             machine["calendar"] = self._calendar()
         if self.scale < 1 and machine["at_shift_end"] == "pause" and draws.random() < 0.5:
-            machine["calendar"] = {"period": self.some(2, 3), "shifts": [{"start": 0.001, "end": 0.002}]}
+            machine["calendar"] = {"period": self.scaled_time(2, 3), "shifts": [{"start": 0.001, "end": 0.002}]}
         return machine
 
     def _configuration(self, name: str) -> Fields:
         fields = {"id": name, "setup_time": self.duration(5), "single_order": self._draws.random() < 0.25}
-        if "wear" in self._on and self._draws.random() < 0.7:
-            fields |= {"service_life": self.some(10, 30), "service_time": self.duration(8)}
+        if "wear" in self._features and self._draws.random() < 0.7:
+            fields |= {"service_life": self.scaled_time(10, 30), "service_time": self.duration(8)}
         return fields
 
     def _calendar(self) -> Fields:
@@ -153,21 +153,24 @@ class HostilePlant:
         if self._is_dated and draws.random() < 0.8:
             calendar: Fields = {"week": self._week()}
         else:
-            start = self.some(0, 40)
-            shifts = [(start, self.some(20, 35, start)), (self.some(40, 40, start), self.some(41, 45, start))]
-            shifts.append((self.some(47, 47, start), round(self.some(47, 47, start) + 0.001, 3)))
+            start = self.scaled_time(0, 40)
+            shifts = [
+                (start, self.scaled_time(20, 35, start)),
+                (self.scaled_time(40, 40, start), self.scaled_time(41, 45, start)),
+            ]
+            shifts.append((self.scaled_time(47, 47, start), round(self.scaled_time(47, 47, start) + 0.001, 3)))
             listed = [{"start": since, "end": until} for since, until in shifts[: draws.randint(1, 3)]]
-            calendar = {"period": self.some(50, 50), "shifts": listed}
-        if "closed and extra" not in self._on:
+            calendar = {"period": self.scaled_time(50, 50), "shifts": listed}
+        if "closed and extra" not in self._features:
             return calendar
         closed, extra = ([self._dated_stretch(most) for _ in range(draws.randint(1, 2))] for most in (30, 90))
         if self._is_dated and draws.random() < 0.3:
-            draws.choice([closed, extra]).append(self._local(self.some(0, 60)).date().isoformat())
+            draws.choice([closed, extra]).append(self._local(self.scaled_time(0, 60)).date().isoformat())
         return draws.choice([calendar, calendar, calendar, {}]) | {"closed": closed, "extra": extra}
 
     def _dated_stretch(self, most: int) -> Any:
-        since = self.some(-5, 120)
-        return dict(zip(("from", "to"), self.stretch(since, self.some(1, most, since)), strict=True))
+        since = self.scaled_time(-5, 120)
+        return dict(zip(("from", "to"), self.stretch(since, self.scaled_time(1, most, since)), strict=True))
 
     def _week(self) -> list[Fields]:
         """Shifts around the plant's start, so that its clock change and midnight fall in and between them."""

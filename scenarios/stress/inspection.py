@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from scenarios.stress.checking.orders import KnownOrder
-from scenarios.stress.scenario import Scenario, Scrap, stream
+from scenarios.stress.scenario import Scenario, Scrap, random_stream
 from scheduler.model.jobs import order_and_operation, order_of
 from scheduler.model.schedule import BatchItem
 from twin.events.reports import BatchCompleted, BatchStarted
@@ -18,7 +18,7 @@ class Inspector:
         self._scenario, self._orders = scenario, orders
         self._scrap: dict[str, Scrap] = {}
         self._inspected: Counter[str] = Counter()
-        self._lags = stream(scenario.settings.seed, "report lag")
+        self._lags = random_stream(scenario.settings.seed, "report lag")
         self._unsent: list[tuple[int, Inspection]] = []
         self._stops = self._reports = 0
 

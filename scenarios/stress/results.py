@@ -25,28 +25,28 @@ class CampaignResults:
     campaign: Campaign
     outcomes: dict[RunKey, RunResult] = field(default_factory=dict)
 
-    def planned_cells(self) -> list[RunKey]:
+    def planned_keys(self) -> list[RunKey]:
         campaign = self.campaign
         policies = [*campaign.policies, BOUND]
         return [RunKey(p, seed, policy) for p in campaign.points for seed in campaign.seed_range for policy in policies]
 
-    def bound(self, cell: RunKey) -> float | None:
-        outcome = self.outcomes.get(cell._replace(policy=BOUND))
+    def bound(self, key: RunKey) -> float | None:
+        outcome = self.outcomes.get(key._replace(policy=BOUND))
         return outcome.figures.get("bound") if outcome else None
 
-    def faults(self, cell: RunKey) -> list[str]:
-        outcome, bound = self.outcomes[cell], self.bound(cell)
+    def faults(self, key: RunKey) -> list[str]:
+        outcome, bound = self.outcomes[key], self.bound(key)
         makespan = outcome.figures.get("makespan")
         return outcome.faults + ([] if makespan is None or bound is None else bound_violations(makespan, bound))
 
-    def value(self, cell: RunKey, metric: str) -> float | None:
+    def value(self, key: RunKey, metric: str) -> float | None:
         """None for a run that went wrong, whose figures mean nothing."""
-        if cell not in self.outcomes or self.faults(cell):
+        if key not in self.outcomes or self.faults(key):
             return None
-        figures = self.outcomes[cell].figures
+        figures = self.outcomes[key].figures
         if metric != "above_bound":
             return figures.get(metric)
-        return 100 * (figures["makespan"] / bound - 1) if (bound := self.bound(cell)) else None
+        return 100 * (figures["makespan"] / bound - 1) if (bound := self.bound(key)) else None
 
     def mean(self, policy: str, metric: str, points: Sequence[Point]) -> Estimate | None:
         by_seed = ([self.value(RunKey(p, seed, policy), metric) for p in points] for seed in self.campaign.seed_range)

@@ -19,7 +19,7 @@ BOUND = "hindsight"
 """Stands where a policy's name would, for the task that proves the bound."""
 
 _HOSTILE_BOUND_WORK = 0.005
-_MOST_VIOLATIONS_KEPT = 20
+_MAX_VIOLATIONS_KEPT = 20
 _SETTLING_SHARE = 0.25
 
 
@@ -56,7 +56,7 @@ def perform(task: StressTask) -> RunResult:
         scenario = task.scenario()
         if task.loaded and task.policy == BOUND:
             return RunResult(figures={"bound": hindsight_bound(scenario, task.loaded.design.solver.bound_work)})
-        return _judged(task, scenario)
+        return _checked_result(task, scenario)
     except Exception as error:
         return RunResult(error=f"{type(error).__name__}: {error}", drawn=scenario is not None)
 
@@ -65,9 +65,9 @@ def bound_violations(makespan: float, bound: float) -> list[str]:
     return [f"hindsight bound: the makespan {makespan:.12g} is below the bound {bound:.12g}"] * (makespan < bound)
 
 
-def _judged(task: StressTask, scenario: Scenario) -> RunResult:
+def _checked_result(task: StressTask, scenario: Scenario) -> RunResult:
     checked, figures = run_checked(scenario, task.policy), {}
-    violations = checked.violations[:_MOST_VIOLATIONS_KEPT]
+    violations = checked.violations[:_MAX_VIOLATIONS_KEPT]
     if (run := checked.run) and task.loaded:
         figures = _figures(run) | _backlog_growth(run, to_ticks(task.loaded.design.arrivals_end))
     elif run:

@@ -36,17 +36,17 @@ def brackets(results: CampaignResults) -> list[Bracket]:
 
 def next_probes(results: CampaignResults) -> list[RunKey]:
     """One more rate for each policy, on every seed."""
-    campaign, cells = results.campaign, []
+    campaign, keys = results.campaign, []
     for bracket in brackets(results):
         if (rate := bracket.next_rate) is not None:
             levels = dict(bracket.others) | {RATE: rate}
             point = tuple((factor, levels[factor]) for factor in campaign.sweep)
-            cells += [RunKey(point, seed, bracket.policy) for seed in campaign.seed_range]
-    return [cell for cell in cells if cell not in results.outcomes]
+            keys += [RunKey(point, seed, bracket.policy) for seed in campaign.seed_range]
+    return [key for key in keys if key not in results.outcomes]
 
 
 def _bracket(results: CampaignResults, policy: str, others: Point) -> Bracket:
-    tried = {cell.point for cell in results.outcomes if cell.policy == policy and _without_rate(cell.point) == others}
+    tried = {key.point for key in results.outcomes if key.policy == policy and _without_rate(key.point) == others}
     means = {float(dict(point)[RATE]): results.mean(policy, "backlog_growth", [point]) for point in tried}
     growth = {rate: mean.mean for rate in sorted(means) if (mean := means[rate])}
     limit = results.campaign.saturation.growth

@@ -11,11 +11,11 @@ from scheduler.model.orders import Order, OrderKind
 from scheduler.model.plant import Plant
 from twin import Event, Noise, Settings
 
-MOST_REWORKS = 20
-_MOST_PIECES_DRAWN_SINGLY = 1000
+MAX_REWORKS = 20
+_MAX_PIECES_DRAWN_SINGLY = 1000
 
 
-def stream(seed: int, *purpose: object) -> random.Random:
+def random_stream(seed: int, *purpose: object) -> random.Random:
     """Draws that depend only on the seed and on what they are for."""
     return random.Random(repr((seed, *purpose)))
 
@@ -58,8 +58,8 @@ class Scenario:
         rounds = [order.quantity]
         if not (chance := self.rework.get(order.kind)):
             return Scrap(tuple(rounds), 0)
-        draws = stream(self.settings.seed, "rework", job)
-        while len(rounds) <= MOST_REWORKS and (failed := _binomial(draws, rounds[-1], chance)):
+        draws = random_stream(self.settings.seed, "rework", job)
+        while len(rounds) <= MAX_REWORKS and (failed := _binomial(draws, rounds[-1], chance)):
             rounds.append(failed)
         return Scrap(tuple(rounds), draws.random())
 
@@ -68,7 +68,7 @@ class Scenario:
 
 
 def _binomial(draws: random.Random, pieces: int, chance: float) -> int:
-    if pieces <= _MOST_PIECES_DRAWN_SINGLY:
+    if pieces <= _MAX_PIECES_DRAWN_SINGLY:
         return sum(draws.random() < chance for _ in range(pieces))
     mean = pieces * chance
     return min(pieces, max(0, round(draws.normalvariate(mean, math.sqrt(mean * (1 - chance))))))

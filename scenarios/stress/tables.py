@@ -8,7 +8,7 @@ from scenarios.stress.intervals import Estimate
 from scenarios.stress.results import CampaignResults, label
 from scenarios.stress.runs import BOUND
 from scenarios.stress.saturation import brackets
-from scenarios.stress.thresholds import Judgement
+from scenarios.stress.thresholds import ThresholdResult
 from scenarios.table import Cell, ResultColumn, ResultTable
 
 METRICS: tuple[str, ...] = get_args(Metric)
@@ -28,15 +28,15 @@ def runs_table(results: CampaignResults) -> ResultTable:
     campaign = results.campaign
     rows: list[list[Cell]] = [
         [
-            *(level if isinstance(level, int | float) else str(level) for _, level in cell.point),
-            cell.seed,
-            cell.policy,
-            results.bound(cell),
-            *(results.value(cell, metric) for metric in METRICS),
-            "; ".join(results.faults(cell)),
+            *(level if isinstance(level, int | float) else str(level) for _, level in key.point),
+            key.seed,
+            key.policy,
+            results.bound(key),
+            *(results.value(key, metric) for metric in METRICS),
+            "; ".join(results.faults(key)),
         ]
-        for cell in results.outcomes
-        if cell.policy != BOUND
+        for key in results.outcomes
+        if key.policy != BOUND
     ]
     names = [*campaign.sweep, "seed", "policy", "bound", *METRICS, "faults"]
     return ResultTable("runs", "Every run", [ResultColumn(name) for name in names], rows)
@@ -92,10 +92,10 @@ def saturation_table(results: CampaignResults) -> ResultTable:
     return ResultTable("saturation", "Where each policy stops keeping up, in orders an hour", columns, rows, [note])
 
 
-def thresholds_table(judgements: Sequence[Judgement]) -> ResultTable:
+def thresholds_table(threshold_results: Sequence[ThresholdResult]) -> ResultTable:
     rows: list[list[Cell]] = [
         [j.subject, j.threshold.at_least, j.threshold.at_most, j.measured, "met" if j.met else "MISSED"]
-        for j in judgements
+        for j in threshold_results
     ]
     columns = [
         ResultColumn("threshold"),

@@ -8,23 +8,23 @@ from scenarios.stress.results import CampaignResults, label
 from scenarios.stress.saturation import brackets
 
 
-class Judgement(NamedTuple):
+class ThresholdResult(NamedTuple):
     subject: str
     threshold: Threshold
     measured: float | None
     met: bool
 
 
-def judge(results: CampaignResults) -> list[Judgement]:
-    judgements = []
+def check_thresholds(results: CampaignResults) -> list[ThresholdResult]:
+    threshold_results = []
     for threshold in results.campaign.thresholds:
         measure = _saturation if threshold.metric == "saturation_rate" else _figure
         measured, low, high = measure(results, threshold)
         met = (threshold.at_most is None or high <= threshold.at_most) and (
             threshold.at_least is None or low >= threshold.at_least
         )
-        judgements.append(Judgement(_subject(threshold), threshold, measured, met))
-    return judgements
+        threshold_results.append(ThresholdResult(_subject(threshold), threshold, measured, met))
+    return threshold_results
 
 
 def _figure(results: CampaignResults, threshold: Threshold) -> tuple[float | None, float, float]:

@@ -32,7 +32,7 @@ def test_one_seed_gives_one_plant():
 
 
 @pytest.mark.parametrize(
-    "knobs",
+    "options",
     [
         {"eligibility": 0},
         {"area_scale": 0.1},
@@ -40,11 +40,11 @@ def test_one_seed_gives_one_plant():
         {"heights": True, "steps": 3, "max_quantity": 9, "shifts": True},
     ],
 )
-def test_every_order_can_be_made(knobs):
-    assert Problem.from_plant(generate(200, 2, 4, **knobs)).held == {}
+def test_every_order_can_be_made(options):
+    assert Problem.from_plant(generate(200, 2, 4, **options)).held == {}
 
 
-def test_a_knob_changes_nothing_else():
+def test_an_option_changes_nothing_else():
     plain, halved = generate(30, 3, 3), generate(30, 3, 3, change_scale=0.5)
     assert halved.orders == plain.orders
     assert halved.machines[0].configurations[0].mount_time == plain.machines[0].configurations[0].mount_time / 2
@@ -73,7 +73,7 @@ def test_the_papers_sizes_are_in_its_order():
 
 
 @pytest.mark.parametrize(
-    ("name", "knobs", "message"),
+    ("name", "options", "message"),
     [
         ("50-5", {}, "ORDERS-CONFIGURATIONS-MACHINES"),
         ("50-0-5", {}, "configurations: must be from 1"),
@@ -86,9 +86,9 @@ def test_the_papers_sizes_are_in_its_order():
         ("5-5-5", {"eligibility": float("nan")}, "eligibility: must be from 0 to 1"),
     ],
 )
-def test_bad_requests_are_refused_by_name(name, knobs, message):
+def test_bad_requests_are_refused_by_name(name, options, message):
     with pytest.raises(InputError, match=message):
-        generate_named(name, **knobs)
+        generate_named(name, **options)
 
 
 def test_routings_quantities_dates_and_shifts_leave_the_other_draws_alone():

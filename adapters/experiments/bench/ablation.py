@@ -58,7 +58,9 @@ class AblationRun(Record):
 
 def ablation_instances(seeds: Sequence[int]) -> list[Instance]:
     groups = ABLATION_GROUPS.items()
-    return [Instance(name, generate(*size, seed, **knobs), seed) for name, (size, knobs) in groups for seed in seeds]
+    return [
+        Instance(name, generate(*size, seed, **options), seed) for name, (size, options) in groups for seed in seeds
+    ]
 
 
 def ablate(instance: Instance, budget: Budget) -> Iterator[AblatedSolve]:

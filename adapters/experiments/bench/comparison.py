@@ -5,19 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from adapters.experiments.bench.runs import BASELINE, TOLERANCE, Contender, Instance, Moment, Run
+from adapters.experiments.bench.runs import BASELINE, TOLERANCE, BenchRun, Contender, HistoryPoint, Instance
 from scenarios.table import mean_of_known, percent
 
 
 @dataclass(frozen=True)
-class Comparison:
+class MethodComparison:
     instances: Sequence[Instance]
     contenders: Sequence[Contender]
-    runs: Mapping[tuple[Instance, Contender], Run]
+    runs: Mapping[tuple[Instance, Contender], BenchRun]
     baseline_limit: float | None = None
     """The baseline's own limit, if it has one. It then stands in the table of every other limit."""
 
-    def by_limit(self) -> dict[float, "Comparison"]:
+    def by_limit(self) -> dict[float, "MethodComparison"]:
         """One comparison for each of the paper's tables."""
         apart = [c for c in self.contenders if self.baseline_limit is not None and c.method == BASELINE]
         others = [c for c in self.contenders if c not in apart]
@@ -95,7 +95,7 @@ class Comparison:
         for instance in self.instances:
             if (run := self.runs[instance, contender]).makespan is None:
                 continue
-            at = next((at for at in reversed(run.history) if at.seconds <= seconds), Moment(0, None, 0))
+            at = next((at for at in reversed(run.history) if at.seconds <= seconds), HistoryPoint(0, None, 0))
             if at.makespan is None:
                 return None
             proven.append(percent(at.makespan - at.lower_bound, at.makespan))

@@ -8,13 +8,13 @@ from scheduler.model.jobs import Job
 from scheduler.model.problem import MachineStart, Problem
 from scheduler.timing.timetable import Timetable
 
-Kind = Literal["arrival", "breakdown"]
+DisruptionKind = Literal["arrival", "breakdown"]
 
 LATEST_SHARE = 0.1
 """Events fall in this first share of the plan, so that most of its orders still wait."""
 
 
-def disrupt(problem: Problem, timetable: Timetable, kind: Kind, newcomer: Job, rng: random.Random) -> Problem:
+def disrupt(problem: Problem, timetable: Timetable, kind: DisruptionKind, newcomer: Job, rng: random.Random) -> Problem:
     """Started work is frozen, but for that of a broken machine, whose running batch starts again elsewhere."""
     now = int(rng.uniform(0, LATEST_SHARE) * timetable.makespan)
     broken = rng.randrange(len(problem.machines)) if kind == "breakdown" else None

@@ -1,7 +1,5 @@
 """Each solve in a fresh process, so that its peak memory is its own and its crash loses nothing else."""
 
-import multiprocessing
-import signal
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -12,7 +10,8 @@ from typing import Any
 
 import psutil
 
-from adapters.experiments.bench.runs import Contender, Instance, Run, failed_run, measure
+from adapters.child_process import start_child
+from adapters.experiments.bench.runs import BenchRun, Contender, Instance, failed_run, measure
 
 SAMPLE_SECONDS = 0.1
 _MIB = 2**20
@@ -20,60 +19,49 @@ _MIB = 2**20
 
 def run_isolated(
     pairs: Iterable[tuple[Instance, Contender]], jobs: int = 1
-) -> Iterator[tuple[Instance, Contender, Run]]:
+) -> Iterator[tuple[Instance, Contender, BenchRun]]:
     """Yield each run as it ends, with at most `jobs` going at once."""
-    waiting, running = deque(pairs), list[_Child]()
+    waiting, running = deque(pairs), list[_RunningSolve]()
     try:
         while waiting or running:
             while waiting and len(running) < jobs:
-                running.append(_Child(*waiting.popleft()))
-            ready = wait([child.pipe for child in running], SAMPLE_SECONDS)
-            for child in list(running):
-                child.sample_memory()
-                if child.pipe in ready:
-                    run = child.collect()
-                    running.remove(child)
-                    yield child.instance, child.contender, run
+                running.append(_RunningSolve(*waiting.popleft()))
+            ready = wait([solve.child.pipe for solve in running], SAMPLE_SECONDS)
+            for solve in list(running):
+                solve.sample_memory()
+                if solve.child.pipe in ready:
+                    run = solve.collect()
+                    running.remove(solve)
+                    yield solve.instance, solve.contender, run
     finally:
-        for child in running:
-            child.end()
+        for solve in running:
+            solve.child.end()
 
 
-class _Child:
+class _RunningSolve:
     def __init__(self, instance: Instance, contender: Contender) -> None:
-        context = multiprocessing.get_context("spawn")
         self.instance, self.contender, self.peak_bytes = instance, contender, 0
-        self.pipe, far_end = context.Pipe(duplex=False)
-        self.process = context.Process(target=_measure_and_send, args=(instance, contender, far_end), daemon=True)
-        self.process.start()
-        far_end.close()
+        self.child = start_child("hmrs-bench", _measure_and_send, instance, contender)
 
     def sample_memory(self) -> None:
         """An engine may run in a process of its own, which counts too."""
         with suppress(psutil.Error):
-            solver = psutil.Process(self.process.pid)
+            solver = psutil.Process(self.child.process.pid)
             family = [solver, *solver.children(recursive=True)]
             self.peak_bytes = max(self.peak_bytes, sum(member.memory_info().rss for member in family))
 
-    def collect(self) -> Run:
+    def collect(self) -> BenchRun:
         try:
-            run, own_peak = self.pipe.recv()
+            run, own_peak = self.child.pipe.recv()
         except (EOFError, OSError):
-            self.process.join()
-            note = f"its process ended with code {self.process.exitcode}"
+            self.child.process.join()
+            note = f"its process ended with code {self.child.process.exitcode}"
             run, own_peak = failed_run(self.instance, self.contender, note), 0
-        self.end()
+        self.child.end()
         return run.model_copy(update={"peak_mib": round(max(own_peak, self.peak_bytes) / _MIB, 1)})
 
-    def end(self) -> None:
-        self.process.kill()
-        self.process.join()
-        self.pipe.close()
 
-
-def _measure_and_send(instance: Instance, contender: Contender, pipe: Any) -> None:
-    # Ctrl-C is the parent's to handle: a solve cut short must not pass for a result.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _measure_and_send(pipe: Any, instance: Instance, contender: Contender) -> None:
     try:
         run = measure(instance, contender)
     except Exception as error:

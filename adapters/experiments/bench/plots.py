@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from adapters.experiments.bench.comparison import Comparison
+from adapters.experiments.bench.comparison import MethodComparison
 from adapters.experiments.bench.runs import JOB_SHOP, Contender
 from adapters.plots.canvas import COLOURS, canvas
 from scheduler.solving import METHODS
@@ -18,14 +18,18 @@ _EARLIEST_SECONDS = 0.01
 _SMALLEST_GAP = 0.01
 
 
-def draw_comparison(comparison: Comparison, folder: Path) -> None:
-    _draw_means(comparison, Comparison.mean_gap, "Gap", 64, folder / "fig5-gap.png")
-    _draw_means(comparison, Comparison.mean_rpd, "RPD", 65, folder / "fig6-rpd.png")
+def draw_comparison(comparison: MethodComparison, folder: Path) -> None:
+    _draw_means(comparison, MethodComparison.mean_gap, "Gap", 64, folder / "fig5-gap.png")
+    _draw_means(comparison, MethodComparison.mean_rpd, "RPD", 65, folder / "fig6-rpd.png")
     _draw_gap_against_time(comparison, folder / "gap-against-time.png")
 
 
 def _draw_means(
-    comparison: Comparison, mean: Callable[[Comparison, Contender], float | None], name: str, equation: int, path: Path
+    comparison: MethodComparison,
+    mean: Callable[[MethodComparison, Contender], float | None],
+    name: str,
+    equation: int,
+    path: Path,
 ) -> None:
     parts, count = comparison.by_limit(), len(comparison.instances)
     with canvas(path, f"Average {name} (equation {equation})", 8, 4.4) as figure:
@@ -51,7 +55,7 @@ def _label(value: float | None, solved: int, count: int) -> str:
     return f"{value:.2f}" + (f"\n({solved} of {count})" if solved < count else "")
 
 
-def _draw_gap_against_time(comparison: Comparison, path: Path) -> None:
+def _draw_gap_against_time(comparison: MethodComparison, path: Path) -> None:
     longest = {c.method: c for c in sorted(comparison.contenders, key=lambda c: c.time_limit)}
     count = len(comparison.instances)
     with canvas(path, f"Mean gap against time, {count} instance{'s' * (count != 1)}", 10, 4.4) as figure:

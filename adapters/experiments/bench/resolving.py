@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from adapters.experiments.bench.disruptions import Kind, disrupt
+from adapters.experiments.bench.disruptions import DisruptionKind, disrupt
 from adapters.experiments.bench.runs import Instance
 from scenarios.table import percent
 from scheduler.budget import Budget
@@ -20,6 +20,7 @@ from scheduler.result import Request, Result
 from scheduler.solving import solve_request
 from scheduler.timing.timetable import lay_out
 from scheduler.units import from_ticks
+from twin.rescheduling.validation import checked
 
 REPAIRS = 200
 NEAR = 0.005
@@ -39,7 +40,7 @@ class ResolveSettings:
 
 class Resolve(Record):
     event: int
-    kind: Kind
+    kind: DisruptionKind
     start: str
     makespan: float
     lower_bound: float
@@ -94,37 +95,21 @@ class ResolveSuite:
             for start, result in zip(STARTS, (cold, *warm), strict=True):
                 yield _against_cold(number + 1, kind, start, result, cold)
 
-    def _event(self, number: int) -> tuple[Kind, Problem]:
-        kind: Kind = "breakdown" if number % 2 else "arrival"
+    def _event(self, number: int) -> tuple[DisruptionKind, Problem]:
+        kind: DisruptionKind = "breakdown" if number % 2 else "arrival"
         newcomer = replace(self.rng.choice(self.problem.jobs), id=f"arrival {self.rng.getrandbits(64):x}")
         return kind, disrupt(self.problem, self.first.timetable, kind, newcomer, self.rng)
 
     def _solve(self, problem: Problem, seconds: float, plan: Plan | None = None, memory: object = None) -> Result:
         budget = Budget(seconds=seconds, threads=self.settings.threads)
         result = solve_request(Request(problem, budget, self.seed, plan, memory))
-        _require_valid(problem, result)
+        # A plan in mid-shift is not a schedule of the plant file, so `check_schedule` cannot be used on it.
+        if isinstance(fault := checked(problem, result.plan), str):
+            raise NoScheduleError(f"a re-solve gave a plan that is not valid: {fault}")
         return result
 
 
-def _require_valid(problem: Problem, result: Result) -> None:
-    """A plan in mid-shift is no schedule of the plant file, so the schedule checker cannot judge it."""
-    shop = problem.shop
-    batches = [
-        (shop.slot(machine, configuration), [problem.job_index[order] for order in orders])
-        for machine, lane in enumerate(result.plan)
-        for configuration, orders in lane
-    ]
-    fits = all(
-        problem.times[jobs, slot].min() >= 0
-        and problem.areas[jobs].sum() <= shop.capacity[shop.machine_of[slot]]
-        and (len(jobs) == 1 or not shop.single_order[slot])
-        for slot, jobs in batches
-    )
-    if not fits or sorted(job for _, jobs in batches for job in jobs) != list(range(len(problem.jobs))):
-        raise NoScheduleError("a re-solve gave a plan that is not valid")
-
-
-def _against_cold(event: int, kind: Kind, start: str, result: Result, cold: Result) -> Resolve:
+def _against_cold(event: int, kind: DisruptionKind, start: str, result: Result, cold: Result) -> Resolve:
     makespan, target = result.timetable.makespan, cold.timetable.makespan
     return Resolve(
         event=event,

@@ -5,10 +5,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-from pydantic_core import to_json
-
+from adapters.experiments.plant_keys import plant_key_text
 from scheduler.budget import Budget
 from scheduler.checking.checker import check_schedule
 from scheduler.errors import EngineError, InputError, NoScheduleError
@@ -24,10 +23,6 @@ from twin.events.definite_dates import plant_with_definite_dates
 DEFAULT_METHOD, BASELINE, JOB_SHOP = "lbbd", "lbbd-paper", "pyjobshop"
 TOLERANCE = 0.0005
 """Half of the finest time that a plant can state."""
-_NULLS_IN_A_DIGEST = {
-    *("description", "start", "calendar", "area", "height", "initial_configuration", "mount_time", "service_life"),
-    *("head_changer", "travel", "release", "pick", "calibrate", "product", "processing_times", "due"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +38,7 @@ class Instance:
     @cached_property
     def digest(self) -> str:
         """Of the plant as release 1.0 spelled it, with any later field that is set, so that stored runs are found."""
-        document = plant_with_definite_dates(self.plant).model_dump(mode="json")
-        return hashlib.sha256(to_json(_without_later_nulls(document))).hexdigest()
-
-
-def _without_later_nulls(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_without_later_nulls(entry) for entry in value]
-    if not isinstance(value, dict):
-        return value
-    return {
-        name: field if name == "processing_times" else _without_later_nulls(field)
-        for name, field in value.items()
-        if field is not None or name in _NULLS_IN_A_DIGEST
-    }
+        return hashlib.sha256(plant_key_text(plant_with_definite_dates(self.plant)).encode()).hexdigest()
 
 
 class Contender(NamedTuple):
@@ -69,13 +51,13 @@ class Contender(NamedTuple):
         return f"{self.method} {self.time_limit:g} s"
 
 
-class Moment(NamedTuple):
+class HistoryPoint(NamedTuple):
     seconds: float
     makespan: float | None
     lower_bound: float
 
 
-class Run(Record):
+class BenchRun(Record):
     format: Literal["hmrs-bench-run/1"] = "hmrs-bench-run/1"
     instance: str
     seed: int
@@ -90,7 +72,7 @@ class Run(Record):
     tardiness_bound: float | None = None
     seconds: float | None = None
     peak_mib: float | None = None
-    history: list[Moment] = []
+    history: list[HistoryPoint] = []
     counters: dict[str, int] = {}
     note: str = ""
 
@@ -105,9 +87,11 @@ def run_key(instance: Instance, contender: Contender) -> str:
     return f"{contender.method}-{contender.time_limit:g}s-{digest[:16]}"
 
 
-def failed_run(instance: Instance, contender: Contender, note: str) -> Run:
+def failed_run(instance: Instance, contender: Contender, note: str) -> BenchRun:
     method, limit = contender.method, contender.time_limit
-    return Run(instance=instance.name, seed=instance.seed, method=method, time_limit=limit, status="failed", note=note)
+    return BenchRun(
+        instance=instance.name, seed=instance.seed, method=method, time_limit=limit, status="failed", note=note
+    )
 
 
 def load_contender(method: str) -> Callable[[Request], Result]:
@@ -122,7 +106,7 @@ def load_contender(method: str) -> Callable[[Request], Result]:
     return run
 
 
-def measure(instance: Instance, contender: Contender) -> Run:
+def measure(instance: Instance, contender: Contender) -> BenchRun:
     """Solve and check. Loading the method and its kernels is not on the clock."""
     problem, solve = Problem.from_plant(instance.plant), load_contender(contender.method)
     if contender.method == DEFAULT_METHOD:
@@ -141,10 +125,10 @@ def measure(instance: Instance, contender: Contender) -> Run:
     if faults := check_schedule(instance.plant, schedule):
         return run.model_copy(update={"status": "invalid", "note": "; ".join(faults[:5])})
     history = [
-        Moment(p.seconds, None if p.makespan is None else from_ticks(p.makespan), from_ticks(p.lower_bound))
+        HistoryPoint(p.seconds, None if p.makespan is None else from_ticks(p.makespan), from_ticks(p.lower_bound))
         for p in result.history
     ]
     dated = {"weighted_tardiness", "tardiness_bound"} if "due dates" in problem.timing_features else set()
     measured = schedule.model_dump(include={"status", "engine", "makespan", "lower_bound", *dated})
-    history.append(Moment(seconds, measured["makespan"], measured["lower_bound"]))
+    history.append(HistoryPoint(seconds, measured["makespan"], measured["lower_bound"]))
     return run.model_copy(update=measured | {"seconds": seconds, "history": history, "counters": result.counters})

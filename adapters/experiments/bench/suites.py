@@ -9,12 +9,20 @@ import structlog
 
 from adapters.experiments.bench.ablation import SOLVES_PER_INSTANCE, AblationRun, ablate
 from adapters.experiments.bench.ablation_tables import ablation_faults, ablation_tables
-from adapters.experiments.bench.comparison import Comparison
+from adapters.experiments.bench.comparison import MethodComparison
 from adapters.experiments.bench.isolation import run_isolated
 from adapters.experiments.bench.plots import draw_comparison
 from adapters.experiments.bench.resolve_tables import resolve_tables
 from adapters.experiments.bench.resolving import STARTS, ResolveRun, ResolveSettings, ResolveSuite
-from adapters.experiments.bench.runs import DEFAULT_METHOD, JOB_SHOP, Contender, Instance, Run, load_contender, run_key
+from adapters.experiments.bench.runs import (
+    DEFAULT_METHOD,
+    JOB_SHOP,
+    BenchRun,
+    Contender,
+    Instance,
+    load_contender,
+    run_key,
+)
 from adapters.experiments.bench.tables import all_tables
 from adapters.experiments.tables import publish
 from adapters.files.documents import read_json
@@ -52,7 +60,7 @@ def compare_methods(
     for (_, contender), path in paths.items():
         if contender.method in redo:
             path.unlink(missing_ok=True)
-    kept = {pair: validated(Run, read_json(path), str(path)) for pair, path in paths.items() if path.exists()}
+    kept = {pair: validated(BenchRun, read_json(path), str(path)) for pair, path in paths.items() if path.exists()}
     runs = {pair: run for pair, run in kept.items() if run.status != "failed"}
     missing = [pair for pair in paths if pair not in runs]
     total, done = sum(contender.time_limit for _, contender in missing), 0.0
@@ -64,7 +72,7 @@ def compare_methods(
             write_json(paths[instance, contender], run.model_dump(mode="json"))
             runs[instance, contender], done = run, done + contender.time_limit
             report(done, f"{instance.name}, {contender}: {run.status}")
-    comparison = Comparison(instances, contenders, runs, baseline_limit)
+    comparison = MethodComparison(instances, contenders, runs, baseline_limit)
     publish(all_tables(comparison), folder)
     draw_comparison(comparison, folder)
     return comparison.faults()

@@ -3,19 +3,19 @@
 import math
 from statistics import median
 
-from adapters.experiments.bench.comparison import Comparison
+from adapters.experiments.bench.comparison import MethodComparison
 from adapters.experiments.bench.runs import DEFAULT_METHOD, Contender, Instance
 from scenarios.table import Cell, ResultColumn, ResultTable, mean_of_known
 
 _INSTANCE = [ResultColumn("Instance"), ResultColumn("Seed", 0)]
 
 
-def all_tables(comparison: Comparison) -> list[ResultTable]:
+def all_tables(comparison: MethodComparison) -> list[ResultTable]:
     papers = [paper_table(part, limit) for limit, part in comparison.by_limit().items()]
     return [_without_empty_columns(runs_table(comparison)), *papers, _without_empty_columns(summary_table(comparison))]
 
 
-def runs_table(comparison: Comparison) -> ResultTable:
+def runs_table(comparison: MethodComparison) -> ResultTable:
     columns = [
         *_INSTANCE,
         ResultColumn("Method"),
@@ -57,7 +57,7 @@ def runs_table(comparison: Comparison) -> ResultTable:
     return ResultTable("runs", "Runs", columns, rows, list(dict.fromkeys(notes)))
 
 
-def paper_table(comparison: Comparison, limit: float) -> ResultTable:
+def paper_table(comparison: MethodComparison, limit: float) -> ResultTable:
     """The layout of the paper's Tables 2 and 3."""
     columns = [ResultColumn("No.", 0), *_INSTANCE, ResultColumn("Best_LB", 2), ResultColumn("Best_Obj", 2)]
     average: list[Cell] = [None, "Average", None, None, None]
@@ -77,7 +77,7 @@ def paper_table(comparison: Comparison, limit: float) -> ResultTable:
     return ResultTable(f"table-{limit:g}s", title, columns, [*rows, average], notes)
 
 
-def summary_table(comparison: Comparison) -> ResultTable:
+def summary_table(comparison: MethodComparison) -> ResultTable:
     columns = [
         ResultColumn("Method"),
         ResultColumn("Solved"),
@@ -96,7 +96,7 @@ def summary_table(comparison: Comparison) -> ResultTable:
     return ResultTable("summary", "Summary", columns, [_summary_row(comparison, c) for c in comparison.contenders])
 
 
-def _summary_row(comparison: Comparison, contender: Contender) -> list[Cell]:
+def _summary_row(comparison: MethodComparison, contender: Contender) -> list[Cell]:
     instances = comparison.instances
     runs = [comparison.runs[instance, contender] for instance in instances]
     gaps = [comparison.proven_gap(instance, contender) for instance in instances]
@@ -121,7 +121,7 @@ def _summary_row(comparison: Comparison, contender: Contender) -> list[Cell]:
     ]
 
 
-def _seconds_to_match(comparison: Comparison, instance: Instance, contender: Contender) -> float | None:
+def _seconds_to_match(comparison: MethodComparison, instance: Instance, contender: Contender) -> float | None:
     """Infinite if the default method never got there, and None where there is nothing to match."""
     target = comparison.makespan_to_match(instance)
     if target is None or contender.method != DEFAULT_METHOD:

@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import typer
 
-from adapters.experiments.bench.disruptions import Kind, disrupt
+from adapters.experiments.bench.disruptions import DisruptionKind, disrupt
 from scenarios.generator import generate_named
 from scheduler.budget import Budget, Meter
 from scheduler.lbbd.subproblems.machines import Solved, Subproblems
@@ -17,7 +17,7 @@ from scheduler.model.problem import Problem
 from scheduler.result import Request, Result
 from scheduler.solving import solve_request
 
-KINDS: tuple[Kind, Kind] = ("arrival", "breakdown")
+KINDS: tuple[DisruptionKind, DisruptionKind] = ("arrival", "breakdown")
 
 
 def configurations_alone(plan: Plan) -> Plan:

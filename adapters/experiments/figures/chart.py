@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from adapters.experiments.rigs.browser import launch_chromium, open_page
+from adapters.experiments.harness.browser import launch_chromium, open_page
 from adapters.reports.gantt import gantt_data
 from adapters.reports.markup import page
 from adapters.reports.parts import chart

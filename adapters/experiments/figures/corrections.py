@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from adapters.experiments.rigs.commands import Command, ServeCommand
-from adapters.experiments.rigs.host import RigError
-from adapters.experiments.rigs.mosquitto import MosquittoProcess
+from adapters.experiments.harness.commands import Command, ServeCommand
+from adapters.experiments.harness.host import HarnessError
+from adapters.experiments.harness.mosquitto import MosquittoProcess
 
 PACKET_LIMIT = 131_072
 MACHINES, PRODUCTS = 20, 200
@@ -67,7 +67,7 @@ def _time(label: str, *arguments: object) -> None:
         assert command.process.stdout
         printed = command.process.stdout.readlines()
         if command.wait():
-            raise RigError(f"{label}: {''.join(command.lines[-5:])}")
+            raise HarnessError(f"{label}: {''.join(command.lines[-5:])}")
     typer.echo(f"{label:<36}{time.perf_counter() - began:>7.1f} s   {printed[-1].strip()}")
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from adapters.experiments.figures.interval_text import with_interval
+from adapters.experiments.figures.printing import with_interval
 from adapters.logs import configure_logging
 from adapters.service.metrics import Metrics
 from adapters.service.resolver import Resolver
@@ -21,7 +21,7 @@ DUE_SPREAD = 1.0
 _TURN_SECONDS = 0.05
 
 
-class Run(NamedTuple):
+class IdleSearchRun(NamedTuple):
     without: float
     """The weighted tardiness after the first solve, which stands if nothing more is searched."""
     with_search: float
@@ -29,7 +29,7 @@ class Run(NamedTuple):
     orders_moved: int
 
 
-def run(solver: SolverProcess, size: Size, seed: int, solve_seconds: float, seconds: float) -> Run:
+def run(solver: SolverProcess, size: Size, seed: int, solve_seconds: float, seconds: float) -> IdleSearchRun:
     twin = Twin(generate(*size, seed, due_spread=DUE_SPREAD), Settings(seed=seed))
     resolver = Resolver(solver, solve_seconds, Metrics(), idle_search=True)
     twin.repair()
@@ -51,7 +51,7 @@ def run(solver: SolverProcess, size: Size, seed: int, solve_seconds: float, seco
             resolver.supervise(twin)
             resolver.conclude(twin)
     later = [revision for revision in twin.revisions if revision.number > first.number]
-    return Run(first.tardiness, twin.revisions[-1].tardiness, len(later), sum(r.orders_moved for r in later))
+    return IdleSearchRun(first.tardiness, twin.revisions[-1].tardiness, len(later), sum(r.orders_moved for r in later))
 
 
 def main(

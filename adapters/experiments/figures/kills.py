@@ -11,8 +11,8 @@ from collections import Counter
 from importlib import import_module
 from pathlib import Path
 
-from adapters.experiments.rigs.kill_series import OCCASIONS, KillSeries
-from adapters.experiments.rigs.mosquitto import MosquittoProcess
+from adapters.experiments.harness.kill_series import KILL_PHASES, KillSeries
+from adapters.experiments.harness.mosquitto import MosquittoProcess
 from adapters.garbage import collection_paused
 from scheduler.warm_up import warm_up_repair
 
@@ -41,9 +41,9 @@ def main(kills: int = 1000, first_seed: int = 0) -> list[str]:
     if not faults:
         shutil.rmtree(root)
     print(f"{'during':24}{'kills':>6}{'lines':>7}")
-    for occasion in OCCASIONS:
-        own_places = {place: times for (name, place), times in places.items() if name == occasion}
-        print(f"{occasion:24}{sum(own_places.values()):6}{len(own_places.keys() - {''}) or '':>7}")
+    for phase in KILL_PHASES:
+        own_places = {place: times for (name, place), times in places.items() if name == phase}
+        print(f"{phase:24}{sum(own_places.values()):6}{len(own_places.keys() - {''}) or '':>7}")
     print(f"{places.total():,} kills, {acknowledged:,} acknowledged events, {len(faults):,} faults")
     return faults
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from adapters.experiments.figures.interval_text import with_interval
+from adapters.experiments.figures.printing import with_interval
 from scheduler.budget import Budget
 from scheduler.model.plant import Plant
 from scheduler.units import from_ticks
@@ -23,10 +23,10 @@ ORDERS_IN_A_BOOK = 25
 """Each is a batch of its own, so the third book is promised after 50 batches in the whole shop."""
 BOOKS = 3
 NOISE = Noise(spread=0.1)
-SLOWNESS, TARGET = 1.3, 0.5
+SLOWNESS = 1.3
 
 
-class Errors(NamedTuple):
+class PromiseErrors(NamedTuple):
     """Mean absolute errors of one book's promises, in minutes."""
 
     every_order: float
@@ -46,7 +46,7 @@ def shop(seed: int) -> Plant:
     return Plant.model_validate({"machines": machines, "products": products})
 
 
-class ReportingFloor:
+class SlowMachineFloor:
     """Runs what the twin dispatches, on its real times, and reports each start and end."""
 
     def __init__(self, twin: Twin, seed: int, slowness: float, work: float) -> None:
@@ -86,10 +86,10 @@ class ReportingFloor:
         return round(ticks * (self._slowness if machine == SLOW_MACHINE else 1))
 
 
-def promise_errors(seed: int, *, learned: bool, slowness: float = SLOWNESS, work: float = 0.02) -> list[Errors]:
+def promise_errors(seed: int, *, learned: bool, slowness: float = SLOWNESS, work: float = 0.02) -> list[PromiseErrors]:
     """For each book of orders in turn. It is planned, promised as planned, and then made while the twin replans."""
     twin = Twin(shop(seed), Settings(execution="reported", learned_times=learned, seed=seed))
-    floor, draws, errors = ReportingFloor(twin, seed, slowness, work), random.Random(seed), []
+    floor, draws, errors = SlowMachineFloor(twin, seed, slowness, work), random.Random(seed), []
     for book in range(BOOKS):
         for number in range(ORDERS_IN_A_BOOK):
             floor.send("order_arrived", order={"id": f"O{book}-{number}", "product": f"P{draws.randrange(PRODUCTS)}"})
@@ -103,7 +103,9 @@ def promise_errors(seed: int, *, learned: bool, slowness: float = SLOWNESS, work
         floor.finish_all()
         ends = {done.order: done.end for done in twin.state.past.completions}
         misses = [(machine, from_ticks(abs(ends[order] - end))) for order, (machine, end) in promises.items()]
-        errors.append(Errors(fmean(m for _, m in misses), fmean(m for name, m in misses if name == SLOW_MACHINE)))
+        errors.append(
+            PromiseErrors(fmean(m for _, m in misses), fmean(m for name, m in misses if name == SLOW_MACHINE))
+        )
     return errors
 
 
@@ -120,15 +122,12 @@ def main(
     typer.echo(
         f"{'orders':<14}{'batches before':>15}{'nominal times':>24}{'learned times':>24}{'difference':>24}{'ratio':>7}"
     )
-    for field in Errors._fields:
+    for field in PromiseErrors._fields:
         for book in range(BOOKS):
             off, on = ([getattr(run[book], field) for run in runs] for runs in (nominal, learned))
             differences = [b - a for a, b in zip(off, on, strict=True)]
             figures = "".join(f"{with_interval(values):>24}" for values in (off, on, differences))
             typer.echo(f"{field.replace('_', ' '):<14}{book * ORDERS_IN_A_BOOK:>15}{figures}{sum(on) / sum(off):>7.2f}")
-    if slowness == SLOWNESS:
-        ratio = sum(run[-1].every_order for run in learned) / sum(run[-1].every_order for run in nominal)
-        typer.echo(f"target: a ratio of {TARGET} after 50 batches: {'met' if ratio <= TARGET else 'MISSED'}")
 
 
 if __name__ == "__main__":

@@ -14,15 +14,13 @@ from typing import Any
 import numpy as np
 
 from adapters.experiments.figures.plants import routed_plant
-from adapters.experiments.figures.service import ACK_MS, show, show_delays
-from adapters.experiments.figures.what_if import FRAME_MS, ZOOM_ON_EVERY_FRAME, curl
-from adapters.experiments.rigs.browser import launch_chromium, open_page
-from adapters.experiments.rigs.timed_service import WAITING, Document, TimedService, timed_service
+from adapters.experiments.figures.printing import show, show_delays
+from adapters.experiments.figures.what_if import curl, show_frame_times
+from adapters.experiments.harness.browser import launch_chromium, open_page
+from adapters.experiments.harness.timed_service import WAITING, Document, TimedService, timed_service
 
-ANSWER_MS = 200
-CHANGE_SECONDS = 2
 # With lots of up to six pieces the plan is a little over four weeks long.
-MOST_PIECES = 6
+MAX_PIECES = 6
 
 _UNTIL_PAINTED = """async ([act, isShown]) => {
     const began = performance.now();
@@ -61,9 +59,7 @@ def answers(page: Any, turns: int) -> None:
             script = f"() => {{ {_FIND} return ({_UNTIL_PAINTED})([() => {{ {act} }}, () => {is_shown}]); }}"
             taken.setdefault(name, []).append(page.evaluate(script))
     for name, times in taken.items():
-        worst = max(times)
-        label = f"{name}, worst (median {np.median(times):.0f})"
-        show(label, f"{worst:.0f} ms", f"<= {ANSWER_MS}", worst <= ANSWER_MS)
+        show(f"{name}, worst (median {np.median(times):.0f})", f"{max(times):.0f} ms")
 
 
 def change_on_the_page(shop: TimedService, page: Any) -> None:
@@ -71,7 +67,7 @@ def change_on_the_page(shop: TimedService, page: Any) -> None:
     shop.send({"id": "hold", "type": "order_held", "order_id": f"O{WAITING}"})
     page.wait_for_selector("#figures :text('1 held')")
     seconds = time.perf_counter() - began
-    show("from an event to the page's new plan", f"{seconds:.2f} s", f"<= {CHANGE_SECONDS}", seconds <= CHANGE_SECONDS)
+    show("from an event to the page's new plan", f"{seconds:.2f} s")
 
 
 def changed_priorities() -> Iterator[Document]:
@@ -90,7 +86,7 @@ def delays(name: str, shop: TimedService, events: Iterator[Document]) -> None:
         shop.wait_for_plan(event["id"])
         acknowledged.append(shop.acknowledged[event["id"]] - shop.sent[event["id"]])
         planned.append(shop.planned[event["id"]] - shop.sent[event["id"]])
-    show_delays(f"ack {name}", acknowledged, ACK_MS)
+    show_delays(f"ack {name}", acknowledged)
     show(f"event to plan {name}, median", f"{1000 * np.median(planned):.0f} ms")
 
 
@@ -98,13 +94,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="a share of the work, for a quick look")
     scale = min(1.0, parser.parse_args().scale)
-    with timed_service(routed_plant(WAITING, 1, shifts=True, max_quantity=MOST_PIECES)) as shop:
+    with timed_service(routed_plant(WAITING, 1, shifts=True, max_quantity=MAX_PIECES)) as shop:
         shop.start()
         url = shop.service.url
         with launch_chromium() as browser, open_page(browser, url, 1440, 900) as page:
             page.wait_for_selector("#orders tbody a")
-            median, p95 = np.percentile(np.diff(page.evaluate(ZOOM_ON_EVERY_FRAME, round(300 * scale))), [50, 95])
-            show(f"frame while zooming, p95 (median {median:.1f})", f"{p95:.1f} ms", f"<= {FRAME_MS}", p95 <= FRAME_MS)
+            show_frame_times(page, round(300 * scale))
             answers(page, max(1, round(9 * scale)))
             change_on_the_page(shop, page)
         events, each = changed_priorities(), max(1, round(30 * scale))

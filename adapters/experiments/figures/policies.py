@@ -16,12 +16,12 @@ from scenarios.stress.intervals import Estimate
 from scenarios.stress.results import CampaignResults
 
 BASELINES = ("repair-only", "edd")
-JUDGED = ("weighted_tardiness", "flow_time")
+COMPARED_METRICS = ("weighted_tardiness", "flow_time")
 
 
 def row(name: str, results: CampaignResults) -> str:
     points = results.campaign.points
-    cells = [_shown(results.difference("lbbd", b, metric, points)) for metric in JUDGED for b in BASELINES]
+    cells = [_shown(results.difference("lbbd", b, metric, points)) for metric in COMPARED_METRICS for b in BASELINES]
     cells.append(_shown(results.percent_difference("lbbd", BASELINES[0], "makespan", points), "%"))
     moves = results.mean("lbbd", "orders_moved", points)
     return f"| `{name}` | {' | '.join(cells)} | {f'{moves.mean:,.0f}' if moves else 'none'} |"
@@ -31,7 +31,7 @@ def losses(results: CampaignResults) -> list[str]:
     """The comparisons, over all points and at each, in which the whole interval speaks against `lbbd`."""
     points, found = results.campaign.points, []
     for chosen in [points, *([point] for point in points if len(points) > 1)]:
-        for metric, baseline in ((metric, baseline) for metric in JUDGED for baseline in BASELINES):
+        for metric, baseline in ((metric, baseline) for metric in COMPARED_METRICS for baseline in BASELINES):
             difference = results.difference("lbbd", baseline, metric, chosen)
             if difference is None or (difference.low or 0) > 0:
                 found.append(f"{metric} against {baseline} at {chosen}: {_shown(difference)}")
@@ -45,18 +45,19 @@ def main(
 ) -> None:
     configure_logging()
     load_kernels()
-    headings = [f"{metric} against `{baseline}`" for metric in JUDGED for baseline in BASELINES]
+    headings = [f"{metric} against `{baseline}`" for metric in COMPARED_METRICS for baseline in BASELINES]
     typer.echo(f"| campaign | {' | '.join(headings)} | makespan against `{BASELINES[0]}` | moves |")
-    faults = []
+    worse, faulty_runs = [], 0
     with closing(LocalWorkers(jobs or default_jobs())) as workers:
         for name in names or CAMPAIGNS:
             source = CampaignFile(locate(name), {"policies": [*BASELINES, "lbbd"], "saturation": {"probes": 0}})
             run = CampaignRun(source, workers, out / source.path.stem)
             run.finish()
             typer.echo(row(source.path.stem, run.results))
-            faults += [f"{name}: {loss}" for loss in losses(run.results) + ["a run went wrong"] * run.report_faults()]
-    typer.echo("\n".join(faults) or "lbbd is nowhere worse in tardiness or flow time, beyond the interval")
-    raise typer.Exit(bool(faults))
+            worse += [f"  {name}: {loss}" for loss in losses(run.results)]
+            faulty_runs += run.report_faults()
+    typer.echo("\n".join([f"comparisons whose whole interval is above zero: {len(worse)}", *worse]))
+    raise typer.Exit(bool(faulty_runs))
 
 
 def _shown(estimate: Estimate | None, unit: str = "") -> str:

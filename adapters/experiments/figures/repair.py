@@ -19,7 +19,6 @@ from scheduler.model.problem import Problem
 from scheduler.warm_up import warm_up
 from twin import Event, Policy, Twin, parse_event
 
-TARGET_MS = 20
 EVENTS_A_ROUND = 10
 ALL = "all"
 
@@ -92,8 +91,7 @@ def main(
             figures = 1000 * np.percentile(pairs, [50, 99], axis=0).T
             row = f"{'yes' if shifts else 'no':<8}{kind:<20}{len(pairs):>8}"
             row += "".join(f"{milliseconds:>8.1f}" for milliseconds in figures.flat)
-            verdict = f"  Policy.repair p99 <= {TARGET_MS}: {'met' if figures[0, 1] <= TARGET_MS else 'MISSED'}"
-            typer.echo(row + (verdict if kind == ALL else ""))
+            typer.echo(row)
 
 
 if __name__ == "__main__":

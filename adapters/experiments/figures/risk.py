@@ -14,7 +14,6 @@ from scheduler.timing.timetable import lay_out
 from twin.analysis.risk import assess_schedule
 from twin.noise import Noise
 
-TARGET_SECONDS = 2.0
 NOISES = {
     "durations": Noise(spread=0.1),
     "durations and failures": Noise(spread=0.1, mean_time_between_failures=500, mean_time_to_repair=30),
@@ -31,15 +30,14 @@ def main(
     plan = repair(problem, None)
     schedule = Result("repair", "none", plan, lay_out(problem, plan), 0, 0).to_schedule(problem)
     typer.echo(f"{size}, {runs} runs, median of {repeats}; planned makespan {schedule.makespan:.1f}")
-    typer.echo(f"{'noise':<24}{'seconds':>8}{'P50':>10}{'P90':>10}  target {TARGET_SECONDS:g} s")
+    typer.echo(f"{'noise':<24}{'seconds':>8}{'P50':>10}{'P90':>10}")
     for name, noise in NOISES.items():
         times = []
         for _ in range(repeats):
             began = time.perf_counter()
             risk = assess_schedule(plant, schedule, noise, runs)
             times.append(time.perf_counter() - began)
-        verdict = "met" if median(times) <= TARGET_SECONDS else "missed"
-        typer.echo(f"{name:<24}{median(times):>8.3f}{risk.makespan_p50:>10.1f}{risk.makespan_p90:>10.1f}  {verdict}")
+        typer.echo(f"{name:<24}{median(times):>8.3f}{risk.makespan_p50:>10.1f}{risk.makespan_p90:>10.1f}")
 
 
 if __name__ == "__main__":

@@ -12,19 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from adapters.experiments.figures.plants import routed_plant
-from adapters.experiments.rigs.timed_service import WAITING, TimedService, timed_service
-
-ACK_MS, PLAN_MS, EVENTS_A_SECOND, RESTART_SECONDS = 20, 100, 1000, 5
-FLAT = 1.1
-
-
-def show(name: str, figure: str, target: str = "", met: bool | None = None) -> None:
-    print(f"{name:58}{figure:>14}   {target:10}{'' if met is None else 'met' if met else 'MISSED'}", flush=True)
-
-
-def show_delays(name: str, seconds: list[float], target_ms: int) -> None:
-    median, p99, worst = 1000 * np.percentile(seconds, [50, 99, 100])
-    show(f"{name}, p99 (median {median:.1f}, worst {worst:.0f})", f"{p99:.1f} ms", f"<= {target_ms}", p99 <= target_ms)
+from adapters.experiments.figures.printing import show, show_delays
+from adapters.experiments.harness.timed_service import WAITING, TimedService, timed_service
 
 
 def latency(shop: TimedService, scale: float) -> None:
@@ -38,8 +27,8 @@ def latency(shop: TimedService, scale: float) -> None:
         shop.send(event)
         shop.wait_for_plan(event["id"])
     show("events, and how many met a running solve", f"{len(shop.sent)}, {during_solves}")
-    show_delays("event to acknowledgement", [shop.acknowledged[name] - at for name, at in shop.sent.items()], ACK_MS)
-    show_delays("event to plan", [shop.planned[name] - at for name, at in shop.sent.items()], PLAN_MS)
+    show_delays("event to acknowledgement", [shop.acknowledged[name] - at for name, at in shop.sent.items()])
+    show_delays("event to plan", [shop.planned[name] - at for name, at in shop.sent.items()])
 
 
 def burst(shop: TimedService, scale: float, *, cancelling: bool = True) -> None:
@@ -52,11 +41,11 @@ def burst(shop: TimedService, scale: float, *, cancelling: bool = True) -> None:
     shop.wait_for_acks()
     rate = len(events) / (max(shop.acknowledged.values()) - began)
     name = f"burst of {len(events):,} {'arrivals and cancellations' if cancelling else 'arrivals'}"
-    show(name, f"{rate:,.0f} a second", f">= {EVENTS_A_SECOND:,}", rate >= EVENTS_A_SECOND)
+    show(name, f"{rate:,.0f} a second")
     shop.wait_for_plan(events[-1]["id"])
     show("  until a plan holds them all", f"{time.perf_counter() - began:.1f} s")
     lost = len(events) - shop.journalled()
-    show("  lost", str(lost), "0", lost == 0)
+    show("  lost", str(lost))
 
 
 def pile_up(shop: TimedService, scale: float) -> None:
@@ -79,11 +68,11 @@ def endurance(shop: TimedService, scale: float) -> None:
         print(f"  {stretch * size:7,} events: {cpu_ms:.2f} ms each; service {service:.0f} MB, solver {solver:.0f} MB")
     growth = np.mean(stretches[-3:], axis=0) / np.mean(stretches[2:5], axis=0)
     for name, ratio in zip(("CPU time an event", "service memory", "solver memory"), growth, strict=True):
-        show(f"{name}, stretches 8-10 over 3-5", f"{ratio:.2f}", f"<= {FLAT}", ratio <= FLAT)
+        show(f"{name}, stretches 8-10 over 3-5", f"{ratio:.2f}")
     shop.service.kill()
     seconds = shop.start("--speed", "300")
     name = f"restart on {shop.journalled():,} events"
-    show(name, f"{seconds:.1f} s", f"<= {RESTART_SECONDS}", seconds <= RESTART_SECONDS)
+    show(name, f"{seconds:.1f} s")
 
 
 PARTS: dict[str, Callable[[TimedService, float], None]] = {

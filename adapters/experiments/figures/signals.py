@@ -18,8 +18,8 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from adapters.child_process import child_process
-from adapters.experiments.figures.service import ACK_MS, show, show_delays
-from adapters.experiments.rigs.timed_service import TimedService, timed_service
+from adapters.experiments.figures.printing import show, show_delays
+from adapters.experiments.harness.timed_service import TimedService, timed_service
 from adapters.mqtt.broker import Broker
 from adapters.signals.sparkplug_payloads import Payload
 
@@ -118,7 +118,7 @@ def measure(shop: TimedService, events: Iterator[Any], load: str, rate: int, sec
         service.logged("a signal changed", times=changes + 2)
         behind = time.perf_counter() - stopped
     print(f"{LOADS[load]}: {reached:,.0f} a second, {len(names)} events")
-    show_delays("  event to acknowledgement", [shop.acknowledged[name] - shop.sent[name] for name in names], ACK_MS)
+    show_delays("  event to acknowledgement", [shop.acknowledged[name] - shop.sent[name] for name in names])
     show("  a fault behind the last update is taken in after", f"{1000 * behind:.0f} ms")
     show("  the process that reads signals, of one core", f"{share:.0f}%")
 

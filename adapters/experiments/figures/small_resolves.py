@@ -15,7 +15,7 @@ from scheduler.solving import solve_request
 from scheduler.warm_up import warm_up
 from twin import Policy, parse_event
 
-MOST_WAITING = 15
+MAX_WAITING = 15
 STEP_TIME = 80
 """About what a machine spends on one operation of Table 1, with its setup and a change."""
 
@@ -40,7 +40,7 @@ class _Collector(Policy):
         self.requests: list[Request] = []
 
     def solve(self, request: Request) -> Result:
-        if len(request.problem.jobs) <= MOST_WAITING and "due dates" in request.problem.timing_features:
+        if len(request.problem.jobs) <= MAX_WAITING and "due dates" in request.problem.timing_features:
             self.requests.append(replace(request, memory=None))
         return super().solve(replace(request, omit="benders"))
 
@@ -48,7 +48,7 @@ class _Collector(Policy):
 def sampled_resolves(shop: ShopKind, orders: int, samples: int, seed: int) -> list[Request]:
     """From a replay in which orders arrive about as fast as they are made: spread over its larger half of re-solves."""
     plant = generate(orders, shop.configurations, shop.machines, seed, steps=shop.steps, shifts=shop.shifts)
-    rng, opening = random.Random(seed), max(3, MOST_WAITING // shop.steps)
+    rng, opening = random.Random(seed), max(3, MAX_WAITING // shop.steps)
     gap = STEP_TIME * shop.steps / shop.machines
     waiting, events = [], []
     for number, undated in enumerate(plant.orders):
@@ -88,7 +88,7 @@ def main(
 ) -> None:
     warm_up()
     budget, everything = Budget(seconds=seconds, threads=threads), []
-    typer.echo(f"Dated re-solves with up to {MOST_WAITING} operations waiting, proven optimal within {seconds:g} s")
+    typer.echo(f"Dated re-solves with up to {MAX_WAITING} operations waiting, proven optimal within {seconds:g} s")
     typer.echo(
         f"{'machines':<10}{'steps':<7}{'shifts':<9}{'operations':>12}{'proven':>12}{'share':>8}{'mean s':>9}"
         f"{'longest s':>11}"

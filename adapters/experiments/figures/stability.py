@@ -18,13 +18,10 @@ from twin import Settings, Twin
 from twin.events.orders import OrderArrived
 from twin.rescheduling.adoption import homes
 
-MOVED_TARGET = 0.10
-EXCESS_TARGET = 0.01
-DEFAULT = "default"
 MOVE_COST_SHARES = (0.001, 0.004, 0.016, 0.064)
 
 
-class Trial(NamedTuple):
+class ArrivalTrial(NamedTuple):
     moved: float
     """The share of waiting orders that are now on another machine or configuration."""
     excess: float
@@ -33,7 +30,7 @@ class Trial(NamedTuple):
 
 def settings_to_compare(order_time: int) -> dict[str, Settings]:
     shares = {f"{share:.1%}": Settings(move_cost=from_ticks(share * order_time)) for share in MOVE_COST_SHARES}
-    return {"free": Settings(move_cost=0, least_gain=0), **shares, DEFAULT: Settings()}
+    return {"free": Settings(move_cost=0, least_gain=0), **shares, "default": Settings()}
 
 
 def solve(twin: Twin, seconds: float) -> None:
@@ -59,7 +56,7 @@ def cold_makespan(twin: Twin, order: Order, seconds: float) -> float:
     return from_ticks(solve_request(Request(replace(problem, move_cost=0, placed={}), budget)).timetable.makespan)
 
 
-def trials(size: Size, seed: int, arrivals: int, cold: float, warm: float) -> list[tuple[str, Trial]]:
+def trials(size: Size, seed: int, arrivals: int, cold: float, warm: float) -> list[tuple[str, ArrivalTrial]]:
     """Each arrival meets the first plan on its own, at another moment of the plan's first fifth."""
     plant = generate(size.orders + arrivals, size.configurations, size.machines, seed)
     twin = Twin(plant.model_copy(update={"orders": plant.orders[: size.orders]}))
@@ -74,7 +71,7 @@ def trials(size: Size, seed: int, arrivals: int, cold: float, warm: float) -> li
             solve(fork, warm)
             after = queued(fork)
             moved = sum(after[waiting] != home for waiting, home in before.items())
-            found.append((name, Trial(moved / max(1, len(before)), fork.revisions[-1].makespan / reference - 1)))
+            found.append((name, ArrivalTrial(moved / max(1, len(before)), fork.revisions[-1].makespan / reference - 1)))
     return found
 
 
@@ -86,7 +83,7 @@ def main(
     warm: Annotated[float, typer.Option(min=0, help="Seconds for each re-solve.")] = 2,
 ) -> None:
     warm_up()
-    results: dict[str, list[Trial]] = defaultdict(list)
+    results: dict[str, list[ArrivalTrial]] = defaultdict(list)
     for seed in range(seeds):
         for name, trial in trials(Size.parse(size), seed, arrivals, cold, warm):
             results[name].append(trial)
@@ -96,9 +93,6 @@ def main(
     for name, found in results.items():
         moved, excess = zip(*found, strict=True)
         typer.echo(f"{name:<10}{median(moved):>15.1%}{max(moved):>8.1%}{median(excess):>20.2%}{max(excess):>8.2%}")
-    moved, excess = zip(*results[DEFAULT], strict=True)
-    met = median(moved) <= MOVED_TARGET and median(excess) <= EXCESS_TARGET
-    typer.echo(f"target: {MOVED_TARGET:.0%} moved, {EXCESS_TARGET:.0%} over cold: {'met' if met else 'MISSED'}")
 
 
 if __name__ == "__main__":

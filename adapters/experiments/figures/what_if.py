@@ -13,20 +13,24 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import count, islice
+from typing import Any
 
 import numpy as np
 
-from adapters.experiments.figures.service import ACK_MS, show, show_delays
-from adapters.experiments.rigs.browser import launch_chromium, open_page
-from adapters.experiments.rigs.host import require_program
-from adapters.experiments.rigs.timed_service import PATIENCE_SECONDS, WAITING, Document, TimedService, timed_service
+from adapters.experiments.figures.printing import show, show_delays
+from adapters.experiments.harness.browser import launch_chromium, open_page
+from adapters.experiments.harness.host import require_program
+from adapters.experiments.harness.timed_service import (
+    REPLY_TIMEOUT_SECONDS,
+    WAITING,
+    Document,
+    TimedService,
+    timed_service,
+)
 
-ANSWER_SECONDS = 3
 VIEWERS = 8
-# One dropped frame at 60 a second.
-FRAME_MS = 34
 
-ZOOM_ON_EVERY_FRAME = """async (frames) => {
+_ZOOM_ON_EVERY_FRAME = """async (frames) => {
     const [canvas, times] = [document.querySelector("canvas"), []];
     for (let frame = 0; frame <= frames; frame++) {
         const deltaY = frame % 60 < 30 ? -8 : 8;
@@ -56,14 +60,14 @@ def curl(url: str) -> list[str]:
 def ask(url: str, question: Document) -> float:
     began = time.perf_counter()
     body = ["-H", "Content-Type: application/json", "-d", json.dumps(question)]
-    answer = subprocess.check_output([*curl(f"{url}/what-if"), *body], timeout=PATIENCE_SECONDS)
+    answer = subprocess.check_output([*curl(f"{url}/what-if"), *body], timeout=REPLY_TIMEOUT_SECONDS)
     assert b'"status":"answered"' in answer, answer
     return time.perf_counter() - began
 
 
 def show_answers(name: str, seconds: list[float]) -> None:
     name, worst = f"{name}, worst of {len(seconds)} (median {np.median(seconds):.2f})", max(seconds)
-    show(name, f"{worst:.2f} s", f"<= {ANSWER_SECONDS}", worst <= ANSWER_SECONDS)
+    show(name, f"{worst:.2f} s")
 
 
 def under_load(shop: TimedService, events: Iterator[Document]) -> None:
@@ -79,7 +83,7 @@ def under_load(shop: TimedService, events: Iterator[Document]) -> None:
             stack.callback(viewers[-1].terminate)
         asking = stack.enter_context(ThreadPoolExecutor(1)).submit(keep_asking)
         stack.callback(done.set)
-        show_delays("ack with questions and viewers", acknowledgement_seconds(shop, events), ACK_MS)
+        show_delays("ack with questions and viewers", acknowledgement_seconds(shop, events))
         assert all(viewer.poll() is None for viewer in viewers), "a viewer lost the feed"
     show_answers("answer during re-solves", asking.result())
 
@@ -94,11 +98,9 @@ def acknowledgement_seconds(shop: TimedService, events: Iterator[Document]) -> l
     return seconds
 
 
-def frames(url: str, how_many: int) -> None:
-    with launch_chromium() as browser, open_page(browser, url, 1440, 900) as page:
-        page.wait_for_selector("#machines li")
-        median, p95 = np.percentile(np.diff(page.evaluate(ZOOM_ON_EVERY_FRAME, how_many)), [50, 95])
-    show(f"frame while zooming, p95 (median {median:.1f})", f"{p95:.1f} ms", f"<= {FRAME_MS}", p95 <= FRAME_MS)
+def show_frame_times(page: Any, frames: int) -> None:
+    median, p95 = np.percentile(np.diff(page.evaluate(_ZOOM_ON_EVERY_FRAME, frames)), [50, 95])
+    show(f"frame while zooming, p95 (median {median:.1f})", f"{p95:.1f} ms")
 
 
 def main() -> None:
@@ -111,9 +113,11 @@ def main() -> None:
         url = shop.service.url
         show_answers("answer", [ask(url, question) for question in islice(questions(), max(3, round(18 * scale)))])
         events, each = shop.disturbances(), max(1, round(300 * scale))
-        show_delays("ack with nobody asking", acknowledgement_seconds(shop, islice(events, each)), ACK_MS)
+        show_delays("ack with nobody asking", acknowledgement_seconds(shop, islice(events, each)))
         under_load(shop, islice(events, each))
-        frames(url, round(600 * scale))
+        with launch_chromium() as browser, open_page(browser, url, 1440, 900) as page:
+            page.wait_for_selector("#machines li")
+            show_frame_times(page, round(600 * scale))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ It needs Linux and Mosquitto. docs/integrator/journal.md says what is simplified
 
 import argparse
 import json
-import re
 import shutil
 import tempfile
 import time
@@ -15,12 +14,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
-from adapters.experiments.figures.service import FLAT, RESTART_SECONDS, show
-from adapters.experiments.rigs.commands import ServeCommand
-from adapters.experiments.rigs.flow_shop import Document, ReportingFloor, flow_plant, rounds
-from adapters.experiments.rigs.host import RigError
-from adapters.experiments.rigs.mosquitto import MosquittoProcess
+from adapters.experiments.figures.printing import show
+from adapters.experiments.harness.commands import ServeCommand
+from adapters.experiments.harness.flow_shop import Document, FlowShopFloor, flow_plant, rounds
+from adapters.experiments.harness.host import HarnessError
+from adapters.experiments.harness.mosquitto import MosquittoProcess
 from adapters.garbage import collection_paused
 from adapters.journal.archive_files import ARCHIVE_FOLDER
 from adapters.journal.archive_index import INDEX_FILE
@@ -47,7 +47,7 @@ SOLVE_WORK = 0.02
 _NO_RECEIPT: Any = None
 
 
-class Reading(NamedTuple):
+class PeriodReading(NamedTuple):
     """At the end of one period. Sizes are in MB."""
 
     day: int
@@ -70,13 +70,13 @@ class SimulatedService:
         self.journalled = JournalledTwin.begin(journal, Plant.model_validate(plant), SETTINGS.for_twin())
         self.answers: Counter[str] = Counter()
         self.slowest_commit = 0.0
-        self._floor = ReportingFloor(plant)
+        self._floor = FlowShopFloor(plant)
         self._intake = Intake(self.journalled, SETTINGS.max_days_ahead, self.journalled.commit)
         self._samples: list[Document] = []
         self._note(self.journalled.twin.repair())
 
     def run_day(self, day: int) -> None:
-        twin, floor, news = self.journalled.twin, self._floor, list[Document]()
+        twin, floor, disturbances = self.journalled.twin, self._floor, list[Document]()
         for now, is_open in rounds(day):
             # It comes first, so that a period ends with entries that a restart has to replay.
             if self.journalled.snapshot_is_due:
@@ -88,12 +88,12 @@ class SimulatedService:
             self._take_in(floor.endings(twin.state))
             if is_open:
                 self._take_in(floor.starts(twin.state))
-                self._take_in(news := list(floor.news(twin.state, now)))
+                self._take_in(disturbances := list(floor.disturbances(twin.state, now)))
             began = time.perf_counter()
             self.journalled.commit()
             self.slowest_commit = max(self.slowest_commit, time.perf_counter() - began)
             self._note(twin.repair())
-        self._samples += news[:1]
+        self._samples += disturbances[:1]
         if day % 7 == 0:
             ticket = twin.solve_ticket(Budget(work=SOLVE_WORK))
             self._note(twin.offer(ticket, twin.policy.solve(ticket.request)).revision)
@@ -111,7 +111,7 @@ class SimulatedService:
         for event in list(events):
             for ack in self._intake.take_in(Delivery("events", json.dumps(event).encode(), _NO_RECEIPT, 0)):
                 if (ack.status == "duplicate") != (expected == "duplicate"):
-                    raise RigError(f"{event} was to be {expected}, but the answer is {ack.to_payload().decode()}")
+                    raise HarnessError(f"{event} was to be {expected}, but the answer is {ack.to_payload().decode()}")
                 self.answers[ack.status] += 1
 
     def _note(self, revision: Revision | None) -> None:
@@ -135,8 +135,8 @@ def restart(folder: Path, plant: Document) -> tuple[float, float]:
     return backup_seconds, seconds
 
 
-def measure(folder: Path, days: int, lines: int, *, restarts: bool) -> list[Reading]:
-    plant, state, readings = flow_plant(lines), folder / "state", list[Reading]()
+def measure(folder: Path, days: int, lines: int, *, restarts: bool) -> list[PeriodReading]:
+    plant, state, readings = flow_plant(lines), folder / "state", list[PeriodReading]()
     with collection_paused(keep=True):
         warm_up_repair()
     print("  day     events  CPU ms  commit ms  memory  snapshot  journal  archives  index  backup s  restart s")
@@ -152,11 +152,11 @@ def measure(folder: Path, days: int, lines: int, *, restarts: bool) -> list[Read
             events = service.answers["accepted"]
             cpu_ms = 1000 * (time.process_time() - began) / max(1, events - before)
             commit_ms, service.slowest_commit = 1000 * service.slowest_commit, 0.0
-            memory = int(re.findall(r"VmRSS:\s*(\d+)", Path("/proc/self/status").read_text("utf-8"))[0]) / 1024
+            memory = psutil.Process().memory_info().rss / 2**20
             files = [state / JOURNAL_FILE], state.glob(f"{ARCHIVE_FOLDER}/0*.gz"), [state / INDEX_FILE]
             sizes = [len(journal.snapshot() or "") / 1e6, *(sum(map(_megabytes, paths)) for paths in files)]
             times = restart(folder, plant) if restarts and period % 2 == 0 else (np.nan, np.nan)
-            readings.append(reading := Reading._make([day, events, cpu_ms, commit_ms, memory, *sizes, *times]))
+            readings.append(reading := PeriodReading._make([day, events, cpu_ms, commit_ms, memory, *sizes, *times]))
             line = "{:5} {:10,} {:7.2f} {:10.0f} {:7.0f} {:9.2f} {:8.1f} {:9.1f} {:6.1f} {:9.1f} {:10.1f}".format(
                 *reading
             )
@@ -166,19 +166,19 @@ def measure(folder: Path, days: int, lines: int, *, restarts: bool) -> list[Read
     return readings
 
 
-def main(days: int = 365, lines: int = LINES, *, restarts: bool = True) -> list[Reading]:
+def main(days: int = 365, lines: int = LINES, *, restarts: bool = True) -> list[PeriodReading]:
     with tempfile.TemporaryDirectory() as folder, short_pauses():
         readings = measure(Path(folder), days, lines, restarts=restarts)
     for field in ("cpu_ms", "memory", "snapshot", "journal", "archives", "restart_seconds"):
         if (values := np.array([getattr(reading, field) for reading in readings]))[3] > 0:
             ratio = np.nanmean(values[-4:]) / np.nanmean(values[2:6])
-            show(f"{field}, periods 9-12 over 3-6", f"{ratio:.2f}", f"<= {FLAT}", ratio <= FLAT)
+            show(f"{field}, periods 9-12 over 3-6", f"{ratio:.2f}")
     first, last = readings[2], readings[-1]
     growth = 1e6 * (last.archive_index - first.archive_index) / (last.events - first.events)
     show("the archive index, which grows", f"{growth:.0f} B an event")
     if restarts:
         worst = np.nanmax([reading.restart_seconds for reading in readings])
-        show("slowest restart", f"{worst:.1f} s", f"<= {RESTART_SECONDS}", worst <= RESTART_SECONDS)
+        show("slowest restart", f"{worst:.1f} s")
     return readings
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from adapters.experiments.sensitivity.study import Solver, checked
+from adapters.experiments.sensitivity.study import Solver, solve_and_check
 from scenarios.table import Cell, ResultColumn, ResultTable, percent
 from scheduler.model.plant import Plant
 from scheduler.model.schedule import Schedule
@@ -54,8 +54,8 @@ def variants_of(plant: Plant) -> list[Variant]:
 
 def solve_variants(plant: Plant, solve: Solver) -> list[VariantResult]:
     """The plant as it is comes first. It and every variant start from one schedule, so all get the same effort."""
-    first = checked(plant, solve)
-    base = checked(plant, solve, first)
+    first = solve_and_check(plant, solve)
+    base = solve_and_check(plant, solve, first)
     results = [VariantResult("The plant as it is", "", base)]
     for factor, level, change in variants_of(plant):
         document = plant.to_document()
@@ -66,7 +66,7 @@ def solve_variants(plant: Plant, solve: Solver) -> list[VariantResult]:
             cause = error.errors()[0]["msg"].removeprefix("Value error, ").split("\n")[0]
             results.append(VariantResult(factor, level, None, flag=f"not a valid plant: {cause}"))
         else:
-            results.append(_compare(factor, level, checked(variant, solve, first), base))
+            results.append(_compare(factor, level, solve_and_check(variant, solve, first), base))
     return results
 
 

@@ -6,20 +6,20 @@ from pathlib import Path
 from string import ascii_lowercase
 
 from adapters.experiments.sensitivity.plant_variants import VariantResult
-from adapters.experiments.sensitivity.study import Point
+from adapters.experiments.sensitivity.study import LevelResult
 from adapters.plots.canvas import BLUE, GREEN, RED, canvas
 from adapters.text import printable
 
 _LONGEST_LABEL = 50
 
 
-def draw_study(points: list[Point], subject: str, folder: Path) -> None:
+def draw_study(points: list[LevelResult], subject: str, folder: Path) -> None:
     _draw_factors(points, lambda p: p.gap, "Gap (%)", 2, f"Proven gap: {subject}", folder / "fig8-gap.png")
     _draw_factors(points, lambda p: p.makespan, "Makespan", 1, f"Makespan: {subject}", folder / "fig9-makespan.png")
 
 
 def _draw_factors(
-    points: list[Point], value: Callable[[Point], float], name: str, decimals: int, title: str, path: Path
+    points: list[LevelResult], value: Callable[[LevelResult], float], name: str, decimals: int, title: str, path: Path
 ) -> None:
     with canvas(path, title, 12, 6) as figure:
         first = None

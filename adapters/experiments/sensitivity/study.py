@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from scenarios.generator import Knobs, Size, generate
+from scenarios.generator import PlantOptions, Size, generate
 from scenarios.table import Cell, ResultColumn, ResultTable, percent
 from scheduler.checking.checker import check_schedule
 from scheduler.errors import InputError, NoScheduleError
@@ -24,7 +24,7 @@ class Factor(NamedTuple):
     """The level that the others are compared with."""
 
 
-class Point(NamedTuple):
+class LevelResult(NamedTuple):
     factor: str
     level: str
     makespan: float
@@ -66,7 +66,7 @@ class Study:
         if not size.orders:
             raise InputError("size: the study needs at least one order")
         self.factors, self.seeds = paper_factors(size), seeds
-        self._base: dict[str, Any] = size._asdict() | vars(Knobs())
+        self._base: dict[str, Any] = size._asdict() | vars(PlantOptions())
         self._settings = list(dict.fromkeys(self._setting(f, level) for f in self.factors for level in f.levels))
         for setting in map(dict, self._settings):
             Size(*(setting[name] for name in Size._fields)).checked()
@@ -75,9 +75,9 @@ class Study:
     def solves(self) -> int:
         return len(self._settings) * len(self.seeds)
 
-    def run(self, solve: Solver) -> list[Point]:
+    def run(self, solve: Solver) -> list[LevelResult]:
         solved = {
-            setting: [checked(generate(seed=seed, **dict(setting)), solve) for seed in self.seeds]
+            setting: [solve_and_check(generate(seed=seed, **dict(setting)), solve) for seed in self.seeds]
             for setting in self._settings
         }
         points = []
@@ -87,21 +87,23 @@ class Study:
                 schedules = solved[self._setting(factor, level)]
                 makespan, bound = fmean(s.makespan for s in schedules), fmean(s.lower_bound or 0 for s in schedules)
                 gap = 100 * fmean(s.gap or 0 for s in schedules)
-                points.append(Point(factor.name, level, makespan, bound, gap, percent(makespan - reference, reference)))
+                points.append(
+                    LevelResult(factor.name, level, makespan, bound, gap, percent(makespan - reference, reference))
+                )
         return points
 
     def _setting(self, factor: Factor, level: str) -> tuple[tuple[str, Any], ...]:
         return tuple((self._base | {factor.argument: factor.levels[level]}).items())
 
 
-def checked(plant: Plant, solve: Solver, previous: Schedule | None = None) -> Schedule:
+def solve_and_check(plant: Plant, solve: Solver, previous: Schedule | None = None) -> Schedule:
     schedule = solve(plant, previous)
     if faults := check_schedule(plant, schedule):
         raise NoScheduleError(f"{schedule.method} gave a schedule that fails its check: {'; '.join(faults[:5])}")
     return schedule
 
 
-def study_table(points: list[Point], title: str) -> ResultTable:
+def study_table(points: list[LevelResult], title: str) -> ResultTable:
     figures = [ResultColumn(name, 2) for name in ("Makespan", "Bound", "Gap %", "Makespan change %")]
     rows: list[list[Cell]] = [list(point) for point in points]
     return ResultTable("sensitivity", title, [ResultColumn("Factor"), ResultColumn("Level"), *figures], rows)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from scenarios.stress.checking.hours import MachineHours, plant_ticks
-from scenarios.stress.checking.orders import KnownOrder, OrderedStep, StepPin, Terms
+from scenarios.stress.checking.orders import KnownOrder, OrderedStep, OrderTerms, StepPin
 from scheduler.model.orders import Order
 from scheduler.model.plant import Configuration, Machine, Plant
 from scheduler.units import NEVER, to_ticks
@@ -56,7 +56,7 @@ class RunFacts:
             case "order_arrived":
                 self._admit(event.order)
             case kind if kind.startswith("order_") and (known := self.orders.get(event.order_id)):
-                self._decide(known, event, now)
+                self._note_order_event(known, event, now)
             case "maintenance_planned":
                 start, end = (plant_ticks(self.plant, moment) for moment in (event.start, event.end))
                 self.maintenance[event.machine].append(MaintenanceWindow(now, start, end, event.id))
@@ -74,7 +74,7 @@ class RunFacts:
             case "batch_completed":
                 self.inspections.setdefault(event.batch_id, (now, event))
             case "machine_down" | "configuration_down" | "machine_up" | "configuration_up":
-                self._switch(event, now)
+                self._note_up_or_down(event, now)
 
     def is_down(self, machine: str, configuration: str | None = None) -> bool:
         """As of the last event."""
@@ -87,7 +87,7 @@ class RunFacts:
             return False
         terms = known.versions[-1]
         for step in known.steps.values() if steps is None else steps:
-            able = {machine for machine in step.times if self.takes(machine, terms, step, while_down=False)}
+            able = {machine for machine in step.times if self.can_run(machine, terms, step, while_down=False)}
             # A pin may be older than a change that has left its machine unable.
             listed = {
                 machine for own in known.versions for machine in getattr(own.steps.get(step.operation), "times", ())
@@ -96,9 +96,9 @@ class RunFacts:
                 return False
         return True
 
-    def takes(self, machine: str, terms: Terms, step: OrderedStep, *, while_down: bool) -> bool:
+    def can_run(self, machine: str, terms: OrderTerms, step: OrderedStep, *, while_down: bool) -> bool:
         return any(
-            self._takes(self.machines[machine], self.configurations[machine][name], terms, to_ticks(time))
+            self._can_run(self.machines[machine], self.configurations[machine][name], terms, to_ticks(time))
             for name, time in step.times.get(machine, {}).items()
             if while_down or not (self.is_down(machine) or self.is_down(machine, name))
         )
@@ -117,13 +117,13 @@ class RunFacts:
         own = [(motion, getattr(changer.heads.get(head), motion, None)) for motion, head in motions]
         return sum(to_ticks(getattr(changer, motion) if time is None else time) for motion, time in own)
 
-    def _takes(self, machine: Machine, configuration: Configuration, terms: Terms, ticks: int) -> bool:
+    def _can_run(self, machine: Machine, configuration: Configuration, terms: OrderTerms, ticks: int) -> bool:
         if terms.area > (machine.area or NEVER) or terms.height > (machine.height or NEVER):
             return False
         hours, setup, life = self.hours[machine.id], to_ticks(configuration.setup_time), configuration.service_life
         return hours.attended(setup + ticks, setup) <= hours.longest and (life is None or ticks <= to_ticks(life))
 
-    def note_that_the_floor_decides(self) -> None:
+    def drop_all_pins(self) -> None:
         """A batch that the floor reports on another machine drops a pin."""
         for known in self.orders.values():
             known.unpin(None, self.clock)
@@ -140,10 +140,10 @@ class RunFacts:
             known.releases.append(release)
             known.unpin(None, now)
 
-    def _terms(self, order: Order) -> Terms:
-        return Terms.of(order, self._products.get(order.product or ""), self.clock)
+    def _terms(self, order: Order) -> OrderTerms:
+        return OrderTerms.of(order, self._products.get(order.product or ""), self.clock)
 
-    def _decide(self, known: KnownOrder, event: Any, now: int) -> None:
+    def _note_order_event(self, known: KnownOrder, event: Any, now: int) -> None:
         match event.type:
             case "order_cancelled":
                 known.cancelled = min(known.cancelled, now)
@@ -170,10 +170,10 @@ class RunFacts:
         steps = [s for s in known.steps.values() if event.operation in (None, s.operation) and event.machine in s.times]
         known.unpin({step.operation for step in steps}, now)
         known.pinned_to.add(event.machine)
-        sure = [step for step in steps if self.takes(event.machine, known.versions[-1], step, while_down=True)]
+        sure = [step for step in steps if self.can_run(event.machine, known.versions[-1], step, while_down=True)]
         known.pins += [StepPin(step.operation, event.machine, event.next and len(steps) == 1, now) for step in sure]
 
-    def _switch(self, event: Any, now: int) -> None:
+    def _note_up_or_down(self, event: Any, now: int) -> None:
         key = (event.machine, getattr(event, "configuration", None))
         dated = now if event.original_time is None else to_ticks(event.original_time)
         if not event.rules:

@@ -14,7 +14,7 @@ class OrderedStep(NamedTuple):
     """Of one piece, on the chosen machine alone if that can make the step."""
 
 
-class Terms(NamedTuple):
+class OrderTerms(NamedTuple):
     """An order's work, with its product's defaults filled in."""
 
     since: int
@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     """By operation, in the order of the routing."""
 
     @classmethod
-    def of(cls, order: Order, product: Product | None, since: int) -> "Terms":
+    def of(cls, order: Order, product: Product | None, since: int) -> "OrderTerms":
         def size(name: str) -> float:
             return (getattr(product, name, None) if getattr(order, name) is None else getattr(order, name)) or 0
 
@@ -52,7 +52,7 @@ class StepPin(NamedTuple):
 
 @dataclass
 class KnownOrder:
-    versions: list[Terms]
+    versions: list[OrderTerms]
     """One more for each change of its work, and for each reopening."""
     releases: list[tuple[int, int]]
     """Each release date, after the time from which it held. The first such time is the arrival."""
@@ -74,11 +74,11 @@ class KnownOrder:
         return self.versions[-1].steps
 
     @property
-    def is_reshaped(self) -> bool:
+    def quantity_or_routing_changed(self) -> bool:
         """Whether its quantity or its routing has changed, so that one step need not follow all of another."""
         return any(terms.shape != self.versions[0].shape for terms in self.versions[1:])
 
-    def terms_at(self, time: int, operation: str | None) -> Terms:
+    def terms_at(self, time: int, operation: str | None) -> OrderTerms:
         """Those on which a batch of this step starts then."""
         having = [terms for terms in self.versions if operation in terms.steps]
         return next((terms for terms in reversed(having) if terms.since <= time), having[0])
@@ -93,7 +93,9 @@ class KnownOrder:
 
     def steps_before(self, operation: str | None) -> list[OrderedStep]:
         """Those that all its pieces must have ended."""
-        return [] if self.is_reshaped else list(self.steps.values())[: list(self.steps).index(operation)]
+        return (
+            [] if self.quantity_or_routing_changed else list(self.steps.values())[: list(self.steps).index(operation)]
+        )
 
     def unpin(self, operations: set[str | None] | None, now: int) -> None:
         """With None, every step."""

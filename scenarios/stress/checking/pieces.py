@@ -34,7 +34,7 @@ class PieceCount:
     def may_lack_pieces(self, step: StepKey) -> bool:
         """Pieces that are reported late fail at the later steps that they were taken to have passed, too."""
         known = self._facts.orders[step[0]]
-        return known.is_reshaped or bool(self.unreported[step[0]] and known.steps_before(step[1]))
+        return known.quantity_or_routing_changed or bool(self.unreported[step[0]] and known.steps_before(step[1]))
 
     def unfinished(self, known: KnownOrder) -> list[OrderedStep]:
         """On its latest terms."""
@@ -110,7 +110,7 @@ def out_of_sequence(facts: RunFacts, count: PieceCount, activities: Iterable[Lis
                     yield f"{batch} holds {step_name(item.step)} before the wait after {before.operation} is over"
 
 
-def unlike_inspections(facts: RunFacts, count: PieceCount) -> Iterator[str]:
+def inspection_mismatches(facts: RunFacts, count: PieceCount) -> Iterator[str]:
     for (order, operation), batches in list(count.batches.items()):
         may_lack_more = count.may_lack_pieces((order, operation))
         for batch, item in batches:

@@ -33,7 +33,7 @@ def plan_violations(facts: RunFacts, schedule: Document, activities: list[Listed
         *machines.work_out_of_hours(facts, planned),
         *machines.wrong_pauses(facts, planned),
         *pieces.out_of_sequence(facts, count, planned),
-        *_not_next(facts, planned),
+        *_ignored_run_next_pins(facts, planned),
         *_mistimed(facts, planned, to_ticks(schedule["time"])),
     ]
     found = [f"no deadlock: {place}: {fault}" for fault in _circular_waits(facts, planned)]
@@ -51,10 +51,12 @@ def _held_without_cause(facts: RunFacts, activities: list[ListedActivity], held:
             yield f"{name} is held, though the machines that are up can make it"
 
 
-def _not_next(facts: RunFacts, planned: list[ListedActivity]) -> Iterator[str]:
+def _ignored_run_next_pins(facts: RunFacts, planned: list[ListedActivity]) -> Iterator[str]:
     """Only other work of pinned orders may go ahead of a step that is pinned to run next and can take its turn."""
     for name, known in facts.orders.items():
-        for pin in (pin for pin in known.pins if pin.is_next and pin.until == NEVER and not known.is_reshaped):
+        for pin in (
+            pin for pin in known.pins if pin.is_next and pin.until == NEVER and not known.quantity_or_routing_changed
+        ):
             step, lane = (name, pin.operation), [a for a in planned if a.machine == pin.machine and a.items]
             earlier = {(name, before.operation) for before in known.steps_before(pin.operation)}
             if any(item.step in earlier for activity in planned for item in activity.items):

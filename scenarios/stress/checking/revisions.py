@@ -32,7 +32,7 @@ class RevisionChecker:
         """`schedule` includes its history, and `facts` hold the events up to now."""
         activities, now = activities_of(schedule), to_ticks(schedule["time"])
         if self._with_reports:
-            facts.note_that_the_floor_decides()
+            facts.drop_all_pins()
         started = [activity for activity in activities if activity.stage in STARTED]
         self._compare(facts, started, f"revision {schedule['revision']}", now)
         self.violations += plan_violations(facts, schedule, activities)
@@ -88,7 +88,7 @@ class RevisionChecker:
     def _earliest_start(self, facts: RunFacts, count: PieceCount, activity: ListedActivity, ready: int) -> int:
         for item in activity.items:
             known = facts.orders[item.order]
-            if known.is_reshaped:
+            if known.quantity_or_routing_changed:
                 return NEVER
             ready = max(ready, known.release_at(self._time))
             for step in known.steps_before(item.operation):

@@ -38,7 +38,7 @@ def trace_violations(facts: RunFacts, trace: Document, real_ticks: RealTicks | N
     }
     if real_ticks:
         rules["precedence"] = pieces.out_of_sequence(facts, count, activities)
-        rules["scrap"] = pieces.unlike_inspections(facts, count)
+        rules["scrap"] = pieces.inspection_mismatches(facts, count)
         rules["no work while down"] = _work_while_down(facts, activities)
         rules["available orders"] = machines.unavailable_orders(facts, activities)
         rules["working hours"] = machines.work_out_of_hours(facts, activities)

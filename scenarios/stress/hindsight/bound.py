@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from scenarios.known_events import STRESS_EVENT_TYPES
 from scenarios.replay import Replay
 from scenarios.stress.checking.facts import RunFacts
 from scenarios.stress.hindsight.capacity import UsableTime, first_time
@@ -27,7 +28,7 @@ _ROUND_SHARES = (0.1, 0.1, 0.8)
 # The orders released late are bounded by themselves if their bare work reaches this share of the whole's.
 _PROMISING_TAIL = 0.9
 # A static problem has a job for each piece, so it leaves the lots out if they have more.
-_MOST_PIECES_OF_LOTS = 1000
+_MAX_PIECES_OF_LOTS = 1000
 
 
 def hindsight_bound(scenario: Scenario, work: float = 3.0) -> float:
@@ -37,7 +38,7 @@ def hindsight_bound(scenario: Scenario, work: float = 3.0) -> float:
 
 def bound_of_replay(run: Replay, settings: Settings, noise: Noise | None, work: float) -> float | None:
     """For the events as they were applied. None if the plant changed, or the floor's reports set any duration."""
-    if any(event.type == "plant_changed" for event in run.events):
+    if any(event.type not in STRESS_EVENT_TYPES for event in run.events):
         return None
     if settings.execution == "reported" or any(isinstance(e, BatchStarted | BatchCompleted) for e in run.events):
         return None
@@ -69,24 +70,28 @@ class _Hindsight:
         # Without these, the static problems see all that the workload does.
         if self._closes or any(demand.job.step or demand.pieces > 1 for demand in demands):
             bound = Workload(self._shop, demands, self._usable).bound(bound)
-        if sum(demand.pieces for demand in demands if demand.pieces > 1) > _MOST_PIECES_OF_LOTS:
+        if sum(demand.pieces for demand in demands if demand.pieces > 1) > _MAX_PIECES_OF_LOTS:
             demands = [demand for demand in demands if demand.pieces == 1]
-        cuts = self._cuts(demands) if demands else []
-        for since in cuts:
-            bound = self._after([d for d in demands if d.earliest_start >= since], since, bound, work / len(cuts))
+        start_times = self._start_times(demands) if demands else []
+        for since in start_times:
+            bound = self._static_bound(
+                [d for d in demands if d.earliest_start >= since], since, bound, work / len(start_times)
+            )
         return bound
 
-    def _cuts(self, demands: list[StepDemand]) -> list[int]:
+    def _start_times(self, demands: list[StepDemand]) -> list[int]:
         """Time 0, and the start from which the remaining work looks longest, for the shop or for one machine."""
-        tied: dict[int, list[StepDemand]] = defaultdict(list)
+        confined: dict[int, list[StepDemand]] = defaultdict(list)
         for demand in demands:
             if len(machines := np.unique(self._shop.machine_of[demand.slots])) == 1:
-                tied[machines[0]].append(demand)
-        tails = _tails(demands, len(self._usable)) + [tail for own in tied.values() for tail in _tails(own, 1)]
+                confined[machines[0]].append(demand)
+        tails = _estimated_ends(demands, len(self._usable)) + [
+            tail for own in confined.values() for tail in _estimated_ends(own, 1)
+        ]
         end, since = max((tail for tail in tails if tail[1]), default=(0, 0))
         return [0, since] if since and end >= _PROMISING_TAIL * max(tails)[0] else [0]
 
-    def _after(self, demands: list[StepDemand], since: int, bound: int, work: float) -> int:
+    def _static_bound(self, demands: list[StepDemand], since: int, bound: int, work: float) -> int:
         """Raise `bound` by demands that cannot start before `since`. Each piece is a job that waits for no other."""
         has_lots, machines = any(demand.pieces > 1 for demand in demands), self._facts.plant.machines
         shop = Shop(Plant(machines=[self._relaxed(m, free_start=since > 0, has_lots=has_lots) for m in machines]))
@@ -103,10 +108,12 @@ class _Hindsight:
             result = solve_request(Request(Problem.build(shop, jobs, starts), Budget(work=share * work), 0, *earlier))
             bound = max(bound, result.lower_bound)
             if self._closes:
-                bound = max(bound, self._first_with([result.lower_bound - start.ready for start in starts], since))
+                bound = max(
+                    bound, self._first_time_with_load([result.lower_bound - start.ready for start in starts], since)
+                )
         return bound
 
-    def _first_with(self, loads: list[int], since: int) -> int:
+    def _first_time_with_load(self, loads: list[int], since: int) -> int:
         """Some machine has at least its load to do, and closed hours beyond the bound so far hold that up too."""
         pairs = list(zip(self._usable, loads, strict=True))
         return first_time(since, lambda time: any(usable.between(since, time) >= load for usable, load in pairs))
@@ -133,7 +140,7 @@ class _Hindsight:
         return Machine(id=machine.id, area=machine.area, initial_configuration=mounted, configurations=relaxed)
 
 
-def _tails(demands: list[StepDemand], machines: int) -> list[tuple[float, int]]:
+def _estimated_ends(demands: list[StepDemand], machines: int) -> list[tuple[float, int]]:
     """For each earliest start, a guess at when the demands from then on could end, and that start."""
     latest_first = sorted(demands, key=lambda demand: -demand.earliest_start)
     work = np.cumsum([demand.pieces * demand.times[demand.slots].min() for demand in latest_first]) / machines

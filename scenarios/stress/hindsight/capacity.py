@@ -14,7 +14,7 @@ from scheduler.model.shop import Shop
 from scheduler.units import NEVER
 
 # Past so many shifts the machine counts as always open, which only weakens the bound.
-_MOST_SHIFTS = 100_000
+_MAX_SHIFTS = 100_000
 
 
 class UsableTime:
@@ -22,7 +22,7 @@ class UsableTime:
         self, facts: RunFacts, shop: Shop, machine: str, demands: Sequence[StepDemand], *, is_noisy: bool
     ) -> None:
         self._hours = facts.hours[machine]
-        own = merged(facts.downtimes[machine, None])
+        own = merged_downtimes(facts.downtimes[machine, None])
         self._resumable = union((down.start, down.end) for down in facts.resumable(machine))
         lost = [*((down.start, down.end) for down in own), *_all_configurations_down(facts, machine)]
         # Work that is slow or resumed runs on into maintenance.
@@ -54,7 +54,7 @@ class UsableTime:
         hours = self._hours
         for number, (opens, closes) in enumerate(hours.windows(0)):
             opens = max(0, opens)
-            if opens > self._horizon or closes == NEVER or number == _MOST_SHIFTS:
+            if opens > self._horizon or closes == NEVER or number == _MAX_SHIFTS:
                 yield opens, NEVER
                 return
             if hours.pauses:
@@ -74,7 +74,7 @@ class UsableTime:
         return min(NEVER, end)
 
 
-def merged(downtimes: Iterable[Downtime]) -> list[Downtime]:
+def merged_downtimes(downtimes: Iterable[Downtime]) -> list[Downtime]:
     """Joined where they touch. A batch outlasts a joined one only if it outlasts every part."""
     joined: list[Downtime] = []
     for down in sorted(downtimes):
@@ -105,11 +105,11 @@ def _all_configurations_down(facts: RunFacts, machine: str) -> list[Span]:
 
 def _overruns(shop: Shop, machine: int, demands: Sequence[StepDemand]) -> tuple[float, int]:
     """The most that real time is of nominal time on this machine, and the most processing that a batch can hold."""
-    slots, plate = slice(shop.first_slot[machine], shop.first_slot[machine + 1]), shop.capacity.item(machine)
+    slots, machine_area = slice(shop.first_slot[machine], shop.first_slot[machine + 1]), shop.capacity.item(machine)
     slowest, total, densest = 1.0, 0, 0.0
     for demand in demands:
         if (longest := int(demand.times[slots].max())) > 0:
             slowest = max(slowest, (demand.times[slots] / np.maximum(1, demand.job.times[slots])).max())
             total += demand.pieces * longest
-            densest = max(densest, longest * plate / demand.job.area if demand.job.area else NEVER)
+            densest = max(densest, longest * machine_area / demand.job.area if demand.job.area else NEVER)
     return slowest, min(total, math.ceil(densest))

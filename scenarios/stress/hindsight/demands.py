@@ -10,7 +10,7 @@ from scheduler.model.jobs import INELIGIBLE, Ints, Job
 from scheduler.model.order_jobs import jobs_of
 from scheduler.model.shop import Shop
 
-_MOST_ATTEMPTS_DRAWN = 1000
+_MAX_ATTEMPTS_DRAWN = 1000
 
 
 @dataclass(eq=False)
@@ -59,7 +59,7 @@ def _least_times(scenario: Scenario, known: KnownOrder, job: Job, attempts: rang
     if not noise.spread_of(kind):
         return job.times
     factor = 0.0
-    if len(attempts) <= _MOST_ATTEMPTS_DRAWN:
+    if len(attempts) <= _MAX_ATTEMPTS_DRAWN:
         factor = min(noise.factors([scenario.settings.seed], [job.id], [kind], n).item() for n in attempts)
     rounded = np.rint if job.quantity == 1 else np.floor
     return np.where(job.times >= 0, rounded(job.times * factor), INELIGIBLE).astype(np.int64)

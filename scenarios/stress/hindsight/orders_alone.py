@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from scenarios.stress.checking.facts import RunFacts
-from scenarios.stress.hindsight.capacity import UsableTime, first_time, merged
+from scenarios.stress.hindsight.capacity import UsableTime, first_time, merged_downtimes
 from scenarios.stress.hindsight.demands import StepDemand
 from scheduler.model.shop import Shop
 from scheduler.units import NEVER
@@ -18,7 +18,7 @@ class EmptyShop:
         self._shop, self._usable = shop, usable
         self._hours = [facts.hours[machine] for machine, names in facts.configurations.items() for _ in names]
         self._downtimes = [
-            merged([*facts.downtimes[machine, None], *facts.downtimes[machine, name]])
+            merged_downtimes([*facts.downtimes[machine, None], *facts.downtimes[machine, name]])
             for machine, names in facts.configurations.items()
             for name in names
         ]

@@ -17,7 +17,7 @@ from scheduler.units import NEVER
 
 Floats = NDArray[np.float64]
 
-_MOST_MACHINE_SETS = 40
+_MAX_MACHINE_SETS = 40
 _BALANCING_STEPS = 200
 _ROUNDING = 1e-9
 
@@ -48,7 +48,7 @@ class Workload:
         loads: dict[tuple[bool, ...], float] = defaultdict(float)
         for eligible, work in zip(self._barred == 0, (self._work + self._barred).min(axis=1), strict=True):
             loads[tuple(eligible)] += work / eligible.sum()
-        busiest = sorted(loads, key=lambda machines: -loads[machines])[:_MOST_MACHINE_SETS]
+        busiest = sorted(loads, key=lambda machines: -loads[machines])[:_MAX_MACHINE_SETS]
         return (np.array(machines, dtype=np.float64) for machines in [(True,) * len(self._usable), *busiest])
 
     def _balanced(self, until: int) -> Floats:
@@ -85,9 +85,9 @@ class Workload:
 
 def _machine_work(shop: Shop, demand: StepDemand) -> Floats:
     """By machine, the least time for all its pieces with their share of setups; infinite where it cannot go."""
-    plates, area = shop.capacity[shop.machine_of], demand.job.area
-    per_batch = np.clip(plates // area, 1, demand.pieces) if area else demand.pieces
+    machine_areas, area = shop.capacity[shop.machine_of], demand.job.area
+    per_batch = np.clip(machine_areas // area, 1, demand.pieces) if area else demand.pieces
     # A setup is shared by area, or among the demand's own pieces where no other order may join them.
-    share = np.where(shop.single_order, 1 / per_batch, area / plates)
+    share = np.where(shop.single_order, 1 / per_batch, area / machine_areas)
     times = np.where(demand.times >= 0, demand.pieces * (demand.times + shop.setup * share), np.inf)
     return np.minimum.reduceat(times, shop.first_slot[:-1])

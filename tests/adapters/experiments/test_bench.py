@@ -6,9 +6,9 @@ import pytest
 from adapters.experiments.bench import runs
 from adapters.experiments.bench.ablation import AblatedSolve, AblationRun
 from adapters.experiments.bench.ablation_tables import ablation_faults
-from adapters.experiments.bench.comparison import Comparison
+from adapters.experiments.bench.comparison import MethodComparison
 from adapters.experiments.bench.disruptions import disrupt
-from adapters.experiments.bench.runs import Contender, Instance, Moment, Run, measure, run_key
+from adapters.experiments.bench.runs import BenchRun, Contender, HistoryPoint, Instance, measure, run_key
 from adapters.experiments.bench.tables import paper_table, runs_table, summary_table
 from scenarios.generator import generate
 from scheduler.model.problem import Problem
@@ -24,7 +24,7 @@ INSTANCE = Instance("tiny", tiny_plant(0), 0)
 def comparison_of(outcomes, instance=INSTANCE):
     """From each contender's history."""
     made = {
-        (instance, contender): Run(
+        (instance, contender): BenchRun(
             instance="tiny",
             seed=0,
             method=contender.method,
@@ -32,11 +32,11 @@ def comparison_of(outcomes, instance=INSTANCE):
             status="feasible" if history[-1][1] else "no schedule",
             makespan=history[-1][1],
             lower_bound=history[-1][2],
-            history=[Moment(*at) for at in history],
+            history=[HistoryPoint(*at) for at in history],
         )
         for contender, history in outcomes.items()
     }
-    return Comparison([instance], list(outcomes), made, baseline_limit=60)
+    return MethodComparison([instance], list(outcomes), made, baseline_limit=60)
 
 
 def summary_of(comparison):
@@ -119,7 +119,7 @@ def dated_comparison(*cases):
         (run,) = comparison_of({OURS: [(1, 100, 80)]}).runs.values()
         figures = {"weighted_tardiness": tardiness, "tardiness_bound": bound}
         made[replace(INSTANCE, known_tardiness=known), OURS] = run.model_copy(update=figures)
-    return Comparison([instance for instance, _ in made], [OURS], made)
+    return MethodComparison([instance for instance, _ in made], [OURS], made)
 
 
 def test_tardiness_and_its_bound_are_set_against_the_known_value():

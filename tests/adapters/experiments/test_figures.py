@@ -15,7 +15,7 @@ def test_small_resolves_are_sampled_from_every_shop(capsys):
 
     *shops, total = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]
     assert len(shops) == len(small_resolves.SHOPS) == int(total[6])
-    assert 1 <= int(total[1]) <= int(total[3]) <= small_resolves.MOST_WAITING
+    assert 1 <= int(total[1]) <= int(total[3]) <= small_resolves.MAX_WAITING
 
 
 def test_the_large_shop_is_set_against_the_due_date_rule(capsys):

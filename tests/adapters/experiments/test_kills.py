@@ -9,8 +9,8 @@ from unittest import mock
 import pytest
 
 from adapters.experiments.figures import kills
-from adapters.experiments.rigs.host import PATIENCE_SECONDS
-from adapters.experiments.rigs.kill_series import OCCASIONS
+from adapters.experiments.harness.host import PATIENCE_SECONDS
+from adapters.experiments.harness.kill_series import KILL_PHASES
 from adapters.journal.journalled_twin import JournalledTwin
 from adapters.journal.store import Journal
 from tests.support.mosquitto import require
@@ -22,7 +22,7 @@ def commit_but_no_event(journal, commit=Journal.commit):
 
 
 def run_sound_and_broken():
-    faults = {"sound": kills.main(2 * len(OCCASIONS))}
+    faults = {"sound": kills.main(2 * len(KILL_PHASES))}
     with mock.patch.object(Journal, "commit", commit_but_no_event):
         faults["losing"] = kills.main(1, first_seed=7)
     with mock.patch.object(JournalledTwin, "is_repeat", return_value=False):
@@ -40,7 +40,7 @@ def test_kills_lose_and_repeat_nothing_and_a_service_that_does_is_caught(tmp_pat
     faults = json.loads(ended.stdout.splitlines()[-1])
 
     assert faults["sound"] == []
-    assert f"{2 * len(OCCASIONS)} kills" in ended.stdout
+    assert f"{2 * len(KILL_PHASES)} kills" in ended.stdout
     assert "lost" in faults["losing"][0]
     assert faults["repeating"]
     assert all(f"FAILED: seed {seed}\n" in ended.stdout for seed in (7, 14))

@@ -1,5 +1,5 @@
 from adapters.experiments.figures import year
-from adapters.experiments.rigs.flow_shop import flow_plant
+from adapters.experiments.harness.flow_shop import flow_plant
 from adapters.journal.archiver import Archiver
 from adapters.journal.store import open_journal
 

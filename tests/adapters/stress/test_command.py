@@ -121,6 +121,11 @@ def test_a_replay_is_set_against_the_hindsight_bound(tmp_path):
         ("sweep.duration = [1e8]", "arrivals: a scenario would have about 1,666,667, past the limit"),
         ('head_failures = { mean_time_between = 1, mean_time_to_repair = 1, heads = ["x"] }', "the plant has no 'x'"),
         ('events = [{ id = "e", type = "machine_up", machine = "M9" }]', "event 'e': machine: the plant has no"),
+        (
+            'events = [{ id = "e", type = "plant_changed", '
+            'plant.machines = [{ id = "M", configurations = [{ id = "C" }] }] }]',
+            "event 'e': type: the checkers cannot work out the effect of plant_changed",
+        ),
         ("routings = { min_steps = 4 }", "min_steps is 4, above the 3 of max_steps"),
         ("quantities.max_pieces = 2.5", "quantities.max_pieces: "),
         ('shifts.timezone = "Mars/Olympus"', "shifts.timezone: 'Mars/Olympus' is not a time zone"),

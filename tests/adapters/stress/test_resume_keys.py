@@ -2,6 +2,7 @@
 
 import pytest
 
+from adapters.experiments.plant_keys import plant_key_text
 from adapters.stress.resume_keys import design_digest
 from scenarios.stress.campaign import Design
 from scenarios.stress.drawing import LoadedDesign
@@ -46,3 +47,12 @@ def test_a_date_counts_as_it_is_read():
 @pytest.mark.parametrize("field", [{"quantity": 2}, {"machine": "M1"}])
 def test_a_new_field_of_an_order_changes_the_key(field):
     assert key(orders=[ORDER | field]) != key(orders=[ORDER])
+
+
+def test_a_field_that_a_later_release_adds_counts_only_when_it_is_not_at_its_default():
+    class LaterPlant(Plant):
+        cooling_time: float = 0
+
+    today = plant_key_text(Plant.model_validate(PLANT))
+    assert plant_key_text(LaterPlant.model_validate(PLANT)) == today
+    assert plant_key_text(LaterPlant.model_validate(PLANT | {"cooling_time": 5})) != today

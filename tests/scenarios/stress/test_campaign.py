@@ -9,7 +9,7 @@ from scenarios.stress.results import CampaignResults
 from scenarios.stress.runs import BOUND, RunResult, StressTask, perform
 from scenarios.stress.saturation import brackets, next_probes
 from scenarios.stress.scenario import Scenario
-from scenarios.stress.thresholds import judge
+from scenarios.stress.thresholds import check_thresholds
 from scheduler.model.shop import Shop
 from scheduler.units import to_ticks
 from tests.twin.shops import order, plant
@@ -28,7 +28,7 @@ def drawn(kind, seed=0, **fields):
 
 def results_of(subject, figures):
     results = CampaignResults(subject)
-    results.outcomes = {cell: RunResult(figures=figures(cell)) for cell in results.planned_cells()}
+    results.outcomes = {key: RunResult(figures=figures(key)) for key in results.planned_keys()}
     return results
 
 
@@ -90,10 +90,8 @@ def test_an_interval_needs_two_samples():
 
 
 def test_differences_are_paired_by_seed_and_leave_out_faulty_runs():
-    def figures(cell):
-        return (
-            {"bound": 90} if cell.policy == BOUND else {"makespan": 100 * (cell.seed + 1) - 5 * (cell.policy == "lbbd")}
-        )
+    def figures(key):
+        return {"bound": 90} if key.policy == BOUND else {"makespan": 100 * (key.seed + 1) - 5 * (key.policy == "lbbd")}
 
     results = results_of(campaign(seeds=3), figures)
     assert results.difference("lbbd", "right-shift", "makespan", [()]) == (-5, -5, -5, 3)
@@ -116,7 +114,7 @@ def test_differences_are_paired_by_seed_and_leave_out_faulty_runs():
 )
 def test_thresholds(limits, met):
     subject = campaign(seeds=3, thresholds=[{"policy": "lbbd", "metric": "flow_time", **limits}])
-    assert judge(results_of(subject, lambda cell: {"flow_time": cell.seed + 1}))[0].met is met
+    assert check_thresholds(results_of(subject, lambda key: {"flow_time": key.seed + 1}))[0].met is met
 
 
 @pytest.mark.parametrize(("rates", "probes"), [([2, 8], 3), ([2], 5), ([12], 4)])
@@ -124,10 +122,10 @@ def test_the_saturation_rate_of_a_known_queue_is_found(rates, probes):
     """One order takes 12 minutes, so the backlog grows by 5% of the arrivals at 5 / 0.95 an hour."""
     subject = campaign(policies=["edd"], seeds=1, duration=400, arrivals={"process": "regular"}, sweep={RATE: rates})
     results, shop = CampaignResults(subject), plant(order("A"), machines=1)
-    cells = [cell for cell in results.planned_cells() if cell.policy != BOUND]
+    keys = [key for key in results.planned_keys() if key.policy != BOUND]
     for _ in range(probes + 1):
         results.outcomes |= {
-            c: perform(StressTask(LoadedDesign(subject.design_at(c.point), shop), 0, "edd")) for c in cells
+            c: perform(StressTask(LoadedDesign(subject.design_at(c.point), shop), 0, "edd")) for c in keys
         }
-        cells = next_probes(results)
+        keys = next_probes(results)
     assert brackets(results)[0].rate == pytest.approx(5 / 0.95, rel=0.03)

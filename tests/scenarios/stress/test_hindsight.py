@@ -9,7 +9,7 @@ import pytest
 from scenarios.stress.execution import run_checked
 from scenarios.stress.hindsight import hindsight_bound
 from scenarios.stress.hostile import hostile_scenario
-from scenarios.stress.scenario import Scenario, stream
+from scenarios.stress.scenario import Scenario, random_stream
 from scheduler import Plant
 from tests.twin.shops import event, order, plant
 from twin import Noise, Settings
@@ -137,7 +137,7 @@ def test_the_bound_never_passes_the_best_clairvoyant_schedule_and_is_close_to_it
 
 def small_shift(seed):
     """Whole minutes throughout. Each machine has a breakdown and a head failure."""
-    draw, machines, stops = stream(seed, "small shift").randint, [], []
+    draw, machines, stops = random_stream(seed, "small shift").randint, [], []
     for name in ("M1", "M2")[: draw(1, 2)]:
         heads = [
             {"id": head, "setup_time": draw(0, 2), "mount_time": draw(1, 4), "change_times": {other: draw(1, 9)}}

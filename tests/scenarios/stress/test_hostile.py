@@ -1,9 +1,9 @@
+from scenarios.known_events import STRESS_EVENT_TYPES
 from scenarios.stress.execution import run_checked
 from scenarios.stress.hostile import hostile_policy, hostile_scenario
 from scenarios.stress.runs import StressTask, perform
 from scenarios.stress.scenario import Scenario
 from tests.twin.shops import plant
-from twin.events.parsing import EVENT_TYPES
 
 
 def test_a_slice_of_hostile_scenarios_breaks_no_rule():
@@ -11,9 +11,9 @@ def test_a_slice_of_hostile_scenarios_breaks_no_rule():
     assert {seed: found for seed, found in faults.items() if found} == {}
 
 
-def test_hostile_scenarios_hold_every_event_but_the_floors_reports():
+def test_hostile_scenarios_hold_every_checked_event_but_the_floors_reports():
     kinds = {event.type for seed in range(0, 60, 3) for event in hostile_scenario(seed).events}
-    assert kinds == EVENT_TYPES.keys() - {"batch_started", "batch_completed", "plant_changed"}
+    assert kinds == STRESS_EVENT_TYPES - {"batch_started", "batch_completed"}
     assert hostile_scenario(7) == hostile_scenario(7) != hostile_scenario(8)
 
 

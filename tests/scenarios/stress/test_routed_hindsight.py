@@ -6,7 +6,7 @@ from functools import cache
 from itertools import product
 
 from scenarios.stress.hindsight import hindsight_bound
-from scenarios.stress.scenario import Scenario, stream
+from scenarios.stress.scenario import Scenario, random_stream
 from scheduler import Plant
 from tests.twin.shops import event
 
@@ -31,7 +31,7 @@ def test_the_bound_never_passes_the_best_clairvoyant_schedule_and_is_close_to_it
 
 
 def tiny_shop(seed):
-    draws, names = stream(seed, "tiny routed shop"), ("M1", "M2")
+    draws, names = random_stream(seed, "tiny routed shop"), ("M1", "M2")
     draw = draws.randint
     machines = [
         {

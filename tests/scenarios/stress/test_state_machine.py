@@ -14,7 +14,7 @@ from scenarios.stress.checking.revisions import RevisionChecker
 from scenarios.stress.checking.traces import trace_violations
 from scenarios.stress.hostile import DISRUPTION_WEIGHTS, HostileDraw
 from scenarios.stress.hostile_corrections import CORRECTION_WEIGHTS
-from scenarios.stress.scenario import stream
+from scenarios.stress.scenario import random_stream
 from scheduler.budget import Budget
 from scheduler.units import from_ticks, to_ticks
 from twin import EventError, Settings, Twin, parse_event
@@ -34,7 +34,7 @@ class ShopFloor(RuleBasedStateMachine):
         with_reports=st.booleans(),
     )
     def open(self, seed, execution, policy, with_reports):
-        self.draw, self.ids = HostileDraw(stream(seed, "floor")), count()
+        self.draw, self.ids = HostileDraw(random_stream(seed, "floor")), count()
         self.plant, self.with_reports = self.draw.plant, with_reports or execution == "reported"
         self.facts, self.checker = RunFacts(self.plant), RevisionChecker(with_reports=self.with_reports)
         self.solves, self.issued, self.sent = [], {}, []

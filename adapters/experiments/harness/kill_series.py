@@ -18,11 +18,11 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from adapters.cli.sync import command as sync_command
 from adapters.corrections.client import ServiceClient
-from adapters.experiments.rigs.forked import Fork, serve_in_haste
-from adapters.experiments.rigs.host import PATIENCE_SECONDS, RigError
-from adapters.experiments.rigs.kill_audit import journal_faults
-from adapters.experiments.rigs.kill_points import Stretch, kill_within
-from adapters.experiments.rigs.mosquitto import MosquittoProcess
+from adapters.experiments.harness.forked import Fork, serve_with_low_limits
+from adapters.experiments.harness.host import PATIENCE_SECONDS, HarnessError
+from adapters.experiments.harness.kill_audit import journal_faults
+from adapters.experiments.harness.kill_points import CodeSpan, kill_within
+from adapters.experiments.harness.mosquitto import MosquittoProcess
 from adapters.mqtt.broker import Broker
 from adapters.mqtt.topics import Topics
 from scheduler.model.plant import Plant
@@ -37,24 +37,24 @@ ROWS_A_SYNC = 6
 LONGEST_DELAY_SECONDS = 0.06
 
 
-class Occasion(NamedTuple):
-    stretch: Stretch | None = None
+class KillPhase(NamedTuple):
+    span: CodeSpan | None = None
     """Where the service kills itself. With none, it is killed from outside."""
     lines: int = 0
-    """About how many the stretch has."""
-    most_spared: int = 0
+    """About how many the span has."""
+    max_passes: int = 0
     """How often it may pass unharmed first."""
 
 
 _WRITING = ("adapters/journal/", "service/engine", "service/announcer")
-OCCASIONS = {
-    "intake": Occasion(Stretch("Engine._take_in", "Engine._take_in", _WRITING), 75, 8),
-    "archiving": Occasion(Stretch("Archiver._complete", "Archiver._drop_archived", ("adapters/journal/",)), 120),
-    "plant change": Occasion(Stretch("PlantChanged.apply", "Engine._take_snapshot", _WRITING), 100, 1),
-    "sync": Occasion(),
-    "snapshot": Occasion(Stretch("Engine._take_snapshot", "Engine._take_snapshot", _WRITING), 35, 1),
-    "start on edited files": Occasion(Stretch("open_journal", "Engine._send_publication", _WRITING), 335),
-    "any instant": Occasion(),
+KILL_PHASES = {
+    "intake": KillPhase(CodeSpan("Engine._take_in", "Engine._take_in", _WRITING), 75, 8),
+    "archiving": KillPhase(CodeSpan("Archiver._complete", "Archiver._drop_archived", ("adapters/journal/",)), 120),
+    "plant change": KillPhase(CodeSpan("PlantChanged.apply", "Engine._take_snapshot", _WRITING), 100, 1),
+    "sync": KillPhase(),
+    "snapshot": KillPhase(CodeSpan("Engine._take_snapshot", "Engine._take_snapshot", _WRITING), 35, 1),
+    "start on edited files": KillPhase(CodeSpan("open_journal", "Engine._send_publication", _WRITING), 335),
+    "any instant": KillPhase(),
 }
 
 
@@ -64,7 +64,7 @@ class KillSeries:
     def __init__(self, seed: int, folder: Path, broker: MosquittoProcess) -> None:
         self.faults: list[str] = []
         self.kills: Counter[tuple[str, str]] = Counter()
-        """By occasion and place."""
+        """By phase and place."""
         self.acknowledged: set[str] = set()
         self._seed, self._folder, self._broker, self._prefix = seed, folder, broker, f"kills/{seed}"
         self._sent: dict[str, Document] = {}
@@ -73,10 +73,10 @@ class KillSeries:
         self._rows: list[str] = []
         self._numbers, self._file_setup = count(1), 0.0
         self._state: Document = {}
-        self._starts = self._sync_events = 0
+        self._is_online, self._sync_events = False, 0
         self._forks: list[Fork] = []
         self._client = paho.Client(CallbackAPIVersion.VERSION2)
-        self._client.max_inflight_messages, self._client.on_message = 0, self._hear
+        self._client.max_inflight_messages, self._client.on_message = 0, self._on_message
 
     def run(self, kills: int) -> None:
         self._client.connect("127.0.0.1", self._broker.port)
@@ -84,14 +84,14 @@ class KillSeries:
         self._client.subscribe([(f"{self._prefix}/{name}", 1) for name in ("acks", "status", "state", "events")])
         try:
             # The first start is left to finish, so that the broker has a queue for the service.
-            self._live("first start", self._until_online())
+            self._run_service("first start", self._until_online())
             for number in range(kills):
                 self._rng = random.Random(f"{self._seed} {number}")
-                self._kill_during(list(OCCASIONS)[(self._seed + number) % len(OCCASIONS)])
-            self._live("last start", self._finish())
+                self._kill_during(list(KILL_PHASES)[(self._seed + number) % len(KILL_PHASES)])
+            self._run_service("last start", self._finish())
             version = int((self._folder / "version").read_text("utf-8"))
             self.faults += journal_faults(self._folder / "state", self.acknowledged, self._orders(), version)
-        except RigError as error:
+        except HarnessError as error:
             self.faults.append(str(error))
         finally:
             self._client.disconnect()
@@ -99,17 +99,17 @@ class KillSeries:
         self.faults += [f"the service logged {line}" for line in logged if '"level": "error"' in line][:1]
 
     def _kill_during(self, name: str) -> None:
-        (stretch, lines, most_spared), place = OCCASIONS[name], self._folder / "place"
+        (span, lines, max_passes), place = KILL_PHASES[name], self._folder / "place"
         place.write_text("", "utf-8")
         if name == "start on edited files":
             self._file_setup = self._new_setup()
             self._listed.append(f"listed-{next(self._numbers)}")
-        spared, line = self._rng.randint(0, most_spared), self._rng.randint(0, lines)
-        arm = stretch and partial(kill_within, stretch, spared, line, place.write_text)
-        self._live(name, self._disturb(name), arm)
+        passes, line = self._rng.randint(0, max_passes), self._rng.randint(0, lines)
+        arm = span and partial(kill_within, span, passes, line, place.write_text)
+        self._run_service(name, self._send_traffic(name), arm)
         self.kills[name, place.read_text("utf-8")] += 1
 
-    def _live(self, name: str, waits: Waits, arm: Callable[[], None] | None = None) -> None:
+    def _run_service(self, name: str, waits: Waits, arm: Callable[[], None] | None = None) -> None:
         """Start a service, and go on until it kills itself or the waits are over."""
         plant = Plant.model_validate(_plant(self._file_setup, self._listed))
         flags = SETTINGS | {"state": self._folder / "state", "broker": self._broker.url, "prefix": self._prefix}
@@ -117,34 +117,36 @@ class KillSeries:
         def serve() -> None:
             if arm:
                 arm()
-            serve_in_haste(plant, flags)
+            serve_with_low_limits(plant, flags)
 
-        self._starts, deadline = 0, time.monotonic() + PATIENCE_SECONDS
+        self._is_online, deadline = False, time.monotonic() + PATIENCE_SECONDS
         self._forks = [service := Fork(serve, self._folder / "service.log")]
         try:
             for is_met in waits:
                 while service.poll() is None and not is_met() and time.monotonic() < deadline:
                     self._client.loop(0.003)
                 if self.faults or time.monotonic() >= deadline:
-                    raise RigError(f"{name}: given up{'' if self.faults else ', since the service does not get on'}")
+                    raise HarnessError(
+                        f"{name}: given up{'' if self.faults else ', since the service does not get on'}"
+                    )
                 if (code := service.poll()) is not None:
                     if code != -signal.SIGKILL or not arm:
-                        raise RigError(f"{name}: the service ended with {code}")
+                        raise HarnessError(f"{name}: the service ended with {code}")
                     return
         finally:
             for fork in self._forks:
                 fork.kill()
 
     def _until_online(self) -> Waits:
-        yield lambda: self._starts
+        yield lambda: self._is_online
 
-    def _disturb(self, occasion: str) -> Waits:
+    def _send_traffic(self, phase: str) -> Waits:
         rng = self._rng
         yield from self._until_online()
         known = sorted(self.acknowledged.intersection(self._sent))
         self._resend([*self._unanswered, *rng.sample(known, min(4, len(known)))])
-        if occasion == "sync":
-            yield from self._settle()
+        if phase == "sync":
+            yield from self._drain_queue()
             self._rows += [f"row-{next(self._numbers)}" for _ in range(ROWS_A_SYNC)]
             self._sync_events, sync, sent = 0, self._sync(), rng.randint(1, ROWS_A_SYNC)
             yield lambda: self._sync_events >= sent or sync.poll() is not None
@@ -152,11 +154,11 @@ class KillSeries:
                 self.faults.append("hmrs sync failed; see sync.log")
             yield partial(_is_past, time.monotonic() + rng.uniform(0, 0.004))
             return
-        end = time.monotonic() + rng.uniform(0, LONGEST_DELAY_SECONDS) if occasion == "any instant" else float("inf")
+        end = time.monotonic() + rng.uniform(0, LONGEST_DELAY_SECONDS) if phase == "any instant" else float("inf")
         while not _is_past(end):
             for _ in range(rng.randint(1, 6)):
                 self._send(self._random_event())
-            if occasion == "plant change":
+            if phase == "plant change":
                 self._send({"type": "plant_changed", "plant": _plant(self._new_setup(), [])})
             pause = time.monotonic() + 0.015
             yield lambda pause=pause: _is_past(end) or (not self._unanswered and _is_past(pause))  # type: ignore[misc]
@@ -167,13 +169,13 @@ class KillSeries:
         self._resend(list(self._sent))
         for machine in MACHINES:
             self._send({"type": "machine_up", "machine": machine})
-        yield from self._settle()
+        yield from self._drain_queue()
         if self._rows:
             sync = self._sync()
             yield lambda: sync.poll() is not None
             if sync.poll():
                 self.faults.append("the last hmrs sync failed; see sync.log")
-        yield from self._settle()
+        yield from self._drain_queue()
         self._state = {}
         yield lambda: self._state and not (self._state["parked_events"] or _open_orders(self._state))
         if (made := self._state["orders"]["completed"]) != len(self._orders()):
@@ -185,7 +187,7 @@ class KillSeries:
         with ServiceClient(Broker.from_url(self._broker.url), Topics(self._prefix), PATIENCE_SECONDS) as client:
             (self._folder / "version").write_text(str(client.ask("plant")["version"]), "utf-8")
 
-    def _settle(self) -> Waits:
+    def _drain_queue(self) -> Waits:
         """Once a new event is answered, so is all that the broker had queued."""
         self._send(self._arrival())
         yield lambda: not self._unanswered
@@ -226,12 +228,12 @@ class KillSeries:
             self._unanswered.add(name)
             self._client.publish(f"{self._prefix}/events", json.dumps(self._sent[name]), 1)
 
-    def _hear(self, _client: Any, _userdata: Any, message: paho.MQTTMessage) -> None:
+    def _on_message(self, _client: Any, _userdata: Any, message: paho.MQTTMessage) -> None:
         topic, heard = message.topic.rpartition("/")[2], json.loads(message.payload)
         if topic == "state":
             self._state = heard
         elif topic == "status":
-            self._starts = int(heard["online"])
+            self._is_online = heard["online"]
         elif topic == "events":
             self._sync_events += heard["id"] not in self._sent
         else:

@@ -42,7 +42,7 @@ class Fork:
             self._code = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
 
 
-def serve_in_haste(plant: Plant, flags: dict[str, Any]) -> None:
+def serve_with_low_limits(plant: Plant, flags: dict[str, Any]) -> None:
     """The real service with no solver process, and with limits so low that a year's chores all come in a second."""
     journalled_twin.WORK_BETWEEN_SNAPSHOTS = 60
     archiver.ROUND_SECONDS, archiver.ROWS_A_STEP = 0.02, 20

@@ -67,7 +67,7 @@ def rounds(day: int) -> Iterator[tuple[float, bool]]:
             yield ((midnight + timedelta(minutes=minute)).timestamp() - START.timestamp()) / 60, minute < 60 * until
 
 
-class ReportingFloor:
+class FlowShopFloor:
     """It follows the twin's queues. Order ids and event ids are never used twice."""
 
     def __init__(self, plant: Document) -> None:
@@ -98,7 +98,7 @@ class ReportingFloor:
             if left := spare[name.partition("-")[0]]:
                 yield self._event("batch_started", machine=name, batch_id=left.pop(0))
 
-    def news(self, state: ShopState, now: float) -> Iterator[Document]:
+    def disturbances(self, state: ShopState, now: float) -> Iterator[Document]:
         """New orders, delays, and now and then a changed or cancelled one, a breakdown or planned maintenance."""
         rng, lines = self._rng, len(self._machines) // (len(STAGES) * MACHINES_A_STAGE)
         open_orders = Counter(order.partition("-")[0] for order in state.orders)

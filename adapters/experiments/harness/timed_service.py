@@ -15,18 +15,19 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import psutil
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from adapters.experiments.rigs.commands import ServeCommand
-from adapters.experiments.rigs.host import RigError
-from adapters.experiments.rigs.mosquitto import MosquittoProcess
+from adapters.experiments.harness.commands import ServeCommand
+from adapters.experiments.harness.host import HarnessError
+from adapters.experiments.harness.mosquitto import MosquittoProcess
 from scenarios.generator import generate
 from scheduler.model.plant import Plant
 
 WAITING = 400
 PREFIX = "bench"
-PATIENCE_SECONDS = 300
+REPLY_TIMEOUT_SECONDS = 300
 
 Document = dict[str, Any]
 
@@ -107,8 +108,7 @@ class TimedService:
     def megabytes(self) -> list[float]:
         """The resident memory of the service and of its solver."""
         pids = (self.service.process.pid, self.service.logged("the solver is ready")["pid"])
-        reports = (Path(f"/proc/{pid}/status").read_text("utf-8") for pid in pids)
-        return [int(re.findall(r"VmRSS:\s*(\d+)", report)[0]) / 1024 for report in reports]
+        return [psutil.Process(pid).memory_info().rss / 2**20 for pid in pids]
 
     def journalled(self) -> int:
         with closing(sqlite3.connect(self.service.state / "journal.sqlite")) as database:
@@ -120,14 +120,14 @@ class TimedService:
         listed = {order for batch in batches for order in batch["orders"]}
         lost = set(self._open_orders) - listed - {held["order"] for held in schedule["unscheduled"]}
         if lost or len(whole) != len(set(whole)):
-            raise RigError(f"revision {schedule['revision']} repeats an order, or leaves out {sorted(lost)}")
+            raise HarnessError(f"revision {schedule['revision']} repeats an order, or leaves out {sorted(lost)}")
 
     def _wait(self, condition: Callable[[], bool]) -> None:
         with self._news:
-            if not self._news.wait_for(condition, PATIENCE_SECONDS):
-                raise RigError("the service did not answer")
+            if not self._news.wait_for(condition, REPLY_TIMEOUT_SECONDS):
+                raise HarnessError("the service did not answer")
         if self._faults:
-            raise RigError(f"an event was not accepted: {self._faults[0]}")
+            raise HarnessError(f"an event was not accepted: {self._faults[0]}")
 
     def _note(self, _client: Any, _userdata: Any, message: paho.MQTTMessage) -> None:
         now = time.perf_counter()

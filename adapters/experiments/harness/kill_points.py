@@ -10,7 +10,7 @@ from types import FrameType
 from typing import Any, NamedTuple
 
 
-class Stretch(NamedTuple):
+class CodeSpan(NamedTuple):
     """Some of a thread's work. Functions go by their qualified names."""
 
     begins_with: str
@@ -21,8 +21,8 @@ class Stretch(NamedTuple):
     """Lines count in the files whose paths hold one of these."""
 
 
-def kill_within(stretch: Stretch, spared: int, line: int, tell: Callable[[str], Any]) -> None:
-    """Let the stretch pass `spared` times. Then die once `line` of its lines have run, or else at its end.
+def kill_within(span: CodeSpan, passes: int, line: int, tell: Callable[[str], Any]) -> None:
+    """Let the span pass `passes` times. Then die once `line` of its lines have run, or else at its end.
 
     A line counts once, so that a loop is no likelier a place than the commit that follows it. `tell` gets the place.
     """
@@ -33,17 +33,17 @@ def kill_within(stretch: Stretch, spared: int, line: int, tell: Callable[[str], 
         code = frame.f_code
         if event == "line":
             seen.add((code.co_filename, frame.f_lineno))
-        if len(seen) > line or (event == "return" and code.co_qualname == stretch.ends_with):
+        if len(seen) > line or (event == "return" and code.co_qualname == span.ends_with):
             tell(f"{Path(code.co_filename).name}:{frame.f_lineno}")
             os.kill(os.getpid(), signal.SIGKILL)
         return on_line
 
     def on_call(frame: FrameType, *_: Any) -> Any:
         code = frame.f_code
-        if code.co_qualname == stretch.begins_with:
+        if code.co_qualname == span.begins_with:
             threads.append(threading.get_ident())
-        is_within = len(threads) > spared and threads[spared] == threading.get_ident()
-        return on_line if is_within and any(name in code.co_filename for name in stretch.files) else None
+        is_within = len(threads) > passes and threads[passes] == threading.get_ident()
+        return on_line if is_within and any(name in code.co_filename for name in span.files) else None
 
     threading.settrace(on_call)
     sys.settrace(on_call)

@@ -1,0 +1,58 @@
+"""A real Mosquitto on loopback."""
+
+import getpass
+import socket
+import subprocess
+from pathlib import Path
+from typing import Self
+
+from adapters.experiments.harness.host import HarnessError, free_port, require_program, wait_until
+
+
+class MosquittoProcess:
+    """`settings` are lines of mosquitto.conf. The port stays the same across restarts."""
+
+    def __init__(self, folder: Path, *settings: str, anonymous: bool = True) -> None:
+        self.program, self.folder, self.port = require_program("mosquitto"), folder, free_port()
+        self.command = [self.program, "-c", "mosquitto.conf"]
+        self.process: subprocess.Popen[bytes] | None = None
+        folder.mkdir(parents=True, exist_ok=True)
+        self.configure(
+            f"listener {self.port} 127.0.0.1",
+            f"allow_anonymous {str(anonymous).lower()}",
+            "max_queued_messages 0",
+            "set_tcp_nodelay true",
+            *settings,
+        )
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def url(self) -> str:
+        return f"mqtt://127.0.0.1:{self.port}"
+
+    def configure(self, *lines: str) -> None:
+        # Started as root, Mosquitto would become a user who cannot read a private folder.
+        (self.folder / "mosquitto.conf").write_text("\n".join([f"user {getpass.getuser()}", *lines, ""]), "utf-8")
+
+    def start(self) -> Self:
+        with (self.folder / "mosquitto.log").open("ab") as log:
+            self.process = subprocess.Popen(self.command, cwd=self.folder, stdout=log, stderr=log)
+        wait_until(self._listens, "Mosquitto to listen")
+        return self
+
+    def stop(self, kill: bool = False) -> None:
+        if self.process:
+            (self.process.kill if kill else self.process.terminate)()
+            self.process.wait()
+            self.process = None
+
+    def _listens(self) -> bool:
+        if self.process is None or self.process.poll() is not None:
+            raise HarnessError(f"Mosquitto ended: {(self.folder / 'mosquitto.log').read_text('utf-8')}")
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
