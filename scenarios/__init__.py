@@ -1,1 +1,1 @@
-"""Generated plants, replays and stress campaigns."""
+"""Generated plants, replays, the validation of traces, and stress campaigns. Nothing here prints or writes files."""

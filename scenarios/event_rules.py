@@ -1,4 +1,4 @@
-"""What a list of events forbids a trace to do."""
+"""Checking a trace against its events: outages, maintenance, changed releases, cancellations, holds and pins."""
 
 import math
 from bisect import bisect_left
@@ -25,10 +25,15 @@ _NO_SPANS = Spans(())
 
 
 class EventRules:
-    def __init__(self, plant: Plant, events: Sequence[Event], hours: Mapping[str, Any] | None = None) -> None:
-        """`events` are as they took effect, and `plant` has only its opening orders.
+    """The restrictions that a list of events puts on a trace."""
 
-        `hours` replaces the plant's working time: by machine, anything with `is_closed(since, until)`.
+    def __init__(self, plant: Plant, events: Sequence[Event], hours: Mapping[str, Any] | None = None) -> None:
+        """Collect the restrictions.
+
+        Args:
+            plant: The plant with only the orders that it had at the start.
+            events: The events, each dated when it took effect.
+            hours: Working hours by machine, to use instead of the plant's. Each needs `is_closed(since, until)`.
         """
         self._plant = plant
         self._decisions = OrderDecisions(plant, events)
@@ -36,9 +41,9 @@ class EventRules:
         self.excused = self.cancelled.keys() | self._decisions.held.keys()
         """The orders that may be left unfinished."""
         self._releases: dict[str, list[Span]] = defaultdict(list)
-        """By order, when its release was changed, and to what."""
+        """By order, the time of each change to its release date, and the new date."""
         self._maintenance: dict[str, list[tuple[float, Span]]] = defaultdict(list)
-        """By machine, when each window was announced, and the window."""
+        """By machine, the time at which each maintenance window was announced, and the window."""
         known = {order.id for order in plant.orders}
         for event in in_force(plant, events):
             now = event.time or 0
@@ -57,12 +62,12 @@ class EventRules:
                 down[outage.machine, outage.configuration].append((outage.start, end))
         self._down = {key: Spans(spans) for key, spans in down.items()}
         self.lost = {key for key, spans in down.items() if spans[-1][1] == math.inf}
-        """The machines and configurations that stay down for good."""
+        """The machines and configurations that are still down after the last event."""
         self.excused |= self._decisions.pinned_to({machine for machine, _ in self.lost})
         self._hours = hours_by_machine(plant) if hours is None else hours
 
     def schedule_faults(self, plant: Plant, trace: Schedule, events: Sequence[Event]) -> list[str]:
-        """What the checker of schedules finds, with each batch held to the terms on which it began."""
+        """Run `check_schedule` on the trace, checking each batch against its order as it was at the batch's start."""
         versions = order_versions(self._plant, events)
         revised = RevisedOrders(self._plant, versions)
         renamed = revised.with_stand_ins(trace)
@@ -72,6 +77,7 @@ class EventRules:
         return [*faults, *revised.faults(trace, self.excused | {entry.order for entry in trace.unscheduled})]
 
     def faults(self, trace: Schedule) -> Iterator[str]:
+        """Yield a message for each activity of the trace that an event forbids."""
         machines = {machine.id: machine for machine in self._plant.machines}
         for lane in (lane for lane in trace.machines if lane.id in machines):
             announcements, maintenance, announced = self._maintenance[lane.id], _NO_SPANS, 0
@@ -88,7 +94,7 @@ class EventRules:
         spans, pauses = working_spans(activity), activity.pauses or ()
         if any(down.overlap(*span, TIME_TOLERANCE) for down in (breakdowns, own) for span in spans):
             yield "works during an outage"
-        # A repair may push the rest of a batch into a window.
+        # A batch that resumes after a breakdown may be pushed into a maintenance window.
         was_resumed = any(breakdowns.next_from(since) <= until for since, until in pauses)
         if not was_resumed and any(maintenance.overlap(*span, TIME_TOLERANCE) for span in spans):
             yield "works during maintenance"
@@ -99,6 +105,7 @@ class EventRules:
             yield from self._decisions.faults(machine.id, activity)
 
     def _is_explained(self, machine: Machine, breakdowns: Spans, since: float, until: float) -> bool:
+        """Tell whether breakdowns and, on a machine that pauses, closed hours cover a whole pause."""
         while (since := breakdowns.end_from(since + TIME_TOLERANCE / 4)) < until - TIME_TOLERANCE:
             working_until = min(until, breakdowns.next_from(since))
             if machine.at_shift_end != "pause" or not self._hours[machine.id].is_closed(since, working_until):
@@ -108,7 +115,7 @@ class EventRules:
 
     def _order_faults(self, batch: BatchRun) -> Iterator[str]:
         for order in batch.orders:
-            # A later release holds for the steps and pieces that have not started, even once others have.
+            # A changed release date applies to every batch that starts afterwards, even if the order has begun.
             changes = self._releases.get(order, [])
             before, by_now = (bisect_left(changes, (batch.start + t,)) for t in (-TIME_TOLERANCE, TIME_TOLERANCE))
             if before and batch.start < (release := min(r for _, r in changes[before - 1 : by_now])) - TIME_TOLERANCE:

@@ -1,4 +1,4 @@
-"""A noise model's random breakdowns, told to the twin as events."""
+"""The random breakdowns of a noise model, submitted to the twin as ordinary events."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,14 +6,17 @@ from twin import Event, Twin
 from twin.events.machines import MachineDown, MachineUp
 from twin.state.changed_shop import retired_in
 
-# A batch that restarts, and is much longer than the time between failures, would never end.
+# Without a limit, a batch that restarts and is much longer than the time between failures would never end.
 MAX_FAILURES = 2000
-# A long run that is getting on must not run out of failures, so the limit grows whenever a batch has ended.
+# A long run that makes progress must not run out of failures, so the limit grows whenever a batch has ended.
 MORE_FAILURES_PER_BATCH = 20
 
 
 class RandomFailures:
-    """Each machine's failures depend only on the seed. One that falls in a scripted outage is lost in it."""
+    """The source of a replay's random breakdowns and repairs.
+
+    Each machine's failures depend only on the seed. A failure that falls while the machine is already down is skipped.
+    """
 
     def __init__(self, twin: Twin) -> None:
         self._twin, self._left, self._events_seen, self._last_end = twin, MAX_FAILURES, 0, 0
@@ -23,7 +26,7 @@ class RandomFailures:
         self._follow_plant()
 
     def _follow_plant(self) -> None:
-        """A machine fails only while the plant has it."""
+        """Keep one stream of failures for each machine that is in the plant and is not retired."""
         twin, self._shop = self._twin, self._twin.shop
         if twin.noise is None or not twin.noise.has_failures:
             return
@@ -34,14 +37,17 @@ class RandomFailures:
         self._next = {name: self._next.get(name) or next(stream) for name, stream in self._streams.items()}
 
     def next_time(self, *, busy: bool) -> int | None:
-        """Machines go on failing only while there is something else left to happen."""
+        """Return the tick of the next failure or repair, or None.
+
+        `busy` says whether the replay has anything else left to do. If not, failures stop, so that the replay can end.
+        """
         state = self._twin.state
         busy = busy or bool(self._repairs and state.orders)
         failures = [down for down, _ in self._next.values()] if busy and self._left else []
         return min([*failures, *self._repairs.values()], default=None)
 
     def submit_due(self, applied: Sequence[Event]) -> None:
-        """Submit the failures and repairs that are due."""
+        """Submit the failures and repairs that are due. `applied` lists all the events applied so far."""
         twin = self._twin
         if twin.noise is None:
             return
@@ -49,7 +55,7 @@ class RandomFailures:
             self._follow_plant()
         if self._left and twin.state.tally.last_end > self._last_end:
             self._left, self._last_end = self._left + MORE_FAILURES_PER_BATCH, twin.state.tally.last_end
-        # A scripted event about a machine takes over its outage.
+        # Once the scenario's own events report on a machine, they decide when it comes back.
         for event in applied[self._events_seen :]:
             if isinstance(event, MachineDown | MachineUp):
                 self._repairs.pop(event.machine, None)

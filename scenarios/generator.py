@@ -1,4 +1,4 @@
-"""Random plants: the paper's Table 1, and families far from it."""
+"""Random plants, drawn by Table 1 of the paper or from families that differ from it."""
 
 import re
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ WORKING_WEEK = {
         ]
     },
 }
-"""Two shifts from Monday to Friday, each with a break."""
+"""The calendar of the `shifts` option: two shifts from Monday to Friday, each with a break."""
 OPEN_SHARE = 5 * 15 / (7 * 24)
 DAY_SHIFT_WEEK = {
     "timezone": "Europe/Prague",
@@ -47,11 +47,13 @@ DAY_SHIFT_WEEK = {
         ]
     },
 }
-"""One shift from Monday to Friday, with lunch."""
+"""The calendar of the `day_shift` option: one shift from Monday to Friday, with a lunch break."""
 DAY_SHIFT_OPEN_SHARE = 5 * 8 / (7 * 24)
 
 
 class Size(NamedTuple):
+    """The numbers of orders, of configurations on each machine, and of machines, written as in `100-5-10`."""
+
     orders: int
     configurations: int
     machines: int
@@ -61,11 +63,13 @@ class Size(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Size":
+        """Read a size such as `100-5-10`. Raises `InputError` if it is malformed or too large."""
         if not (match := re.fullmatch(r"(\d{1,9})-(\d{1,9})-(\d{1,9})", text.strip())):
             raise InputError(f"size: {text[:40]!r} is not ORDERS-CONFIGURATIONS-MACHINES, such as 100-5-10")
         return cls(*map(int, match.groups())).checked()
 
     def checked(self, steps: int = 1) -> "Size":
+        """Return the size, or raise `InputError` if it is too large for orders of `steps` operations."""
         limits = (0, MAX_ORDERS), (1, MAX_CONFIGURATIONS), (1, MAX_MACHINES)
         for name, value, (least, most) in zip(self._fields, self, limits, strict=True):
             if not least <= value <= most:
@@ -92,30 +96,23 @@ PAPER_SIZES = tuple(
 
 @dataclass(frozen=True)
 class PlantOptions:
-    """The defaults are Table 1. No knob changes another's random draws, so plants of one seed compare in pairs."""
+    """The keyword arguments of `generate`, which describes them. The defaults give the paper's Table 1."""
 
     eligibility: float = 0.75
-    """The chance that a configuration of one of an order's machines can make it."""
     single_order_share: float = 0.1
     change_scale: float = 1.0
     setup_scale: float = 1.0
     area_scale: float = 1.0
     variance_scale: float = 1.0
-    """Scales the variance of the orders' base times about their mean."""
     areas: bool = True
     heights: bool = False
     identical_machines: bool = False
     uneven_durations: bool = False
     steps: int = 1
-    """Operations in each order's routing. Each draws its machines and times as an order of Table 1 does."""
     max_quantity: int = 1
-    """An order has from 1 to this many pieces."""
     due_spread: float | None = None
-    """An order is due after its own work, and up to this many times a rough makespan later. None gives no dates."""
     shifts: bool = False
-    """The machines keep `WORKING_WEEK`, and pause over its breaks."""
     day_shift: bool = False
-    """They keep `DAY_SHIFT_WEEK` instead, and each batch lies within a morning or an afternoon."""
 
     def __post_init__(self) -> None:
         limits = {"eligibility": 1, "single_order_share": 1, "variance_scale": 2}
@@ -130,6 +127,8 @@ class PlantOptions:
 
 
 class Family(NamedTuple):
+    """A named kind of plant: its default size and its arguments to `generate`."""
+
     size: Size
     options: dict[str, Any]
 
@@ -143,23 +142,60 @@ FAMILIES = {
     "zero-changes": Family(Size(200, 10, 10), {"change_scale": 0}),
     "uneven-durations": Family(Size(200, 5, 10), {"uneven_durations": True}),
 }
-"""Within the paper's model, so that every method can be run on them."""
+"""The families that lie within the paper's model, so that every method can solve them."""
 CALENDAR_FAMILIES = {"day-shift": Family(Size(200, 5, 10), {"day_shift": True})}
 
 
 def generate(orders: int, configurations: int, machines: int, seed: int = 0, **options: Any) -> Plant:
-    """Draw a plant by Table 1. `options` are the fields of `PlantOptions`. Every order can be made somewhere."""
+    """Draw a random plant by Table 1 of the paper. Every order in it can be made on some machine.
+
+    The same arguments always give the same plant. An option changes only the draws that it is about, so two plants with
+    one seed can be compared as a pair.
+
+    Args:
+        orders: The number of orders.
+        configurations: The number of configurations on each machine.
+        machines: The number of machines.
+        seed: The seed of all random draws, zero or more.
+        **options: Departures from Table 1, which are listed below with their defaults.
+
+    Keyword Args:
+        eligibility: The chance (0.75) that a configuration on one of an order's machines can make the order.
+        single_order_share: The chance (0.1) that a configuration takes only one order in a batch.
+        change_scale: A factor (1) on all change and mount times.
+        setup_scale: A factor (1) on all setup times.
+        area_scale: A factor (1) on the machines' areas. A machine always holds the largest order.
+        variance_scale: A factor (1), up to 2, on the variance of the orders' processing times.
+        areas: Whether orders and machines have areas (True). Without them a batch has no limit.
+        heights: Whether orders and machines have heights (False).
+        identical_machines: Whether every machine is a copy of the first (False).
+        uneven_durations: Whether processing times range from 1 to about 3,000 instead of 20 to 100 (False).
+        steps: The operations in each order's routing (1). Each is drawn as an order of Table 1 is.
+        max_quantity: The most pieces that an order may have (1).
+        due_spread: None for no due dates. Otherwise each order gets a priority from 1 to 3, and is due after its own
+            work plus up to this many times the mean load of a machine. 1 is tight and 3 is loose.
+        shifts: Whether machines work on weekdays from 06:00 to 22:00, pausing for two breaks (False).
+        day_shift: Whether they work from 08:00 to 16:30 instead, with no batch spanning lunch (False).
+
+    Returns:
+        A plant in minutes, with machines `M1`, `M2`, ..., configurations `C1`, ... and orders `O1`, ...
+
+    Raises:
+        InputError: The size, the seed or an option is out of range.
+        TypeError: An option is not one of those above.
+    """
     chosen = PlantOptions(**options)
     return _Draw(Size(orders, configurations, machines).checked(chosen.steps), seed, chosen).plant()
 
 
 def generate_named(name: str, seed: int = 0, **options: Any) -> Plant:
-    """Draw a size such as `100-5-10`, a family such as `no-areas`, or both: `no-areas:100-5-10`."""
+    """Draw the plant that `name` describes, as `parse_name` reads it. `options` override the family's."""
     size, family_options = parse_name(name)
     return generate(*size, seed, **(family_options | options)).model_copy(update={"name": name.replace(":", "-")})
 
 
 def parse_name(name: str) -> Family:
+    """Read a size such as `100-5-10`, a family such as `no-areas`, or both, as in `no-areas:100-5-10`."""
     (family, _, size), families = name.partition(":"), FAMILIES | CALENDAR_FAMILIES
     if family in families:
         return families[family]._replace(size=Size.parse(size)) if size else families[family]
@@ -169,7 +205,10 @@ def parse_name(name: str) -> Family:
 
 
 class _Draw:
-    """Each machine has a stream of its own, so a plant with more machines keeps the first ones and the orders."""
+    """The random draws for one plant, or for one later step of its routings.
+
+    Each machine has its own random stream, so a plant with more machines has the same first machines.
+    """
 
     def __init__(self, size: Size, seed: int, options: PlantOptions, step: int = 0) -> None:
         if seed < 0:
@@ -195,7 +234,10 @@ class _Draw:
         return Plant.model_validate(document)
 
     def _add_routings(self, orders: list[dict[str, Any]], machines: list[dict[str, Any]]) -> None:
-        """An order's own times become its first step. It is made low enough for a machine of every step."""
+        """Make each order's times its first step, and draw the later steps.
+
+        An order's height is reduced until every step has a machine that is tall enough.
+        """
         later = [
             _Draw(self.size, self.seed, self.options, step)._orders(machines) for step in range(1, self.options.steps)
         ]
@@ -207,7 +249,7 @@ class _Draw:
                 steps[0]["height"] = min(steps[0]["height"], *reach)
 
     def _add_due_dates(self, orders: list[dict[str, Any]], spread: float) -> None:
-        """The rough makespan is all the work, at each step's shortest time, shared evenly among the machines."""
+        """Give each order a due date and a priority. The mean load counts each step at its shortest time."""
         work = np.array([order["quantity"] * _shortest_time(order) for order in orders])
         random = self._stream(8)
         dues = work + spread * work.sum() / self.size.machines * random.random(len(orders))
@@ -279,23 +321,26 @@ class _Draw:
         return orders
 
     def _base_times(self, random: np.random.Generator) -> NDArray[np.float64]:
-        """One time for each order, which each configuration's speed then scales."""
+        """Draw one time for each order. Each configuration's speed later scales it."""
         if self.options.uneven_durations:
             return np.ceil(10 ** random.uniform(0, 3.5, self.size.orders))
         times = _whole(random, BASE_TIME, self.size.orders)
-        # Spread about their own mean, so that the total work stays the same.
+        # The variance is scaled about the sample's own mean, so that the total work stays the same.
         mean = times.sum() / max(1, len(times))
         return np.maximum(1.0, times + (times - mean) * (np.sqrt(self.options.variance_scale) - 1))
 
     def _eligible(self) -> NDArray[np.bool_]:
-        """By order, machine and configuration: a random number of machines, then a chance for each configuration."""
+        """Return a mask by order, machine and configuration of where each order can be made.
+
+        An order draws a random number of machines, and then each of their configurations with the chance `eligibility`.
+        """
         orders, configurations, machines = self.size
         counts = 1 + (self._stream(4).random(orders) * machines).astype(int)
         ranks = self._stream(5).random((orders, machines)).argsort(axis=1).argsort(axis=1)
         chosen = (ranks < counts[:, None]) | self.options.identical_machines
         draws = np.stack([self._machine_stream(6, m).random((orders, configurations)) for m in range(machines)], axis=1)
         draws[~chosen] = np.inf
-        # An order that drew no configuration gets the one that came nearest.
+        # An order that drew no configuration gets the one with the lowest draw.
         return (draws < self.options.eligibility) | (draws == draws.min(axis=(1, 2), keepdims=True))
 
 

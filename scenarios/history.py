@@ -1,4 +1,4 @@
-"""What a list of events adds up to, worked out without running the twin."""
+"""The effect of a list of events on orders, outages and maintenance, worked out without running the twin."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -14,17 +14,23 @@ from twin.events.parsing import Event
 
 
 class OrderVersion(NamedTuple):
+    """An order as it was from the plant time `since` on."""
+
     since: float
     order: Order
 
 
 def dated_by(plant: Plant, events: Iterable[Event]) -> Plant:
-    """A plant with no start of its own starts at the first timestamp."""
+    """Return the plant, starting at the first event's timestamp if it has no `start` of its own."""
     return plant.starting_at(next((event.timestamp for event in events if event.timestamp), None))
 
 
 def in_force(plant: Plant, applied: Iterable[Event]) -> list[Event]:
-    """Applied events without the reports that a newer one had overtaken, and with cancelled maintenance cut short."""
+    """Return the applied events that still count.
+
+    An up or down report is dropped if a report with a later date came before it. A cancelled maintenance window is cut
+    short at its cancellation, or dropped if it had not begun.
+    """
     kept: list[Event | None] = []
     newest: dict[tuple[str, str | None], float] = {}
     windows: dict[int, MaintenancePlanned] = {}
@@ -48,7 +54,7 @@ def in_force(plant: Plant, applied: Iterable[Event]) -> list[Event]:
 
 
 def as_they_took_effect(plant: Plant, events: Iterable[Event]) -> list[Event]:
-    """Each event once, with a `time` that never runs backwards."""
+    """Drop repeated events, and give each event the `time` at which a twin would have applied it."""
     clock = 0
     dated: dict[str, Event] = {}
     for event in events:
@@ -59,12 +65,15 @@ def as_they_took_effect(plant: Plant, events: Iterable[Event]) -> list[Event]:
 
 
 def orders_after(plant: Plant, events: Iterable[Event]) -> list[Order]:
-    """Every order that the shop knew, as last changed. `release` is the earliest that it could have started."""
+    """Return the last version of every order, with `release` set to the earliest time that it could start."""
     return [versions[-1].order for versions in order_versions(plant, events).values()]
 
 
 def order_versions(plant: Plant, events: Iterable[Event]) -> dict[str, list[OrderVersion]]:
-    """Each order as it came, and again after each change of its work and each reopening."""
+    """Return the versions of each order: as it arrived, and after each change of its work or reopening.
+
+    A change of due date, priority or release updates the current version and does not start a new one.
+    """
     orders, cancelled = {order.id: [OrderVersion(0, order)] for order in plant.orders}, set[str]()
     for event in events:
         now = event.time or 0

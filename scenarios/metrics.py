@@ -1,4 +1,4 @@
-"""The figures of a finished run, in plant time."""
+"""The summary of a finished replay. Times are in the plant's time unit."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -22,6 +22,8 @@ USES = ("processing", "setup", "head_change", "service", "aborted")
 
 
 class Solve(NamedTuple):
+    """One solve of a replay: its plant time, wall-clock seconds, counted work, proven gap and outcome."""
+
     time: float
     seconds: float
     work: float
@@ -29,20 +31,25 @@ class Solve(NamedTuple):
     outcome: str
     master_ran: bool | None = False
     proven: bool | None = False
-    """Whether its plan was proven optimal. A recorded revision tells neither this nor `master_ran`: both are None."""
+    """Whether the plan was proven optimal. This and `master_ran` are None for a recorded revision."""
 
 
 class Outage(NamedTuple):
+    """A period in which a machine, or one of its configurations, is not to be used."""
+
     machine: str
     configuration: str | None
     kind: Literal["breakdown", "head", "maintenance"]
     start: float
     end: float | None
-    """None if it never ended."""
+    """None if the outage never ended."""
 
 
 class MoveCount:
-    """Moves as the floor sees them: of several revisions at one instant, only the last reaches it."""
+    """A running count of the orders moved, as the floor sees them.
+
+    When several revisions are made at one instant, only the last reaches the floor, so only its moves count.
+    """
 
     def __init__(self) -> None:
         self.total = 0
@@ -51,7 +58,7 @@ class MoveCount:
         self._latest: dict[str, tuple[str, str]] = {}
 
     def note(self, twin: Twin) -> None:
-        """Call after each revision."""
+        """Count the moves of the twin's latest revision. Call this after every revision."""
         if twin.clock > self._instant:
             self._instant, self._at_instant, self._seen = twin.clock, 0, self._latest
         self._latest = homes(twin.state, tuple(machine.queue for machine in twin.state.machines))
@@ -61,6 +68,7 @@ class MoveCount:
 
 
 def outages_of(plant: Plant, applied: Iterable[Event]) -> list[Outage]:
+    """List the breakdowns, configuration failures and maintenance windows that the applied events describe."""
     outages: list[Outage] = []
     open_since: dict[tuple[str, str | None], int] = {}
     for event in in_force(plant, applied):
@@ -87,7 +95,10 @@ def summarise(
     solves: Sequence[Solve],
     hours: Sequence[Any] | None = None,
 ) -> dict[str, Any]:
-    """`hours` stand in for the shop's, by machine, where the plant changed during the run. Each has `breaks`."""
+    """Return the part of `summary.json` that follows from the twin's final state and its trace.
+
+    If the plant changed during the run, `hours` gives each machine's working hours across the versions.
+    """
     completions, tally = twin.state.past.completions, twin.state.tally
     lateness = [from_ticks(c.end - c.due) for c in completions if c.due is not None and c.end > c.due]
     flow = sorted(from_ticks(c.end - c.available) for c in completions)
@@ -130,9 +141,10 @@ def summarise(
 def _machine_figures(
     machine: MachineSchedule, hours: WorkingHours | None, makespan: float, outages: Sequence[Outage]
 ) -> dict[str, Any]:
-    """Utilisation is the processing time in completed batches, as a share of the open hours up to the makespan.
+    """Return one machine's entry in the summary.
 
-    Time worked outside the open hours is added to them, so that unattended running cannot take the share past 1.
+    Utilisation is the processing time in completed batches, as a share of the open hours up to the makespan. Time
+    worked outside the open hours is added to them, so that unattended running cannot take the share past 1.
     """
 
     def closed_time(span: Span) -> float:

@@ -1,4 +1,4 @@
-"""When each order was cancelled, on hold or pinned, and the batches that go against that."""
+"""Checking the batches of a trace against the cancellations, holds and pins among its events."""
 
 import math
 from collections import defaultdict
@@ -26,10 +26,16 @@ class _Pin(NamedTuple):
 
 
 class OrderDecisions:
+    """The periods in which each order was cancelled, on hold or pinned to a machine.
+
+    Attributes:
+        cancelled: The orders that are still cancelled after the last event, each with the time of its cancellation.
+        held: The same for the orders that are still on hold.
+    """
+
     def __init__(self, plant: Plant, events: Iterable[Event]) -> None:
         self.cancelled: dict[str, float] = {}
         self.held: dict[str, float] = {}
-        """Both have the orders that stay so, with the time since when."""
         self._stoppages: dict[str, list[tuple[float, float, str]]] = defaultdict(list)
         self._pins: dict[str, list[_Pin]] = defaultdict(list)
         self._plant, self._events = plant, list(events)
@@ -42,12 +48,13 @@ class OrderDecisions:
         self._versions = order_versions(plant, self._events) if self._pins else {}
 
     def pinned_to(self, machines: Collection[str]) -> set[str]:
-        """The orders that stay pinned to one of these."""
+        """Return the orders that are still pinned to one of these machines after the last event."""
         return {
             name for name, pins in self._pins.items() for p in pins if p.until == math.inf and p.machine in machines
         }
 
     def faults(self, machine: str, batch: BatchRun) -> Iterator[str]:
+        """Yield a message for each item of the batch that was cancelled, held or pinned elsewhere at its start."""
         start = batch.start
         for order, operation, _ in items_of(batch):
             lasting = [(self.cancelled.get(order), _CANCELLED), (self.held.get(order), _HELD)]
@@ -71,7 +78,7 @@ class OrderDecisions:
         if (is_reopened or isinstance(event, OrderResumed)) and name in self.held:
             self._stoppages[name].append((self.held.pop(name), now, _HELD))
         if (is_reopened or isinstance(event, OrderUnpinned)) and name in self._pins:
-            # A pin on the whole order is no longer checked once one of its steps is freed.
+            # A pin on the whole order is not checked any more once one of its steps is unpinned.
             freed = getattr(event, "operation", None)
             self._pins[name] = [
                 pin._replace(until=min(pin.until, now)) if freed is None or pin.operation in (None, freed) else pin
@@ -79,7 +86,7 @@ class OrderDecisions:
             ]
 
     def _covers(self, pin: _Pin, name: str, operation: str | None) -> bool:
-        """Whether it is for this step, and its machine could make that. Otherwise the twin did not take it."""
+        """Tell whether the pin applies to this step. The twin ignores a pin to a machine that cannot make it."""
         order = next(version.order for version in reversed(self._versions[name]) if version.since <= pin.since)
         demand = demands_of(self._plant.model_copy(update={"orders": [order]}))[name]
         machine = next((machine for machine in self._plant.machines if machine.id == pin.machine), None)

@@ -15,13 +15,18 @@ from twin.state.changed_shop import changed_shop, retired_in
 
 
 class PlantVersion(NamedTuple):
+    """The plant as it was from the plant time `since` on."""
+
     since: float
     shop: Shop
-    """With what is retired."""
+    """The compiled plant, which still lists its retired machines and configurations."""
 
 
 def plant_versions(plant: Plant, events: Iterable[Event]) -> list[PlantVersion]:
-    """`events` are as they took effect. A change that cannot be made is left out, as the twin refuses it."""
+    """List the plant's versions, given the events dated as they took effect.
+
+    A change that cannot be made is left out, because the twin refuses it too.
+    """
     versions = [PlantVersion(0, Shop(plant))]
     for event in events:
         if isinstance(event, PlantChanged):
@@ -33,17 +38,18 @@ def plant_versions(plant: Plant, events: Iterable[Event]) -> list[PlantVersion]:
 
 
 def version_at(versions: Sequence[PlantVersion], time: float) -> PlantVersion:
-    """Work that starts at the instant of a change starts under the new plant."""
+    """Return the version in force at a plant time. At the very instant of a change, that is the new one."""
     return versions[max(1, bisect_right(versions, time, key=lambda version: version.since)) - 1]
 
 
 class HoursOverTime(NamedTuple):
-    """A machine's working hours across versions. It is closed before it was added, and once it is retired."""
+    """A machine's working hours across versions. It counts as closed before it is added and once retired."""
 
     versions: Sequence[PlantVersion]
     machine: str
 
     def breaks(self, since: int, until: int) -> tuple[Window, ...]:
+        """Return the closed periods between two ticks."""
         edges = [*(to_ticks(version.since) for version in self.versions), NEVER]
         found: list[Window] = []
         for (_, shop), first, last in zip(self.versions, edges, edges[1:], strict=False):

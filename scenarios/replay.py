@@ -1,4 +1,4 @@
-"""Running a scenario to its end on a simulated clock. One seed gives one trace."""
+"""Running a scenario to its end on a simulated clock. The same inputs and seed always give the same trace."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,23 +30,53 @@ Observer = Callable[[Twin, Revision], None]
 
 
 class ReplayOptions(Record):
+    """The solver's budgets in a replay.
+
+    Budgets are in counted work, so that the result does not depend on the computer's speed or load. One unit takes
+    about a second on one core. Each amount may be from 0 to 1,000,000; other values raise Pydantic's `ValidationError`.
+
+    Attributes:
+        first_work: The budget for the first solve.
+        work: The budget for each later solve.
+        delay_per_work: The simulated seconds for which the floor runs on while the solver does one unit of work. With
+            0, a solve takes no simulated time. A first solve at time 0 is never charged.
+        keep_records: Whether to keep every revision in `Replay.records`, so that the run can be repeated without
+            solving.
+    """
+
     first_work: Amount = 3.0
-    """Counted work for the first plan. One unit is about a second of one core."""
     work: Amount = 0.15
-    """Counted work for each re-solve."""
     delay_per_work: Amount = 0.0
-    """Seconds that the floor runs on for each unit of work. The plan made before time 0 is not charged."""
     keep_records: bool = False
 
 
 @dataclass(frozen=True)
 class Replay:
+    """The result of `replay`.
+
+    Attributes:
+        plant: The plant at the start of the run. If it had no `start`, it has the first event's timestamp.
+        policy: The name of the policy.
+        trace: What was executed. Orders that could not be finished are listed in its `unscheduled`.
+        first_plan: The schedule with which the floor began its work.
+        events: The events that were applied, random failures included, each dated when it took effect.
+        rejected: An error for each event that was refused, with its `event_id` and `reason`.
+        duplicates: The ids of the events that were skipped because they repeated an earlier one.
+        revisions: Every revision of the plan, oldest first.
+        solves: The time, work, gap and outcome of every solve.
+        records: The revisions as JSON data, to pass to `replay` as `recorded`. This is empty unless
+            `ReplayOptions.keep_records` is set.
+        completions: When each completed order ended and was due, in ticks.
+        outages: The breakdowns, configuration failures and maintenance windows, in plant time.
+        summary: The figures of `summary.json`, which docs/reference/files.md describes, without the hindsight bound.
+        warnings: Pairs of an event's id and a warning about that event.
+    """
+
     plant: Plant
     policy: str
     trace: Schedule
     first_plan: Schedule
     events: list[Event]
-    """As applied: in order, and dated when they took effect."""
     rejected: list[EventError]
     duplicates: list[str]
     revisions: list[Revision]
@@ -56,7 +86,6 @@ class Replay:
     outages: list[Outage]
     summary: dict[str, Any]
     warnings: list[tuple[str, str]] = field(default_factory=list)
-    """Each after the id of its event."""
 
 
 def replay(
@@ -72,9 +101,32 @@ def replay(
     observer: Observer | None = None,
     on_step: Callable[[Twin], None] | None = None,
 ) -> Replay:
-    """Events are taken in their order. With `recorded` revisions, those are installed and nothing is solved.
+    """Run a plant and its events through the twin, on a simulated clock, until no work is left.
 
-    `on_step` is called wherever the clock stops, before the repair. It may submit events of its own.
+    Solves stop on counted work, so the same arguments always give the same trace. An event that is invalid or repeated
+    does not raise an error: it is listed in the result and skipped.
+
+    Args:
+        plant: The plant, with the orders that wait at time 0.
+        events: The events, which are taken in the order given. One dated before its predecessor takes effect right
+            after it.
+        policy: A `Policy`, the name of a built-in one, or `module:Class`.
+        options: The solver's budgets. None gives the defaults.
+        settings: The twin's settings, including the seed. None gives the defaults. A replay always keeps the whole
+            history.
+        noise: Random variation of processing times, and random breakdowns. With None, times are nominal.
+        recorded: The `records` of an earlier replay, or the revisions of a journal export. They are installed in turn,
+            nothing is solved, and no random breakdown is drawn.
+        on_progress: Called after each event with the number of events taken so far and their total.
+        observer: Called with the twin and the revision after each revision.
+        on_step: Called with the twin each time that the clock stops, before the plan is repaired. It may submit events
+            of its own.
+
+    Returns:
+        A `Replay` with the trace, the revisions and the summary.
+
+    Raises:
+        InputError: The policy is unknown, the plant cannot be planned, or `recorded` does not fit the events.
     """
     plant = dated_by(plant, events)
     settings = (settings or Settings()).model_copy(update={"history": None})
@@ -89,6 +141,8 @@ def replay(
 
 
 class _ReplayLoop:
+    """The state of a replay in progress."""
+
     def __init__(self, twin: Twin, feed: EventFeed, options: ReplayOptions, observer: Observer | None) -> None:
         self.twin, self.feed, self.options, self.observer = twin, feed, options, observer
         self.applied: list[Event] = []
@@ -98,9 +152,11 @@ class _ReplayLoop:
         self.first_plan: dict[str, Any] | None = None
         self.first_plan_time: int | None = None
         self.in_flight: tuple[int, SolveTicket, Result] | None = None
+        """A solve whose result is not yet available to the twin: the tick at which it will be, and the result."""
         twin.on_applied = self.applied.append
 
     def follow(self, recorded: Sequence[Mapping[str, Any]]) -> None:
+        """Install recorded revisions, each after the events that had been applied when it was made."""
         self.feed.recorded = True
         for document in recorded:
             record = read_record(document)
@@ -120,6 +176,7 @@ class _ReplayLoop:
     def to_the_end(
         self, failures: RandomFailures | None, on_step: Callable[[Twin], None] | None, *, solving: bool
     ) -> None:
+        """Apply events, repair, solve and advance the clock until nothing more can happen."""
         twin = self.twin
         while True:
             while (event_time := self.feed.next_time()) is not None and event_time <= twin.clock:
@@ -131,7 +188,7 @@ class _ReplayLoop:
             self._note(twin.repair())
             if solving:
                 self._solve()
-            # A floor that waits for reports has nothing more to do once they end.
+            # Under reported execution only reports move the work on, so the run ends with the last event.
             wake = twin.next_wake() if event_time is not None or twin.settings.execution == "simulated" else None
             times = [time for time in (event_time, wake, self.in_flight and self.in_flight[0]) if time is not None]
             if failures and (failure_time := failures.next_time(busy=bool(times))) is not None:
@@ -202,7 +259,7 @@ class _ReplayLoop:
         if revision is None:
             return
         self.moves.note(self.twin)
-        # The first plan is the one that the floor sets out on: the last made at the first instant with any work.
+        # The floor begins with the last plan made at the first instant that has any work.
         if self.first_plan_time in (None, self.twin.clock) and revision.makespan:
             self.first_plan, self.first_plan_time = self.twin.schedule(), self.twin.clock
         if self.options.keep_records:
@@ -211,7 +268,7 @@ class _ReplayLoop:
             self.observer(self.twin, revision)
 
     def _write_off(self) -> bool:
-        """With no event left, a paused batch would wait for ever."""
+        """Give up one batch that is paused on a machine that never comes back. Returns False if there is none."""
         if self.twin.settings.execution == "simulated":
             for name, machine in zip(self.twin.shop.machine_ids, self.twin.state.machines, strict=True):
                 if machine.work is not None:

@@ -1,4 +1,4 @@
-"""Checking a trace in which an order's work changed on the way, so that no one order describes all its batches."""
+"""Checking a trace in which an order's routing, times or quantity changed during the run."""
 
 import math
 from collections import Counter
@@ -15,7 +15,11 @@ from scheduler.model.schedule import BatchItem, BatchRun, Schedule
 
 
 class RevisedOrders:
-    """Each step of each version stands as an order of its own, and the pieces are added up here."""
+    """The orders that have several versions, which `check_schedule` cannot handle by itself.
+
+    For that checker, each step of each version is presented as a separate stand-in order, so that every batch is
+    checked against the right times. The pieces made are then added up across the versions here.
+    """
 
     def __init__(self, plant: Plant, versions: Mapping[str, list[OrderVersion]]) -> None:
         self._products = {product.id: product for product in plant.products}
@@ -23,6 +27,7 @@ class RevisedOrders:
         self.stand_ins: dict[str, Order] = {}
 
     def with_stand_ins(self, trace: Schedule) -> Schedule:
+        """Return the trace with revised orders renamed to their stand-ins, and fill `stand_ins`."""
         lanes = [
             lane.model_copy(
                 update={"activities": [self._batch(a) if isinstance(a, BatchRun) else a for a in lane.activities]}
@@ -33,7 +38,7 @@ class RevisedOrders:
         return trace.model_copy(update={"machines": lanes, "unscheduled": unscheduled})
 
     def faults(self, trace: Schedule, excused: set[str]) -> Iterator[str]:
-        """An order in `excused` may be unfinished."""
+        """Yield a message for each revised order made in too many pieces, or unfinished and not in `excused`."""
         ends: dict[str, list[tuple[float, str | None, int]]] = {name: [] for name in self.versions}
         for batch in (a for lane in trace.machines for a in lane.activities if isinstance(a, BatchRun)):
             for order, operation, pieces in good_items(batch):
@@ -68,6 +73,7 @@ class RevisedOrders:
         return batch.model_copy(update=fields)
 
     def _stand_in(self, name: str, operation: str | None, start: float) -> str:
+        """Return the id of the stand-in for the version of this step that was in force at `start`."""
         for number, (since, order) in reversed(list(enumerate(self.versions.get(name, ()), 1))):
             step = next((step for step in self._steps(order) if step.operation == operation), None)
             if step and (since <= start + TIME_TOLERANCE / 4 or number == 1):

@@ -18,7 +18,10 @@ from twin.rescheduling.policies import PaperLbbd
 
 
 def require_suitable(policy: Policy, plant: Plant, events: Sequence[Event] = ()) -> None:
-    """Raises InputError, naming what is outside the model and what brings it."""
+    """Raise `InputError` if the plant or an event has a feature that the policy's model lacks.
+
+    Only `lbbd-paper` has such limits. The message names the feature and where it occurs.
+    """
     if not isinstance(policy, PaperLbbd):
         return
     problem = Problem.from_plant(dated_by(plant, events))
@@ -28,7 +31,7 @@ def require_suitable(policy: Policy, plant: Plant, events: Sequence[Event] = ())
 
 
 def _features_of(event: Event, shop: Shop) -> list[str]:
-    # With no time of its own, an event's release date may have passed by the time it is applied.
+    # An undated event may be applied at any time, so its release date is assumed to have passed.
     now = NEVER if event.time is None else to_ticks(event.time)
     with suppress(InputError):  # The twin will reject such an event.
         if isinstance(event, MaintenancePlanned):

@@ -1,4 +1,4 @@
-"""A table of results, as data."""
+"""Tables of results as plain data, which the adapters print and write as CSV."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,15 +9,19 @@ Cell = str | float | None
 
 
 class ResultColumn(NamedTuple):
+    """A column's heading and format."""
+
     name: str
     decimals: int | None = None
-    """None for text."""
+    """The decimals shown on the terminal, or None for a column of text."""
 
 
 @dataclass(frozen=True)
 class ResultTable:
+    """A titled table with notes to print below it. A cell that is None has no value."""
+
     name: str
-    """Fit for a file name."""
+    """The name of the table's CSV file, without the ending."""
     title: str
     columns: list[ResultColumn]
     rows: list[list[Cell]]
@@ -25,9 +29,11 @@ class ResultTable:
 
 
 def percent(part: float, whole: float) -> float:
+    """Return `part` as a percentage of `whole`, or 0 if `whole` is 0."""
     return 100 * part / whole if whole else 0.0
 
 
 def mean_of_known(values: Iterable[float | None]) -> float | None:
+    """Return the mean of the values that are not None, or None if there are none."""
     known = [value for value in values if value is not None]
     return fmean(known) if known else None

@@ -1,4 +1,4 @@
-"""Checking a trace during which the plant changed. Each activity is held to the version under which it began."""
+"""Checking a trace during which the plant changed."""
 
 import math
 from collections import defaultdict
@@ -27,10 +27,12 @@ _ACTIVITY_TYPES = ("batch", "reconfigure", "service")
 
 
 class TraceAcrossPlants:
+    """A check of each activity against the version of the plant under which the activity began."""
+
     def __init__(
         self, plant: Plant, versions: Sequence[PlantVersion], events: Sequence[Event], trace: Schedule
     ) -> None:
-        """`plant` is the first version, and `events` are as they took effect."""
+        """Prepare the check. `plant` is the first version, and `events` are dated as they took effect."""
         self._versions, self._events, self._trace = versions, events, trace
         self._last = versions[-1].shop.plant.model_copy(update={"orders": plant.orders})
         self._hours = [hours_by_machine(version.shop.plant) for version in versions]
@@ -41,9 +43,10 @@ class TraceAcrossPlants:
         self._by_events = order_versions(plant, events)
         self._orders = {name: list(self._spelled_out(name, own)) for name, own in self._by_events.items()}
         self.plant = self._last.model_copy(update={"orders": [own[-1].order for own in self._orders.values()]})
-        """With all that any version had, and each order as it was last."""
+        """A plant with every machine that any version had, and the last version of each order."""
 
     def faults(self) -> list[str]:
+        """Return a message for each rule that the trace breaks."""
         pausing = {m.id for version in self._versions for m in version.shop.plant.machines if m.at_shift_end == "pause"}
         machines = [_pausing(machine) if machine.id in pausing else machine for machine in self._last.machines]
         hours = {machine.id: self._breaks_of(machine.id) for machine in machines}
@@ -53,7 +56,7 @@ class TraceAcrossPlants:
         return [*walked, *self._production_faults(rules), *rules.faults(self._trace)]
 
     def _spelled_out(self, name: str, own: list[OrderVersion]) -> Iterator[OrderVersion]:
-        """The order from each change on, to itself or to the plant, with what it then took from its product."""
+        """Yield the order after each change to it or to the plant, with its product's defaults filled in."""
         steps, keeps_steps = list[RoutingStep](), False
         for since in sorted({*(v.since for v in own), *(v.since for v in self._versions)}):
             version = next((v for v in reversed(own) if v.since <= since), own[0])
@@ -73,7 +76,7 @@ class TraceAcrossPlants:
             yield OrderVersion(since, spelled)
 
     def _begun(self, order: str, time: float) -> set[str | None]:
-        """The steps with pieces running or made."""
+        """Return the order's steps that have pieces running or finished at `time`."""
         earlier = ((step, batch) for step, batch in self._batches[order] if batch.start < time - TIME_TOLERANCE / 4)
         return {step for step, batch in earlier if batch.outcome != "aborted" or batch.end > time}
 
@@ -103,7 +106,7 @@ class TraceAcrossPlants:
         return MachineWalk(machine, hours, demands, is_trace=True)
 
     def _order_at(self, name: str, operation: str | None, time: float) -> Order | None:
-        """Its last version by then that has this step."""
+        """Return the order's latest version at `time`, preferring one that has this operation."""
         known = [version.order for version in self._orders.get(name, ()) if version.since <= time + TIME_TOLERANCE / 4]
         having = (order for order in reversed(known) if any(step.operation == operation for step in steps_of(order)))
         return next(having, known[-1] if known else None)
@@ -119,7 +122,11 @@ class TraceAcrossPlants:
         )
 
     def _production_faults(self, rules: EventRules) -> Iterator[str]:
-        """What the checker finds in the trace as a whole. It knows one plant, so its word on activities is dropped."""
+        """Yield the faults in quantities and precedence that `check_schedule` finds in the whole trace.
+
+        That checker knows only one plant, so its faults about single activities are dropped; `_machine_faults` covers
+        those.
+        """
         rerouted = {
             name: own
             for name, own in self._orders.items()
@@ -139,7 +146,10 @@ class TraceAcrossPlants:
 
 
 class _PausingHours:
-    """When begun work stops on a machine, across versions. It does not under a version that has no hours here."""
+    """The hours in which a machine's running work may go on, across versions of the plant.
+
+    Each entry has a version's start and its hours. The hours are None if work does not pause under that version.
+    """
 
     never_closes = False
 
@@ -162,7 +172,10 @@ class _PausingHours:
 def _steps_after_product_change(
     old: list[RoutingStep], new: list[RoutingStep], begun: set[str | None]
 ) -> tuple[list[RoutingStep], bool]:
-    """An order's steps once its product has these, and whether they are its own from then on."""
+    """Return an order's steps after its product's routing changes from `old` to `new`.
+
+    The second value says whether the order keeps these steps from then on, instead of following its product.
+    """
     was, now = ([step.operation for step in steps] for steps in (old, new))
     if was == now or not (places := [place for place, name in enumerate(was) if name in begun]):
         return new, False
@@ -193,7 +206,7 @@ def _pausing(machine: Machine) -> Machine:
 
 
 def _with_state_of(before: MachineWalk | None, walk: MachineWalk) -> MachineWalk:
-    """A head's wear counts only while it has a service life."""
+    """Carry a machine's state over to a new walk. Wear counts only for heads that had a service life."""
     if before:
         walk.mounted, walk.free = before.mounted, before.free
         walk.wear.update({name: w for name, w in before.wear.items() if before.configurations[name].service_life})

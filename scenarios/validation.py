@@ -1,4 +1,4 @@
-"""The verdict on a schedule or a trace that comes from outside."""
+"""The checks behind `hmrs validate`, for a schedule or a trace from any source."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,8 +21,18 @@ from twin.noise import Noise
 
 @dataclass(frozen=True)
 class ValidationResult:
+    """The outcome of a validation. The schedule is valid if `faults` is empty.
+
+    Attributes:
+        plant: The plant, including the orders that arrived as events.
+        schedule: The schedule or trace that was checked.
+        faults: A message for each broken rule.
+        executed_makespan: The makespan when the twin executed the schedule, or None if it did not.
+        noise: The noise of the Monte Carlo runs, or None if there were none.
+        risk: The result of those runs.
+    """
+
     plant: Plant
-    """With the orders that events brought."""
     schedule: Schedule
     faults: list[str]
     executed_makespan: float | None = None
@@ -31,7 +41,20 @@ class ValidationResult:
 
 
 def validate_schedule(plant: Plant, schedule: Schedule, noise: Noise, runs: int = 0, seed: int = 0) -> ValidationResult:
-    """Check it, execute it on nominal times, and then `runs` times under noise."""
+    """Check a schedule, execute it in the twin on nominal times, and optionally assess its risk.
+
+    Each stage runs only if the one before it found no fault.
+
+    Args:
+        plant: The plant with all its orders.
+        schedule: The schedule to check.
+        noise: The variation for the Monte Carlo runs.
+        runs: The number of Monte Carlo runs, or 0 for none.
+        seed: The seed of those runs.
+
+    Returns:
+        The faults found, the executed makespan and the risk.
+    """
     if faults := check_schedule(plant, schedule):
         return ValidationResult(plant, schedule, faults)
     trace, faults = execute_schedule(plant, schedule)
@@ -43,7 +66,19 @@ def validate_schedule(plant: Plant, schedule: Schedule, noise: Noise, runs: int 
 
 
 def validate_trace(plant: Plant, trace: Schedule, events: Sequence[Event]) -> ValidationResult:
-    """Check what was executed, on nominal durations, against the orders and outages that the events describe."""
+    """Check a trace, on nominal durations, against the orders and outages that its events describe.
+
+    Args:
+        plant: The plant as it was at the start.
+        trace: What was executed.
+        events: The events of the run, in the order in which they were sent.
+
+    Returns:
+        The faults found, and the plant with the orders that arrived.
+
+    Raises:
+        EventError: An event has a type whose effect the checkers cannot work out.
+    """
     require_known(events, TRACE_EVENT_TYPES)
     plant = dated_by(plant, events)
     events = as_they_took_effect(plant, events)
@@ -52,7 +87,7 @@ def validate_trace(plant: Plant, trace: Schedule, events: Sequence[Event]) -> Va
         return ValidationResult(across.plant, trace, across.faults())
     rules = EventRules(plant, events)
     plant = plant.model_copy(update={"orders": orders_after(plant, events)})
-    # An order may be changed or cancelled after it is done, so the tardiness cannot be told from the final terms.
+    # An order may be changed or cancelled after it is done, so its last version does not give its tardiness.
     terms_changed = any(isinstance(event, OrderChanged | OrderCancelled) for event in events)
     checked = trace.model_copy(update={"weighted_tardiness": None}) if terms_changed else trace
     faults = rules.schedule_faults(plant, checked, events)

@@ -1,4 +1,4 @@
-"""Result tables on the terminal and as CSV."""
+"""Printing tables of results on the terminal, and writing them as CSV."""
 
 import csv
 import io
@@ -17,13 +17,14 @@ _CSV_DECIMALS = 4
 
 
 def publish(tables: Iterable[ResultTable], folder: Path) -> None:
+    """Print each table, and write it to a CSV file in `folder`."""
     for table in tables:
         emit(as_text(table) + "\n", None)
         write_file(folder / f"{table.name}.csv", as_csv(table))
 
 
 def as_text(table: ResultTable) -> str:
-    """Never cut to the terminal's width, which would lose digits. A long heading takes two lines."""
+    """Lay a table out in aligned columns. It is never cut to the terminal's width, which would lose digits."""
     body = [[_shown(cell, column) for cell, column in zip(row, table.columns, strict=True)] for row in table.rows]
     headings = [list(line) for line in zip(*(_folded(column.name) for column in table.columns), strict=True)]
     headings = [line for line in headings if any(line)]
@@ -38,12 +39,14 @@ def as_text(table: ResultTable) -> str:
 
 
 def as_csv(table: ResultTable) -> bytes:
+    """Return the table as CSV, with any text that a spreadsheet would take for a formula made harmless."""
     text = io.StringIO()
     csv.writer(text).writerows([[c.name for c in table.columns], *(map(_stored, row) for row in table.rows)])
     return text.getvalue().encode("utf-8")
 
 
 def _folded(heading: str) -> tuple[str, str]:
+    """Split a long heading into two lines of similar length, keeping a percent sign with its word."""
     words = heading.replace(" %", "\0%").split(" ")
     splits = [(" ".join(words[:k]), " ".join(words[k:])) for k in range(len(words) if len(heading) > 7 else 1)]
     top, bottom = min(splits, key=lambda lines: max(map(len, lines)))

@@ -1,1 +1,1 @@
-"""`hmrs stress`: reading a campaign, running it here or on a cluster, and keeping its results."""
+"""`hmrs stress`: reading a campaign, running it locally or on a cluster, and saving its results."""

@@ -1,4 +1,4 @@
-"""Reading a campaign and the files that it names. Whatever can be refused is refused before the first run."""
+"""Reading a campaign and the files that it names, and refusing a bad one before the first run."""
 
 from functools import cache
 from pathlib import Path
@@ -21,7 +21,7 @@ from twin.events.reports import BatchCompleted, BatchStarted
 
 
 def locate(name: str) -> Path:
-    """A file, or a bundled campaign by its name."""
+    """Return the path of a campaign file or of a bundled campaign. A file of the same name takes precedence."""
     if name in CAMPAIGNS and not Path(name).is_file():
         return CAMPAIGNS[name]
     if not Path(name).exists() and not Path(name).suffix:
@@ -31,10 +31,17 @@ def locate(name: str) -> Path:
 
 
 def bundled_list() -> str:
+    """Return the name and description of each bundled campaign, one on each line."""
     return "".join(f"{name:19}{read_toml(path)['description']}\n" for name, path in CAMPAIGNS.items())
 
 
 class CampaignFile:
+    """A campaign that has been read and checked. `design_at(point)` gives a design with its files loaded.
+
+    `overrides` replace top-level settings of the file. A fault in the file, its plant, its events or its policies
+    raises `InputError`.
+    """
+
     def __init__(self, path: Path, overrides: dict[str, Any] | None = None) -> None:
         self.path, document = path, read_toml(path) | (overrides or {})
         if overrides and "policies" in overrides:
@@ -63,7 +70,7 @@ class CampaignFile:
         return plant, () if log_file is None else tuple(read_events(self.path.parent / log_file, plant))
 
     def _try_one_scenario(self, point: Point) -> None:
-        """Draw one scenario, and see that the twin takes each of its events."""
+        """Draw the first seed's scenario, and check that the twin, the checkers and each policy accept it."""
         scenario = draw(self.design_at(point), self.campaign.first_seed)
         problem_of(scenario.plant, Path("plant"))
         require_known(scenario.events, STRESS_EVENT_TYPES)
@@ -77,7 +84,7 @@ class CampaignFile:
 
 
 def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:
-    """TOML reads `arrivals.rate` without quotes as a table."""
+    """Flatten the sweep's keys, because TOML reads an unquoted `arrivals.rate` as a nested table."""
     flat: dict[str, Any] = {}
     for name, levels in sweep.items():
         flat |= {f"{name}.{k}": v for k, v in levels.items()} if isinstance(levels, dict) else {name: levels}
@@ -85,7 +92,7 @@ def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:
 
 
 def _thresholds_for(thresholds: Any, policies: list[str]) -> Any:
-    """Leave out the thresholds of policies that are not run. What is malformed stays, to be refused."""
+    """Drop the thresholds about policies that are not run. Malformed ones are kept for validation to refuse."""
     if not isinstance(thresholds, list) or not all(isinstance(entry, dict) for entry in thresholds):
         return thresholds
     return [t for t in thresholds if all(t.get(key, policies[0]) in policies for key in ("policy", "against"))]

@@ -1,4 +1,4 @@
-"""Runs on an existing Dask cluster. Dask gives the runs of a lost worker to another."""
+"""Running a campaign's tasks on an existing Dask cluster. Dask gives the tasks of a lost worker to another."""
 
 import math
 import multiprocessing
@@ -21,14 +21,16 @@ _MAX_IN_FLIGHT = 1000
 _PROBE = f"{__name__}:_perform.__name__"
 
 _idle: defaultdict[float, list[LocalWorkers]] = defaultdict(list)
-"""On a worker: by their time-out, the processes that wait for another run."""
+"""In a Dask worker, the child processes that are waiting for another task, by their time-out."""
 
 log = structlog.get_logger()
 
 
 class ClusterWorkers:
+    """A connection to a Dask scheduler."""
+
     def __init__(self, address: str, timeout: float = math.inf) -> None:
-        """A run is ended after `timeout` seconds."""
+        """Connect, and check that the cluster can import this package. A run is ended after `timeout` seconds."""
         self._timeout = timeout
         try:
             from distributed import Client
@@ -49,7 +51,7 @@ class ClusterWorkers:
             log.warning("the cluster has no workers yet; waiting for one", cluster=address)
 
     def run(self, tasks: Sequence[StressTask]) -> Iterator[tuple[StressTask, RunResult]]:
-        """Yield each outcome as it comes."""
+        """Run the tasks, and yield each with its result as it finishes."""
         from distributed import as_completed
 
         waiting, submitted, finished = iter(tasks), {}, as_completed(loop=self._client.loop)
@@ -71,13 +73,17 @@ class ClusterWorkers:
             submit(1)
 
     def close(self) -> None:
+        """End the workers' idle child processes, and disconnect."""
         if self._client.status == "running":
             with suppress(OSError, CancelledError):
                 self._client.run(_end_idle_processes, on_error="ignore")
         self._client.close()
 
     def _require_installed(self, address: str) -> None:
-        """The scheduler unpacks each task too. The question is in the standard library's words, which all can read."""
+        """Raise `EngineError` if a worker or the scheduler, which also unpickles tasks, lacks this package.
+
+        The probe is a function of the standard library, so that it can be unpickled where the package is missing.
+        """
         advice = "Install the same version of hmrs-twin there, and start it again"
         try:
             self._client.run_on_scheduler(pkgutil.resolve_name, _PROBE)
@@ -91,8 +97,9 @@ class ClusterWorkers:
 
 
 def _perform(task: StressTask, timeout: float) -> RunResult:
-    """On a worker. Dask runs a task on a thread, which nothing can stop, so the run gets a process of its own."""
-    # Dask's nanny marks its workers as daemons, which may have no children. Ours end with their parent.
+    """Run one task on a Dask worker. It gets a child process, because Dask's thread cannot be stopped on a time-out."""
+    # Dask's nanny marks its workers as daemons, which may not have children. Clearing the mark is safe, because the
+    # child exits when its parent does.
     multiprocessing.current_process().daemon = False
     try:
         process = _idle[timeout].pop()

@@ -1,4 +1,4 @@
-"""Runs on local processes. A process that dies takes only its own run with it, and is replaced."""
+"""Running a campaign's tasks in local processes. A process that dies loses only its own run, and is replaced."""
 
 import math
 import os
@@ -15,30 +15,35 @@ from scenarios.stress.runs import RunResult, StressTask, perform
 from scheduler.cores import usable_cores
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_MAX_JOBS = 60  # Windows waits on no more pipes than this
+# Windows cannot wait on many more pipes than this at once.
+_MAX_JOBS = 60
 _LONGEST_WAIT_SECONDS = 3600
-_BEGUN = "begun"  # Starting a process does not count towards its first run's time.
+# A worker sends this when it begins a task, so that its start-up does not count towards the time-out.
+_BEGUN = "begun"
 _changing_environment = threading.Lock()
 
 
 def default_jobs() -> int:
+    """Return the number of worker processes to use when none is asked for: one for each usable core."""
     return min(_MAX_JOBS, usable_cores())
 
 
 class LocalWorkers:
+    """Up to `jobs` worker processes, started as they are needed. A run is ended after `timeout` seconds."""
+
     def __init__(self, jobs: int, timeout: float = math.inf) -> None:
-        """A run is ended after `timeout` seconds."""
         self._jobs, self._timeout, self._workers = jobs, timeout, list[_Worker]()
 
     def run(self, tasks: Sequence[StressTask]) -> Iterator[tuple[StressTask, RunResult]]:
-        """Yield each outcome as it comes."""
+        """Run the tasks, and yield each with its result as it finishes."""
         waiting, busy = deque(tasks), dict[_Worker, StressTask]()
         while waiting or busy:
             self._workers += [_Worker() for _ in range(min(self._jobs, len(busy) + len(waiting)) - len(self._workers))]
             for worker in self._workers:
                 if waiting and worker not in busy:
                     busy[worker], worker.deadline = waiting[0], math.inf
-                    with suppress(OSError):  # its death shows when its answer is read
+                    # If the worker has died, that is noticed when its answer is read.
+                    with suppress(OSError):
                         worker.child.pipe.send(waiting.popleft())
             seconds = min(_LONGEST_WAIT_SECONDS, min(worker.deadline for worker in busy) - time.monotonic())
             wait([worker.child.pipe for worker in busy], max(0, seconds))
@@ -51,7 +56,7 @@ class LocalWorkers:
             self._workers.pop().child.end()
 
     def _outcome(self, worker: "_Worker") -> RunResult | None:
-        """None while its run goes on."""
+        """Return the worker's result, or None while it is still running. A dead or overdue worker is removed."""
         try:
             while worker.child.pipe.poll():
                 if (answer := worker.child.pipe.recv()) != _BEGUN:
@@ -77,7 +82,7 @@ class _Worker:
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """Numerical libraries read their limit from the environment as they load."""
+    """Limit a process started in this block to one thread. Numerical libraries read these variables on loading."""
     with _changing_environment:
         unset = [name for name in _THREAD_LIMITS if name not in os.environ]
         os.environ.update(dict.fromkeys(unset, "1"))

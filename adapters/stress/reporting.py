@@ -14,7 +14,7 @@ _OPTIONAL_FILES = ("differences.csv", "differences.png", "saturation.csv", "satu
 
 
 def publish_results(results: CampaignResults, name: str, folder: Path) -> int:
-    """Returns the number of thresholds missed."""
+    """Print the results, write the tables and plots to `folder`, and return the number of missed thresholds."""
     for leftover in _OPTIONAL_FILES:
         (folder / leftover).unlink(missing_ok=True)
     write_file(folder / "runs.csv", as_csv(tables.runs_table(results)))

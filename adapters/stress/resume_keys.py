@@ -1,4 +1,7 @@
-"""The name of a saved run, made from all that settles it. A release that adds fields keeps the names that it finds."""
+"""The hashes that name a saved run.
+
+They cover everything that the run depends on, and stay the same across releases.
+"""
 
 import hashlib
 import inspect
@@ -15,7 +18,10 @@ from twin.events.base import with_definite_dates
 
 
 def design_digest(loaded: LoadedDesign | None) -> str:
-    """Dates count as the plant reads them, so a day and its first instant are different due dates."""
+    """Hash a design with its plant and its event log.
+
+    Dates are hashed as the plant reads them, so a due date of a whole day differs from that day's first instant.
+    """
     if loaded is None:
         return "hostile"
     reader = whole_plant(loaded, 0) if loaded.logged else None
@@ -24,6 +30,7 @@ def design_digest(loaded: LoadedDesign | None) -> str:
 
 
 def policy_digest(name: str) -> str:
+    """Return a built-in policy's name, or a hash of the name and source file of a user's policy."""
     with suppress(OSError, TypeError):
         if name != BOUND and ":" in name:
             return digest(name, Path(inspect.getfile(type(find_policy(name)))).read_bytes().hex())
@@ -31,6 +38,7 @@ def policy_digest(name: str) -> str:
 
 
 def digest(*texts: str) -> str:
+    """Return the SHA-256 of the texts, in hexadecimal."""
     return hashlib.sha256(json.dumps(texts).encode()).hexdigest()
 
 

@@ -1,4 +1,4 @@
-"""Running a campaign, or hostile scenarios, against a results folder."""
+"""Running a campaign or hostile scenarios, and reporting the runs that go wrong."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -22,24 +22,29 @@ log = structlog.get_logger()
 
 
 class Workers(Protocol):
+    """Something that runs tasks: local processes or a Dask cluster."""
+
     def run(self, tasks: Sequence[StressTask]) -> Iterator[tuple[StressTask, RunResult]]: ...
 
     def close(self) -> None: ...
 
 
 class CampaignRun:
+    """The execution of one campaign. Runs that are saved in `folder` are reused, unless `fresh` is set."""
+
     def __init__(self, source: CampaignFile, workers: Workers, folder: Path, *, fresh: bool = False) -> None:
         self.results = CampaignResults(source.campaign)
         self._source, self._workers, self._store, self._fresh = source, workers, ResultsFolder(folder), fresh
 
     def finish(self) -> None:
+        """Run the whole sweep and then the saturation probes, filling `results`."""
         self._run("stress", self.results.planned_keys())
         for number in range(self.results.campaign.saturation.probes):
             if probes := next_probes(self.results):
                 self._run(f"saturation, probe {number + 1}", probes)
 
     def report_faults(self) -> int:
-        """Print each run that went wrong, and save its scenario. Returns their number."""
+        """Print each run that went wrong and save its scenario. Returns the number of such runs."""
         faulty = {key: faults for key in self.results.outcomes if (faults := self.results.faults(key))}
         for key, faults in faulty.items():
             _report(self._store, self._task(key), self.results.outcomes[key], faults, label(key.point))
@@ -48,7 +53,7 @@ class CampaignRun:
     def _run(self, name: str, keys: list[RunKey]) -> None:
         tasks = {self._task(key): key for key in keys}
         outcomes = {task: saved for task in tasks if not self._fresh and (saved := self._store.load(task))}
-        # Sweeps tend to rise, and the longest runs should not be left for last.
+        # The later levels of a sweep tend to take longest, so they start first.
         missing = [task for task in reversed(tasks) if task not in outcomes]
         log.info(name, to_run=len(missing), already_done=len(outcomes))
         with progress(name, len(tasks)) as report:
@@ -65,7 +70,10 @@ class CampaignRun:
 
 
 def run_hostile(seeds: range, policies: Sequence[str], workers: Workers, folder: Path) -> int:
-    """Each seed is run by every one of `policies` or, with none, by one drawn for it. Returns the runs gone wrong."""
+    """Run the hostile scenarios of these seeds, and return the number of runs that went wrong.
+
+    Each seed is run by all of `policies` or, if that is empty, by one policy drawn for the seed.
+    """
     tasks = [StressTask(None, seed, policy) for seed in seeds for policy in policies or [hostile_policy(seed)]]
     store, faulty = ResultsFolder(folder), 0
     with progress("hostile scenarios", len(tasks)) as report:

@@ -1,4 +1,4 @@
-"""The results folder: a file for each finished run, which is what lets a campaign resume."""
+"""The results folder of a campaign, which has a file for each finished run so that the campaign can resume."""
 
 import json
 import shlex
@@ -19,7 +19,7 @@ from scheduler.errors import InputError
 
 
 class ResultsFolder:
-    """A run is named for all that settles it, so a changed campaign, plant or policy never gets a stale result."""
+    """The saved runs. Each is named by a hash of its inputs, so a changed input never gets a stale result."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -27,7 +27,7 @@ class ResultsFolder:
         self._policy_digest = cache(policy_digest)
 
     def load(self, task: StressTask) -> RunResult | None:
-        """None also for a run that went wrong or whose file is damaged: those are run again."""
+        """Return the saved result of a task, or None if it is missing, is damaged or has a fault."""
         path = self._path(task)
         try:
             document = read_json(path) if path.exists() else None
@@ -43,7 +43,7 @@ class ResultsFolder:
         write_json(self._path(task), outcome.model_dump(mode="json"))
 
     def save_scenario(self, task: StressTask, outcome: RunResult, faults: list[str]) -> str:
-        """Write what repeats a run that went wrong, and return the command that does."""
+        """Save the plant and events of a run that went wrong, and return the command that repeats it."""
         folder, scenario = self._folder / "faults" / self._path(task).stem, task.scenario()
         events = [*(event.to_document() for event in scenario.events), *outcome.reports]
         events.sort(key=lambda event: event["time"])

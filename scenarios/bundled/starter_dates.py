@@ -1,4 +1,4 @@
-"""The starter files with their dates moved to the present, so that no order is late before it is begun."""
+"""The starter files with their dates moved to the present, so that a new user's orders are not already late."""
 
 import re
 from datetime import datetime, timedelta
@@ -12,9 +12,9 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def starter_texts(now: datetime) -> dict[str, str]:
-    """By file name. The plant starts with the latest working day that has begun.
+    """Return the text of each starter file by its name, with the plant starting on the latest working day.
 
-    The starter works from Monday to Friday, and every date moves by the same number of those days.
+    The starter plant works from Monday to Friday, so every date moves by the same number of working days.
     """
     texts = {path.name: path.read_text(encoding="utf-8") for path in STARTER_FILES}
     plant = Plant.model_validate_json(texts["plant.json"])

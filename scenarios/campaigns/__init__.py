@@ -1,4 +1,4 @@
-"""The bundled campaigns."""
+"""The campaign files that come with the package, by name."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -7,4 +7,4 @@ _FOLDER = Path(str(files(__name__)))
 
 CAMPAIGNS = {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}
 CAMPAIGN_PLANT = _FOLDER / "plant.json"
-"""What `plant.file = "bundled"` names. It stays as it is, so that a campaign's seeds keep their scenarios."""
+"""The plant that `plant.file = "bundled"` names. Editing it would change the scenario of every seed."""

@@ -1,4 +1,7 @@
-"""The campaign file. Durations are in the plant's time unit, and arrival rates in orders an hour."""
+"""The model of a campaign file, which docs/reference/campaigns.md describes.
+
+Durations are in the plant's time unit, and arrival rates are in orders an hour.
+"""
 
 import math
 from itertools import product
@@ -24,7 +27,7 @@ Limit = Annotated[float, Field(allow_inf_nan=False)]
 StepCount = Annotated[int, Field(ge=1, le=MAX_OPERATIONS)]
 Level = bool | int | float | str
 Point = tuple[tuple[str, Level], ...]
-"""One level of each swept factor."""
+"""A point of the sweep: one level for each swept setting."""
 Metric = Literal[
     "makespan",
     "above_bound",
@@ -42,14 +45,16 @@ Metric = Literal[
 
 
 class PlantSource(Record):
+    """The `[plant]` table, which names a plant file or a size to generate."""
+
     file: str | None = None
-    """A path from the campaign's folder, or `bundled` for the plant of the bundled campaigns."""
+    """A path relative to the campaign file, or `bundled` for the plant of the bundled campaigns."""
     generate: str | None = None
     events: str | None = None
-    """A log to play beside the drawn events."""
+    """The path of an event log to play in addition to the drawn events."""
     opening_orders: Annotated[int, Field(ge=0)] | None = None
     variability: Spread | None = Field(default=None, exclude_if=lambda spread: spread is None)
-    """What the plant states, and so what plans allow for. The floor's real noise is set apart from it."""
+    """The spread that the plans allow for. The floor's real spread is set by `[noise]`."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -63,6 +68,8 @@ class PlantSource(Record):
 
 
 class Routings(Record):
+    """The `[routings]` table, which gives the orders of a generated plant several steps."""
+
     max_steps: StepCount = 3
     min_steps: StepCount | None = None
     max_wait: Duration = 0
@@ -77,10 +84,14 @@ class Routings(Record):
 
 
 class Quantities(Record):
+    """The `[quantities]` table, which gives the orders of a generated plant several pieces."""
+
     max_pieces: Annotated[int, Field(ge=1, le=MAX_PIECES)] = 10
 
 
 class Shifts(Record):
+    """The `[shifts]` table, which gives a generated plant a calendar."""
+
     per_day: Annotated[int, Field(ge=1, le=3)] | None = None
     calendar: Calendar | None = None
     at_shift_end: Literal[AtShiftEnd, "mixed"] = "pause"
@@ -95,7 +106,7 @@ class Shifts(Record):
 
 
 class DueDates(Record):
-    """Each of a generated plant's orders is due at a time drawn evenly between the two."""
+    """The `[due_dates]` table. Each order of a generated plant is due at a uniformly drawn time in this range."""
 
     earliest: Duration = 0
     latest: Duration
@@ -108,6 +119,8 @@ class DueDates(Record):
 
 
 class Arrivals(Record):
+    """The `[arrivals]` table, which says how often new orders come."""
+
     rate: Amount = 0
     per: Literal["plant", "machine"] = "plant"
     process: Literal["poisson", "regular"] = "poisson"
@@ -118,41 +131,54 @@ class Arrivals(Record):
 
 
 class Rush(Record):
+    """The `[rush]` table, which makes a share of the arrivals urgent."""
+
     share: Share = 0
     due_in: Duration = 120
     priority: Priority = 5
 
 
 class Failures(Record):
+    """The settings that machine and configuration failures share. Both times are exponentially distributed."""
+
     mean_time_between: MeanTime
     mean_time_to_repair: MeanTime
     machines: list[Id] | None = None
 
     @property
     def cycle(self) -> float:
+        """The mean time from one failure to the next, including the repair."""
         return self.mean_time_between + self.mean_time_to_repair
 
 
 class Breakdowns(Failures):
+    """The `[failures]` table, for failures of whole machines."""
+
     resume_share: Share = 0.5
 
 
 class HeadFailures(Failures):
+    """The `[head_failures]` table, for failures of single configurations."""
+
     heads: list[Id] | None = None
 
 
 class Rework(Record):
+    """The `[rework]` table: the chance that a piece of each kind fails its inspection."""
+
     manufacturing: Chance = 0
     remanufacturing: Chance = 0
 
 
 class DurationNoise(Record):
+    """The `[noise]` table: how much the real processing times vary."""
+
     spread: Spread = 0
     remanufacturing_spread: Spread | None = None
 
 
 class Solver(Record):
-    """One that is left out is as in `hmrs replay`."""
+    """The `[solver]` table. A setting that is None has the default of `hmrs replay`."""
 
     first_work: Amount | None = None
     work: Amount | None = None
@@ -164,7 +190,7 @@ class Solver(Record):
 
 
 class Design(Record):
-    """All that, with a seed, settles a scenario."""
+    """The settings that, together with a seed, determine one scenario."""
 
     duration: Annotated[Duration, Field(gt=0)] = 480
     plant: PlantSource
@@ -176,7 +202,8 @@ class Design(Record):
     noise: DurationNoise = DurationNoise()
     solver: Solver = Solver()
     events: list[dict[str, Any]] = []
-    # A design names its saved runs, so one that leaves these out is written as it was before they existed.
+    # Saved runs are named after a hash of the design's JSON. A setting that is added later must be left out of that
+    # JSON when it is not given, or the runs saved by earlier releases would not be found.
     routings: Routings | None = Field(default=None, exclude_if=lambda table: table is None)
     quantities: Quantities | None = Field(default=None, exclude_if=lambda table: table is None)
     shifts: Shifts | None = Field(default=None, exclude_if=lambda table: table is None)
@@ -184,6 +211,7 @@ class Design(Record):
 
     @property
     def arrivals_end(self) -> float:
+        """The plant time after which no order arrives."""
         return self.duration if self.arrivals.until is None else self.arrivals.until
 
     @model_validator(mode="after")
@@ -195,13 +223,15 @@ class Design(Record):
 
 
 class Saturation(Record):
-    """How the rate at which a policy stops keeping up is found, when `arrivals.rate` is swept."""
+    """The `[saturation]` table, which controls the search for the arrival rate that overloads each policy."""
 
     growth: Annotated[float, Field(gt=0, lt=100)] = 5
     probes: Annotated[int, Field(ge=0, le=20)] = 2
 
 
 class Threshold(Record):
+    """One entry of `[[thresholds]]`: a limit that a policy's result must keep for the campaign to pass."""
+
     policy: Id
     metric: Literal[Metric, "saturation_rate"]
     against: Id | None = None
@@ -220,10 +250,12 @@ class Threshold(Record):
 
 
 class Campaign(Design):
+    """A whole campaign file: a design, and the policies, seeds and sweep to run it with."""
+
     format: Literal["hmrs-campaign/1"] = "hmrs-campaign/1"
     description: str = ""
     policies: Annotated[list[Id], Field(min_length=1, max_length=50)] = ["right-shift", "lbbd"]
-    """The first is the baseline."""
+    """The policies to compare. The first is the baseline."""
     seeds: Annotated[int, Field(ge=1, le=MAX_RUNS)] = 5
     first_seed: Annotated[int, Field(ge=0, le=2**31)] = 0
     sweep: dict[str, Annotated[list[Level], Field(min_length=1)]] = {}
@@ -236,9 +268,11 @@ class Campaign(Design):
 
     @property
     def points(self) -> list[Point]:
+        """Every combination of the sweep's levels. With no sweep there is one point, which is empty."""
         return [tuple(zip(self.sweep, levels, strict=True)) for levels in product(*self.sweep.values())]
 
     def design_at(self, point: Point) -> Design:
+        """Return the design with the swept settings at the levels of `point`."""
         fields = self.model_dump(include=set(Design.model_fields))
         for factor, level in point:
             table, _, name = factor.rpartition(".")

@@ -1,6 +1,7 @@
-"""From a design and a seed to a scenario.
+"""Drawing a scenario from a campaign's design and a seed.
 
-Each draw depends only on the seed and its purpose, so policies, and the levels of a factor, face the same luck.
+Each draw depends only on the seed and on what it is for. All policies, and all levels of a swept setting, therefore get
+the same random numbers.
 """
 
 from collections.abc import Iterator
@@ -26,7 +27,14 @@ MAX_DRAWN = 20_000
 
 @dataclass(frozen=True)
 class LoadedDesign:
-    """A design with the files that it names read in."""
+    """A design together with the contents of the files that it names.
+
+    Attributes:
+        design: The settings.
+        plant: The plant from `plant.file`, or None if the plant is generated.
+        scripted: The campaign file's own `[[events]]`.
+        logged: The events from `plant.events`.
+    """
 
     design: Design
     plant: Plant | None = None
@@ -35,11 +43,12 @@ class LoadedDesign:
 
 
 def whole_plant(loaded: LoadedDesign, seed: int) -> Plant:
-    """With all its orders, also those that do not wait at time 0."""
+    """Return the design's plant with all its orders, before it is cut down to `opening_orders`."""
     return loaded.plant or generated_plant(loaded.design, seed)
 
 
 def draw(loaded: LoadedDesign, seed: int) -> Scenario:
+    """Return the scenario for this seed. Raises `InputError` if the design does not fit its plant or is too large."""
     design, solver = loaded.design, loaded.design.solver
     whole = whole_plant(loaded, seed)
     plant = whole.model_copy(update={"orders": whole.orders[: design.plant.opening_orders]})
@@ -66,7 +75,7 @@ def draw(loaded: LoadedDesign, seed: int) -> Scenario:
 
 
 def _arrivals(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
-    """Each is like one of the plant's orders or, if it has none, its products."""
+    """Yield the arrivals and their cancellations. Each copies an order of the plant, or else a product."""
     arrivals, rush = design.arrivals, design.rush
     mix = plant.orders or [Order(id=product.id, product=product.id) for product in plant.products]
     if arrivals.rate and not mix:
@@ -137,7 +146,7 @@ def _head_failures(design: Design, plant: Plant, seed: int) -> Iterator[Event]:
 
 
 def _outages(design: Design, failures: Failures, seed: int, name: str) -> Iterator[tuple[float, float]]:
-    """Failures stop with the design's duration. Every one is repaired."""
+    """Yield the start and end of each failure that begins within the design's duration."""
     rates = Noise(
         mean_time_between_failures=failures.mean_time_between, mean_time_to_repair=failures.mean_time_to_repair
     )

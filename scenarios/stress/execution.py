@@ -1,4 +1,4 @@
-"""One policy on one scenario, with the checkers watching."""
+"""Running one policy on one scenario under the checkers."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -14,18 +14,21 @@ from twin import Event, Policy, Revision, Twin
 from twin.events.holds import OrderPinned, OrderUnpinned
 from twin.events.orders import OrderArrived, OrderChanged
 
-# Far more than a run needs: each order, event and finished batch stops the clock a few times.
+# A run that stops the clock this often for each order, event and batch is taken to be endless. A sound run needs only a
+# few stops for each.
 _STEPS_PER_ITEM = 500
 
 
 @dataclass(frozen=True)
 class CheckedRun:
+    """A replay and what the checkers found in it. `error` is an exception or an unexpected refusal of an event."""
+
     run: Replay | None
-    """None if it raised an error or did not end."""
+    """None if the replay raised an error or did not end."""
     violations: list[str]
     error: str | None
     reports: list[Event]
-    """The failed inspections. With these among its events, `hmrs replay` repeats the run."""
+    """The reports of failed inspections. `hmrs replay` repeats the run if they are added to its events."""
 
 
 class _EndlessError(Exception):
@@ -33,6 +36,7 @@ class _EndlessError(Exception):
 
 
 def run_checked(scenario: Scenario, policy: str | Policy) -> CheckedRun:
+    """Replay the scenario, checking every revision and the trace. An exception is returned, not raised."""
     observer, run, error = _RunObserver(scenario), None, None
     try:
         run = replay(
@@ -59,7 +63,7 @@ def run_checked(scenario: Scenario, policy: str | Policy) -> CheckedRun:
 
 
 def _may_be_refused(scenario: Scenario) -> set[str]:
-    """The corrections whose fit depends on how far the shop has come."""
+    """Return the ids of the events that the twin may rightly refuse, depending on the progress of the work."""
     names, found = {order.id for order in scenario.plant.orders}, set()
     for event in scenario.events:
         if isinstance(event, OrderArrived):
@@ -71,7 +75,7 @@ def _may_be_refused(scenario: Scenario) -> set[str]:
 
 
 class _RunObserver:
-    """Keeps the facts up to date, has each finished batch inspected, and shows each revision to the checker."""
+    """Updates the facts, has each finished batch inspected, and passes each revision to the checker."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.checker, self.facts = RevisionChecker(), RunFacts(scenario.plant)
@@ -102,7 +106,10 @@ class _RunObserver:
             twin.submit(report)
 
     def _require_progress(self, twin: Twin) -> None:
-        """Batches past one for each piece at each step are no progress, as the same work may be done for ever."""
+        """Raise `_EndlessError` if the clock has stopped far too often for the work done.
+
+        At most one batch for each piece and step counts as work done, because a faulty run may repeat a batch for ever.
+        """
         self._steps += 1
         items = 1 + len(self._scenario.plant.orders) + len(self._scenario.events) + len(self.reports)
         if self._steps <= _STEPS_PER_ITEM * items:

@@ -20,6 +20,7 @@ _EIGHT_HOUR_SHIFTS = (
 
 
 def generated_plant(design: Design, seed: int) -> Plant:
+    """Draw the design's plant for this seed, with all its orders."""
     routings, quantities = design.routings or Routings(max_steps=1), design.quantities
     options = {"steps": routings.max_steps, "max_quantity": quantities.max_pieces if quantities else 1}
     try:
@@ -34,7 +35,7 @@ def generated_plant(design: Design, seed: int) -> Plant:
 
 
 def _routed(order: Order, routings: Routings, seed: int) -> Order:
-    """The generator gives each order all its steps and no waits."""
+    """Cut the order's routing to a random length, draw its waits, and perhaps choose its machine."""
     draws = random_stream(seed, "routing", order.id)
     length, is_chosen, choice = draws.random(), draws.random() < routings.chosen_machine, draws.random()
     fields: dict[str, Any] = {}
@@ -65,6 +66,6 @@ def _with_shifts(plant: Plant, shifts: Shifts) -> Plant:
 
 
 def _week(per_day: int | None) -> dict[str, Any]:
-    """From Monday to Friday. The second half of a night shift belongs to the next day."""
+    """Return a calendar of shifts from Monday to Friday. The second half of a night shift falls on the next day."""
     halves = [half for shift in _EIGHT_HOUR_SHIFTS[: per_day or 2] for half in shift]
     return {"week": [{"days": WEEKDAYS[1:6] if a < "06:00" else WEEKDAYS[:5], "from": a, "to": b} for a, b in halves]}

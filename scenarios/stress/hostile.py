@@ -1,4 +1,4 @@
-"""Seeded scenarios on tiny plants, whose events crowd together and aim at the ends of shifts."""
+"""Hostile scenarios: random tests on tiny plants, with events at the same instant and at the ends of shifts."""
 
 import math
 import random
@@ -35,14 +35,21 @@ DISRUPTION_WEIGHTS = {
 
 
 def hostile_policy(seed: int) -> str:
+    """Return the name of the policy that runs this seed, unless the user names others."""
     return random_stream(seed, "hostile policy").choice(_POLICIES)
 
 
 def hostile_scenario(seed: int) -> Scenario:
+    """Return the hostile scenario of this seed. Every third seed includes a planner's corrections."""
     return HostileDraw(random_stream(seed, "hostile")).scenario(seed)
 
 
 class HostileDraw:
+    """A hostile plant with a random set of features, and a source of events that fit it.
+
+    The regression tests name seeds, so adding or reordering a random draw changes what those tests cover.
+    """
+
     def __init__(self, draws: random.Random) -> None:
         self._draws, self._features = (
             draws,
@@ -52,6 +59,7 @@ class HostileDraw:
         self.plant, self._corrections = self._shop.plant, HostileCorrections(draws, self._shop)
 
     def scenario(self, seed: int) -> Scenario:
+        """Draw up to 30 disruptions, and the settings with which to run them."""
         draws, features, scale, time, documents = self._draws, self._features, self._shop.scale, 0.0, []
         hours = [MachineHours(self.plant, machine) for machine in self.plant.machines]
         kinds = {kind: n for kind, n in DISRUPTION_WEIGHTS.items() if kind != "batch_delayed" or "delays" in features}
@@ -79,7 +87,7 @@ class HostileDraw:
         )
 
     def event(self, kind: str, time: float) -> Fields:
-        """One of the shop's own disruptions. With no order yet to change or cancel, one arrives."""
+        """Draw an event of a kind in `DISRUPTION_WEIGHTS`. If it needs an order and there is none, one arrives."""
         draws, shop = self._draws, self._shop
         machine = draws.choice(list(shop.configurations))
         hint = {"expected_duration": draws.choice([None, 0, 3 * shop.scale, 30 * shop.scale])}
@@ -102,7 +110,7 @@ class HostileDraw:
         return fields | {"delay": shop.duration(12)} if kind == "batch_delayed" else fields
 
     def correction(self, kind: str, time: float, earlier: list[Fields]) -> Fields | None:
-        """One of `CORRECTION_WEIGHTS`, about the plant's orders and what the `earlier` events brought."""
+        """Draw an event of a kind in `CORRECTION_WEIGHTS`, or None if the `earlier` events give it no subject."""
         arrived = (event["order"]["id"] for event in earlier if event["type"] == "order_arrived")
         windows = [event for event in earlier if event["type"] == "maintenance_planned"]
         cancelled = [event["order_id"] for event in earlier if event["type"] == "order_cancelled"]
@@ -120,7 +128,7 @@ class HostileDraw:
         return merged
 
     def recovery(self, time: float) -> list[Fields]:
-        """Every machine and configuration comes back."""
+        """Return the events that bring every machine and configuration back up."""
         own = self._shop.configurations
         slots = [{"machine": machine, "configuration": name} for machine, names in own.items() for name in names]
         return [
@@ -129,7 +137,7 @@ class HostileDraw:
         ]
 
     def _next_time(self, time: float, hours: MachineHours) -> float:
-        """Often the same instant, and sometimes the one at which a shift begins or ends."""
+        """Draw the next event's time, which is often the same instant and sometimes the edge of a shift."""
         draws, scale, now = self._draws, self._shop.scale, to_ticks(time)
         opens, closes = next(hours.windows(now + 1))
         if (edge := from_ticks(opens if opens > now else closes)) < time + 40 * scale and draws.random() < 0.25:

@@ -1,4 +1,4 @@
-"""A planner's corrections for a hostile scenario. They take no notice of how far the shop has come."""
+"""A planner's corrections for a hostile scenario. They ignore the progress of the work, so some are refused."""
 
 import random
 
@@ -19,11 +19,16 @@ CORRECTION_WEIGHTS = {
 
 
 class HostileCorrections:
+    """A source of changed, reopened, held and pinned orders, cancelled maintenance and late reports."""
+
     def __init__(self, draws: random.Random, shop: HostilePlant) -> None:
         self._draws, self._shop = draws, shop
 
     def event(self, kind: str, time: float, orders: list[str], windows: list[Fields]) -> Fields | None:
-        """About one of these orders, or of these `maintenance_planned` events. None if it needs one and has none."""
+        """Draw an event about one of `orders` or of the planned `windows`.
+
+        Returns None if it needs one and has none.
+        """
         draws, shop, fields = self._draws, self._shop, {"type": kind, "time": time}
         machine = draws.choice(list(shop.configurations))
         if kind.startswith("machine"):
@@ -48,7 +53,7 @@ class HostileCorrections:
         return {"quantity": self._draws.choice([1, 2, 3, 6, *[LARGE_LOT // 2] * (order.get("quantity") == LARGE_LOT)])}
 
     def _work(self, order: Fields) -> Fields:
-        """Other times, or another routing. An order with a single step keeps to one."""
+        """Draw new times or a new routing. An order without a routing does not get one."""
         draws, shop, old = self._draws, self._shop, self._shop.work_of(order)
 
         def step() -> Fields:

@@ -1,4 +1,4 @@
-"""Tiny plants and their orders, made to reach the corners: times are coarse, so much happens at one instant."""
+"""Tiny plants and orders that are made to hit edge cases. Their times are coarse, so that many coincide."""
 
 import random
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from scheduler.model.plant import Plant
 Fields = dict[str, Any]
 
 LARGE_LOT = 100_000
-# Each is shortly before a clock change: forward, back, by half an hour, at midnight; the last has none.
+# Each start is shortly before a clock change: forward, back, by half an hour, and at midnight. The last zone has none.
 _STARTS = (
     ("Europe/Prague", "2026-03-29T01:30"),
     ("Europe/Prague", "2026-10-25T01:50"),
@@ -23,7 +23,10 @@ _STARTS = (
 
 
 class HostilePlant:
-    """`features` name the corners that it uses. With `tick scale`, all its times are a few ticks."""
+    """A random plant with the edge cases that `features` names, and a source of further orders for it.
+
+    With the feature `tick scale`, all its times are a few ticks long.
+    """
 
     def __init__(self, draws: random.Random, features: set[str]) -> None:
         self._draws, self._features, self.order_ids = draws, features, list[str]()
@@ -47,28 +50,30 @@ class HostilePlant:
         self.plant = Plant.model_validate(fields)
 
     def duration(self, most: int) -> float:
+        """Draw a duration of up to `most` scaled units, which may also be zero or a single tick."""
         if "zeros" in self._features and self._draws.random() < 0.4:
             return 0
         return 0.001 if "ticks" in self._features and self._draws.random() < 0.2 else self.scaled_time(1, most)
 
     def scaled_time(self, least: int, most: int, after: float = 0) -> float:
+        """Draw a time that lies from `least` to `most` whole scaled units after `after`."""
         return round(after + self._draws.randint(least, most) * self.scale, 3)
 
     def moment(self, time: float) -> float | str:
-        """Now and then as the plant's clock shows it, with no offset, or as that day alone."""
+        """Return the plant time, or at random the same time as a local date and time, or its day alone."""
         if not self._is_dated or self._draws.random() < 0.5:
             return time
         return self._local(time).strftime(self._draws.choice(["%Y-%m-%dT%H:%M:%S"] * 5 + ["%Y-%m-%d"]))
 
     def stretch(self, since: float, until: float) -> tuple[float | str, float | str]:
-        """As the plant's clock shows them, unless a clock change would turn that round."""
+        """Return two plant times, at random as local dates, unless a clock change makes those ambiguous."""
         edges = [self._local(time) for time in (since, until)]
         if self._is_dated and not any(edge.fold for edge in edges) and self._draws.random() < 0.5:
             return edges[0].strftime("%Y-%m-%dT%H:%M:%S"), edges[1].strftime("%Y-%m-%dT%H:%M:%S")
         return since, until
 
     def order(self, time: float) -> Fields:
-        """Now and then one that nothing can make."""
+        """Draw a new order that arrives at `time`. Some orders are too large for every machine."""
         draws, features = self._draws, self._features
         self.order_ids.append(f"O{len(self.order_ids) + 1}")
         order: Fields = {"id": self.order_ids[-1], "kind": draws.choice(["manufacturing", "remanufacturing"])}
@@ -96,10 +101,11 @@ class HostilePlant:
         return order
 
     def work_of(self, order: Fields) -> Fields:
-        """What holds its times or its routing."""
+        """Return the order, or its product if that is where its times or its routing are given."""
         return self._product if "product" in order else order
 
     def step(self, piece_time: Callable[[], float]) -> Fields:
+        """Draw the `processing_times` of one step, on a random set of configurations."""
         slots = [(machine, name) for machine, names in self.configurations.items() for name in names]
         times: dict[str, dict[str, float]] = {}
         for machine, name in self._draws.sample(slots, self._draws.randint(1, len(slots))):
@@ -148,7 +154,7 @@ class HostilePlant:
         return fields
 
     def _calendar(self) -> Fields:
-        """One shift is long enough for any change."""
+        """Draw a calendar that has at least one shift long enough for any change."""
         draws = self._draws
         if self._is_dated and draws.random() < 0.8:
             calendar: Fields = {"week": self._week()}
@@ -173,7 +179,7 @@ class HostilePlant:
         return dict(zip(("from", "to"), self.stretch(since, self.scaled_time(1, most, since)), strict=True))
 
     def _week(self) -> list[Fields]:
-        """Shifts around the plant's start, so that its clock change and midnight fall in and between them."""
+        """Draw shifts around the plant's start, so that midnight and the clock change fall in or between them."""
         draws, start = self._draws, self._local(0)
         minute, week = 60 * start.hour + start.minute + draws.randint(-25, 10), []
         if self._unit_minutes > 1:

@@ -14,6 +14,8 @@ Inspection = BatchCompleted | BatchStarted
 
 
 class Inspector:
+    """The simulated quality check, which turns a scenario's scrap into `batch_completed` reports."""
+
     def __init__(self, scenario: Scenario, orders: Mapping[str, KnownOrder]) -> None:
         self._scenario, self._orders = scenario, orders
         self._scrap: dict[str, Scrap] = {}
@@ -23,6 +25,7 @@ class Inspector:
         self._stops = self._reports = 0
 
     def inspect(self, machine: str, batch: TracedActivity) -> None:
+        """Queue a report if a piece of this finished batch fails. With a report lag, it may be sent twice."""
         planned = dict(with_pieces(batch.jobs, batch.pieces))
         good = {job: pieces - self._failures(job, pieces) for job, pieces in planned.items()}
         if good == planned:
@@ -41,7 +44,7 @@ class Inspector:
             self._send(BatchStarted(id=self._next_id(), machine=machine, batch_id=report.batch_id))
 
     def due_reports(self, *, is_last_stop: bool) -> list[Inspection]:
-        """Call once wherever the clock stops. The reports have no date."""
+        """Return the reports to send now, which have no date. Call this once each time that the clock stops."""
         due = [report for stop, report in self._unsent if stop <= self._stops or is_last_stop]
         self._unsent = [entry for entry in self._unsent if entry[0] > self._stops and not is_last_stop]
         self._stops += 1

@@ -10,14 +10,16 @@ CONFIDENCE = 0.95
 
 
 class Estimate(NamedTuple):
+    """A sample mean and its confidence interval. `low` and `high` are None if there is only one sample."""
+
     mean: float
     low: float | None
     high: float | None
-    """One sample gives no interval."""
     samples: int
 
 
 def estimate(values: Sequence[float]) -> Estimate | None:
+    """Return the mean of the values with its interval, or None if there are no values."""
     if len(values) < 2:
         return Estimate(values[0], None, None, 1) if values else None
     mean, half = fmean(values), critical_t(len(values) - 1) * stdev(values) / math.sqrt(len(values))
@@ -26,6 +28,7 @@ def estimate(values: Sequence[float]) -> Estimate | None:
 
 @cache
 def critical_t(degrees: int) -> float:
+    """Return the two-sided critical value of Student's t for `CONFIDENCE`, found by bisection."""
     low, high = 0.0, math.pi / 2
     for _ in range(50):
         middle = (low + high) / 2
@@ -34,7 +37,10 @@ def critical_t(degrees: int) -> float:
 
 
 def _central_mass(angle: float, degrees: int) -> float:
-    """P(|T| < sqrt(degrees) tan(angle)). The density is then a power of the cosine, integrated by its recurrence."""
+    """Return P(|T| < sqrt(degrees) * tan(angle)).
+
+    In terms of the angle, the density is a power of the cosine, which the usual reduction formula integrates.
+    """
     sine, cosine = math.sin(angle), math.cos(angle)
     part, whole = (angle, math.pi / 2) if degrees % 2 else (sine, 1.0)
     for power in range(2 if degrees % 2 else 3, degrees, 2):

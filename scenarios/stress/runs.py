@@ -1,4 +1,4 @@
-"""The pieces of work in a campaign. Each can be pickled, runs anywhere on one thread, and gives one result."""
+"""The tasks of a campaign. Each can be pickled, runs on one thread, and gives the same result on any computer."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -16,7 +16,7 @@ from scheduler.model.fields import Record
 from scheduler.units import to_ticks
 
 BOUND = "hindsight"
-"""Stands where a policy's name would, for the task that proves the bound."""
+"""Takes the place of a policy's name in the task that proves the hindsight bound."""
 
 _HOSTILE_BOUND_WORK = 0.005
 _MAX_VIOLATIONS_KEPT = 20
@@ -24,24 +24,29 @@ _SETTLING_SHARE = 0.25
 
 
 class RunResult(Record):
+    """The outcome of one task, as it is saved in the results folder."""
+
     format: Literal["hmrs-stress-run/1"] = "hmrs-stress-run/1"
     figures: dict[str, float] = {}
     violations: list[str] = []
     error: str | None = None
     drawn: bool = True
-    """False if there is no scenario, as drawing it was what failed."""
+    """False if the error occurred while the scenario was drawn, so that there is no scenario to save."""
     reports: list[dict[str, Any]] = []
-    """The failed inspections, which a saved scenario needs in order to repeat the run."""
+    """The reports of failed inspections, which a saved scenario needs in order to repeat the run."""
 
     @property
     def faults(self) -> list[str]:
+        """The error, if any, followed by the violations."""
         return [*([self.error] if self.error else []), *self.violations]
 
 
 @dataclass(frozen=True, eq=False)
 class StressTask:
+    """One policy to run, or one bound to prove, on the scenario of one seed."""
+
     loaded: LoadedDesign | None
-    """None for a hostile scenario, which the seed alone settles."""
+    """None for a hostile scenario, which depends only on the seed."""
     seed: int
     policy: str
 
@@ -50,7 +55,7 @@ class StressTask:
 
 
 def perform(task: StressTask) -> RunResult:
-    """Never raises, so that one run cannot take others with it."""
+    """Carry out a task. An exception is returned as the result's `error`, so that the other runs go on."""
     scenario = None
     try:
         scenario = task.scenario()
@@ -62,6 +67,7 @@ def perform(task: StressTask) -> RunResult:
 
 
 def bound_violations(makespan: float, bound: float) -> list[str]:
+    """Return a violation if the makespan is below the hindsight bound, and otherwise an empty list."""
     return [f"hindsight bound: the makespan {makespan:.12g} is below the bound {bound:.12g}"] * (makespan < bound)
 
 
@@ -77,7 +83,7 @@ def _checked_result(task: StressTask, scenario: Scenario) -> RunResult:
 
 
 def _figures(run: Replay) -> dict[str, float]:
-    """None is timed, so they are the same on any machine under any load."""
+    """Return the run's metrics. None of them depends on the wall clock, so they are the same under any load."""
     summary = run.summary
     return {
         "makespan": summary["makespan"],
@@ -94,7 +100,10 @@ def _figures(run: Replay) -> dict[str, float]:
 
 
 def _backlog_growth(run: Replay, until: int) -> dict[str, float]:
-    """The trend of the orders in the shop while arrivals last, as a percentage of the arrivals."""
+    """Return the slope of the number of open orders up to the tick `until`, in percent of the arrival rate.
+
+    The first quarter of the time is left out, to let the shop settle. The result is empty if no order arrives later.
+    """
     ends = {completion.order: completion.end for completion in run.completions}
     orders = RunFacts(run.plant, run.events).orders
     came = np.sort([known.releases[0][0] for known in orders.values()])
@@ -103,6 +112,6 @@ def _backlog_growth(run: Replay, until: int) -> dict[str, float]:
     arrived, departed = (np.searchsorted(moments, times, side="right") for moments in (came, left))
     if arrived[0] == arrived[-1]:
         return {}
-    # Least-squares slopes, in whole numbers so that every machine rounds alike.
+    # The least-squares slopes are computed in whole numbers, so that every computer gives the same result.
     centred = 2 * np.arange(len(times)) - (len(times) - 1)
     return {"backlog_growth": round(100 * int(centred @ (arrived - departed)) / int(centred @ arrived), 3)}

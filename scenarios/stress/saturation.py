@@ -1,4 +1,4 @@
-"""The arrival rate at which a policy stops keeping up: the sweep brackets it, and further runs narrow the bracket."""
+"""Finding the arrival rate at which a policy stops keeping up. The sweep brackets it, and further runs bisect."""
 
 from typing import NamedTuple
 
@@ -9,24 +9,34 @@ _HIGHEST_RATE = 1e6
 
 
 class Bracket(NamedTuple):
+    """What is known of one policy's saturation rate.
+
+    Attributes:
+        policy: The policy's name.
+        others: The levels of the other swept settings.
+        growth: The mean backlog growth at each rate tried, lowest rate first.
+        keeps_up: The highest rate tried at which the policy keeps up, or None.
+        falls_behind: The next higher rate tried, or None.
+        rate: The saturation rate, interpolated between those two. It is None if either is.
+    """
+
     policy: str
     others: Point
-    """The levels of the other swept factors."""
     growth: dict[float, float]
-    """The mean backlog growth at each rate tried, lowest rate first."""
     keeps_up: float | None
     falls_behind: float | None
     rate: float | None
-    """Interpolated between the two. None if it lies outside the rates tried."""
 
     @property
     def next_rate(self) -> float | None:
+        """The rate to try next: the middle of the bracket, or double or half while one side is unknown."""
         if self.keeps_up is None or self.falls_behind is None:
             return min(_HIGHEST_RATE, 2 * self.keeps_up) if self.keeps_up else (self.falls_behind or 0) / 2 or None
         return round((self.keeps_up + self.falls_behind) / 2, 6)
 
 
 def brackets(results: CampaignResults) -> list[Bracket]:
+    """Return a bracket for each policy at each level of the other settings, or none if the rate is not swept."""
     campaign = results.campaign
     if RATE not in campaign.sweep:
         return []
@@ -35,7 +45,7 @@ def brackets(results: CampaignResults) -> list[Bracket]:
 
 
 def next_probes(results: CampaignResults) -> list[RunKey]:
-    """One more rate for each policy, on every seed."""
+    """Return the runs that try one more rate for each bracket, on every seed."""
     campaign, keys = results.campaign, []
     for bracket in brackets(results):
         if (rate := bracket.next_rate) is not None:
@@ -50,7 +60,7 @@ def _bracket(results: CampaignResults, policy: str, others: Point) -> Bracket:
     means = {float(dict(point)[RATE]): results.mean(policy, "backlog_growth", [point]) for point in tried}
     growth = {rate: mean.mean for rate in sorted(means) if (mean := means[rate])}
     limit = results.campaign.saturation.growth
-    # Few arrivals make a noisy trend, so the rate sought is the one past which the policy never keeps up again.
+    # The growth is noisy when there are few arrivals, so take the rate above which the policy never keeps up again.
     low = max((rate for rate in growth if growth[rate] <= limit), default=None)
     high = min((rate for rate in growth if low is None or rate > low), default=None)
     if low is None or high is None:

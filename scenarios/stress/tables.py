@@ -25,6 +25,7 @@ COMPARED = ("makespan", "weighted_tardiness", "flow_time")
 
 
 def runs_table(results: CampaignResults) -> ResultTable:
+    """Return one row for each run, with its bound, all its metrics and its faults."""
     campaign = results.campaign
     rows: list[list[Cell]] = [
         [
@@ -43,6 +44,7 @@ def runs_table(results: CampaignResults) -> ResultTable:
 
 
 def means_table(results: CampaignResults, title: str) -> ResultTable:
+    """Return each policy's means of the main metrics, at each point and over all points."""
     rows: list[list[Cell]] = []
     for levels, points in _groups(results):
         for policy in results.campaign.policies:
@@ -53,7 +55,10 @@ def means_table(results: CampaignResults, title: str) -> ResultTable:
 
 
 def differences_table(results: CampaignResults, *, in_full: bool) -> ResultTable:
-    """In full it has every metric at every point; otherwise the main metrics over all points."""
+    """Return each policy's paired differences from the baseline.
+
+    With `in_full`, the table has every metric at every point. Otherwise it has the main metrics over all points.
+    """
     baseline, *others = results.campaign.policies
     groups = _groups(results) if in_full else [([], results.campaign.points)]
     rows: list[list[Cell]] = []
@@ -76,6 +81,7 @@ def differences_table(results: CampaignResults, *, in_full: bool) -> ResultTable
 
 
 def saturation_table(results: CampaignResults) -> ResultTable:
+    """Return each policy's saturation rate and the two rates that bracket it."""
     found = brackets(results)
     rows: list[list[Cell]] = [
         [", ".join(filter(None, (b.policy, label(b.others)))), b.keeps_up, b.falls_behind, b.rate] for b in found
@@ -93,6 +99,7 @@ def saturation_table(results: CampaignResults) -> ResultTable:
 
 
 def thresholds_table(threshold_results: Sequence[ThresholdResult]) -> ResultTable:
+    """Return each threshold with its measured value and whether it was met."""
     rows: list[list[Cell]] = [
         [j.subject, j.threshold.at_least, j.threshold.at_most, j.measured, "met" if j.met else "MISSED"]
         for j in threshold_results
@@ -108,7 +115,7 @@ def thresholds_table(threshold_results: Sequence[ThresholdResult]) -> ResultTabl
 
 
 def _groups(results: CampaignResults) -> list[tuple[list[Cell], list[Point]]]:
-    """Each point by itself, then all together."""
+    """Return the level cells and the points of each group of rows: each point alone, and then all together."""
     points = results.campaign.points
     groups: list[tuple[list[Cell], list[Point]]] = [([str(level) for _, level in p], [p]) for p in points]
     return groups if len(points) == 1 else [*groups, (["all" for _ in points[0]], points)]

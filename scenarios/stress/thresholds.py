@@ -1,4 +1,4 @@
-"""Whether a campaign's results meet the limits in its file. What could not be measured does not pass."""
+"""Checking a campaign's results against the thresholds in its file."""
 
 import math
 from typing import NamedTuple
@@ -9,6 +9,8 @@ from scenarios.stress.saturation import brackets
 
 
 class ThresholdResult(NamedTuple):
+    """One threshold with its description, its measured value, and whether it was met."""
+
     subject: str
     threshold: Threshold
     measured: float | None
@@ -16,6 +18,7 @@ class ThresholdResult(NamedTuple):
 
 
 def check_thresholds(results: CampaignResults) -> list[ThresholdResult]:
+    """Check each threshold of the campaign. One whose value could not be measured counts as missed."""
     threshold_results = []
     for threshold in results.campaign.thresholds:
         measure = _saturation if threshold.metric == "saturation_rate" else _figure
@@ -28,7 +31,7 @@ def check_thresholds(results: CampaignResults) -> list[ThresholdResult]:
 
 
 def _figure(results: CampaignResults, threshold: Threshold) -> tuple[float | None, float, float]:
-    """The figure, and the range that must lie within the limits."""
+    """Return the measured value, and the two ends of the range that must lie within the threshold's limits."""
     points = [point for point in results.campaign.points if threshold.where.items() <= dict(point).items()]
     if threshold.against:
         found = results.percent_difference(threshold.policy, threshold.against, threshold.metric, points)

@@ -1,4 +1,4 @@
-"""Traces held against their events, and schedules executed in the twin."""
+"""Traces checked against their events, and schedules executed in the twin."""
 
 import pytest
 
@@ -81,7 +81,7 @@ def test_a_trace_that_goes_against_its_events_has_one_fault(changes, events, fau
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_replay_of_a_disturbed_shop_is_valid(seed):
-    """In every other one, nothing that breaks is mended."""
+    """With an even seed, nothing that breaks comes back."""
     document = real_shop(seed)
     events = [parse_event(e) for e in disturbances(seed, document) if seed % 2 or not e["type"].endswith("_up")]
     plant = Plant.model_validate(document)

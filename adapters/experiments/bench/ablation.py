@@ -1,4 +1,4 @@
-"""The ablation suite: the default method whole, without its Benders loop, and without its local search."""
+"""The ablation suite, which runs the default method whole, without its Benders loop, and without its local search."""
 
 import copy
 import random
@@ -36,10 +36,12 @@ ABLATION_GROUPS = {
     "large routed": Family(Size(40, 5, 10), {"due_spread": 1, "steps": 5}),
 }
 EVENT_SHARE = 0.1
-"""The event falls in this first share of the plan, so that most of its work still waits."""
+"""The event falls within this share of the plan's makespan, so that most of the work is still waiting."""
 
 
 class AblatedSolve(Record):
+    """The result of one variant from one start, `cold` or `warm`. Tardiness and makespan are in plant time."""
+
     start: str
     variant: str
     tardiness: float
@@ -52,11 +54,14 @@ class AblatedSolve(Record):
 
 
 class AblationRun(Record):
+    """All the ablation's solves of one instance, as they are saved."""
+
     format: Literal["hmrs-bench-ablation/1"] = "hmrs-bench-ablation/1"
     solves: list[AblatedSolve]
 
 
 def ablation_instances(seeds: Sequence[int]) -> list[Instance]:
+    """Generate the default instances: one for each group and seed."""
     groups = ABLATION_GROUPS.items()
     return [
         Instance(name, generate(*size, seed, **options), seed) for name, (size, options) in groups for seed in seeds
@@ -64,7 +69,10 @@ def ablation_instances(seeds: Sequence[int]) -> list[Instance]:
 
 
 def ablate(instance: Instance, budget: Budget) -> Iterator[AblatedSolve]:
-    """Each variant from nothing, then each after one event in a twin that follows the whole method's plan."""
+    """Yield each variant's cold solve, and then each variant's warm re-solve after one event.
+
+    All variants re-solve the same problem, taken from a twin that follows the whole method's first plan.
+    """
     problem = Problem.from_plant(instance.plant)
     if not problem.jobs:
         raise InputError(f"{instance.name}: has no order to plan")
@@ -77,7 +85,7 @@ def ablate(instance: Instance, budget: Budget) -> Iterator[AblatedSolve]:
     request = _request_after_event(instance, cold[WHOLE], budget)
     shared = request.problem.shop, problem.shop, *request.problem.jobs, *problem.jobs
     for variant, omit in VARIANTS.items():
-        # Each variant gets the memory as the first solve left it.
+        # A solve changes the solver's memory, so each variant gets its own copy.
         memory = copy.deepcopy(request.memory, {id(kept): kept for kept in shared})
         result = solve_request(replace(request, memory=memory, omit=omit))
         if isinstance(fault := checked(request.problem, result.plan), str):
@@ -86,7 +94,10 @@ def ablate(instance: Instance, budget: Budget) -> Iterator[AblatedSolve]:
 
 
 def _request_after_event(instance: Instance, first: Result, budget: Budget) -> Request:
-    """Moves cost nothing, so that the variants are compared on tardiness and makespan alone."""
+    """Return the twin's solve request after a breakdown (odd seeds) or an arrival (even seeds).
+
+    Moves cost nothing, so that the variants are compared on tardiness and makespan alone.
+    """
     twin, rng = Twin(instance.plant, Settings(seed=instance.seed, move_cost=0)), random.Random(instance.seed)
     twin.repair()
     twin.offer(twin.solve_ticket(budget), first)

@@ -1,4 +1,4 @@
-"""The ablation suite's results as tables, and the claims in them that cannot all be true."""
+"""The ablation suite's results as tables, and a check that the variants' bounds and proofs agree."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -17,11 +17,12 @@ _CASE = [ResultColumn("Group"), ResultColumn("Start"), ResultColumn("Variant")]
 
 
 def ablation_tables(runs: AblationRuns, budget: Budget) -> list[ResultTable]:
+    """Return a table of every solve, and a table of the means for each group, start and variant."""
     return [_solves_table(runs), _means_table(runs, budget)]
 
 
 def ablation_faults(runs: AblationRuns) -> list[str]:
-    """Bounds and proofs that another variant's plan for the same problem disproves."""
+    """Describe each bound or proof that another variant's plan for the same problem disproves."""
     faults, slack = [], from_ticks(PROOF_TOLERANCE_TICKS) + TOLERANCE
     for (instance, run), start in product(runs.items(), ABLATION_STARTS):
         solves = [solve for solve in run.solves if solve.start == start]

@@ -1,4 +1,4 @@
-"""The figures that come of a set of runs."""
+"""The gaps and other figures that compare the runs of a benchmark. Equation numbers are the paper's."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,55 +11,61 @@ from scenarios.table import mean_of_known, percent
 
 @dataclass(frozen=True)
 class MethodComparison:
+    """The runs of every contender on every instance. Gaps are in percent, and None without a schedule."""
+
     instances: Sequence[Instance]
     contenders: Sequence[Contender]
     runs: Mapping[tuple[Instance, Contender], BenchRun]
     baseline_limit: float | None = None
-    """The baseline's own limit, if it has one. It then stands in the table of every other limit."""
+    """The baseline's own time limit, if it has one. It then appears in every limit's table."""
 
     def by_limit(self) -> dict[float, "MethodComparison"]:
-        """One comparison for each of the paper's tables."""
+        """Split the comparison by time limit, as the paper's Tables 2 and 3 do."""
         apart = [c for c in self.contenders if self.baseline_limit is not None and c.method == BASELINE]
         others = [c for c in self.contenders if c not in apart]
         limits = sorted({c.time_limit for c in others or apart})
         return {t: replace(self, contenders=[c for c in others if c.time_limit == t] + apart) for t in limits}
 
     def best_bound(self, instance: Instance) -> float:
+        """Return the highest lower bound that any contender proved for the instance."""
         return max(self.runs[instance, contender].lower_bound for contender in self.contenders)
 
     def best_objective(self, instance: Instance) -> float | None:
+        """Return the shortest makespan that any contender found for the instance."""
         makespans = [self.runs[instance, contender].makespan for contender in self.contenders]
         return min((makespan for makespan in makespans if makespan is not None), default=None)
 
     def proven_gap(self, instance: Instance, contender: Contender) -> float | None:
-        """Against the run's own bound."""
+        """Return the gap between the run's makespan and its own bound."""
         run = self.runs[instance, contender]
         return None if run.makespan is None else percent(run.makespan - run.lower_bound, run.makespan)
 
     def gap(self, instance: Instance, contender: Contender) -> float | None:
-        """Equation (64): against the best bound of any method."""
+        """Return the gap between the run's makespan and the best bound of any contender (equation 64)."""
         makespan = self.runs[instance, contender].makespan
         return None if makespan is None else percent(makespan - self.best_bound(instance), makespan)
 
     def rpd(self, instance: Instance, contender: Contender) -> float | None:
-        """Equation (65): against the best makespan of any method."""
+        """Return the relative percentage deviation from the best makespan of any contender (equation 65)."""
         return _above(self.runs[instance, contender].makespan, self.best_objective(instance))
 
     def above_best_known(self, instance: Instance, contender: Contender) -> float | None:
-        """None where the known value is 0 and is missed, which no percentage can say."""
+        """Return the run's excess over the known value. A missed value of 0 has no percentage, and gives None."""
         own, known = self._own_and_known(instance, contender)
         return None if own and known == 0 else _above(own, known)
 
     def meets_known(self, instance: Instance, contender: Contender) -> bool | None:
+        """Tell whether the run is as good as the known value, or return None if no value is known."""
         own, known = self._own_and_known(instance, contender)
         return None if known is None else own is not None and own <= known + TOLERANCE
 
     def tardiness_bound_share(self, instance: Instance, contender: Contender) -> float | None:
+        """Return the run's bound on tardiness as a percentage of the known tardiness."""
         bound = self.runs[instance, contender].tardiness_bound
         return percent(bound, instance.known_tardiness) if bound is not None and instance.known_tardiness else None
 
     def _own_and_known(self, instance: Instance, contender: Contender) -> tuple[float | None, float | None]:
-        """Tardiness if that is known, as it ranks first. Otherwise the makespan."""
+        """Return the run's value and the known one: the tardiness if that is known, and else the makespan."""
         run = self.runs[instance, contender]
         if instance.known_tardiness is None:
             return run.makespan, instance.best_known
@@ -76,20 +82,22 @@ class MethodComparison:
         return mean_of_known(self.rpd(instance, contender) for instance in self.instances)
 
     def solved(self, contender: Contender) -> int:
+        """Count the instances for which the contender found a schedule."""
         return sum(self.runs[instance, contender].makespan is not None for instance in self.instances)
 
     @property
     def baseline(self) -> Contender | None:
-        """The paper's LBBD at its longest limit."""
+        """The paper's LBBD at its longest time limit, or None if it was not run."""
         return max((c for c in self.contenders if c.method == BASELINE), key=lambda c: c.time_limit, default=None)
 
     def makespan_to_match(self, instance: Instance) -> float | None:
+        """Return the baseline's final makespan on the instance."""
         return self.runs[instance, self.baseline].makespan if self.baseline else None
 
     def gaps_at(self, contender: Contender, seconds: float) -> tuple[float, float] | None:
-        """The mean proven gap and the mean of (64) at one moment, over the instances that the contender solves.
+        """Return the means of `proven_gap` and `gap` after so many seconds of solving.
 
-        None until each of them has a schedule.
+        Only the instances that the contender solves count, and the result is None until each of them has a schedule.
         """
         proven, to_best = [], []
         for instance in self.instances:
@@ -103,7 +111,7 @@ class MethodComparison:
         return (fmean(proven), fmean(to_best)) if proven else None
 
     def faults(self) -> list[str]:
-        """Invalid schedules, failed runs, and bounds that a known value disproves."""
+        """Describe each invalid schedule, each failed run, and each bound that a known value disproves."""
         faults = []
         for (instance, contender), run in self.runs.items():
             known = [m for m in (self.best_objective(instance), instance.best_known) if m is not None]

@@ -1,4 +1,4 @@
-"""One arrival or one breakdown, early in a plan's execution, as the problem that it leaves."""
+"""The problem that remains after one arrival or one breakdown early in a plan's execution."""
 
 import random
 from dataclasses import replace
@@ -11,11 +11,14 @@ from scheduler.timing.timetable import Timetable
 DisruptionKind = Literal["arrival", "breakdown"]
 
 LATEST_SHARE = 0.1
-"""Events fall in this first share of the plan, so that most of its orders still wait."""
+"""The event falls within this share of the plan's makespan, so that most orders are still waiting."""
 
 
 def disrupt(problem: Problem, timetable: Timetable, kind: DisruptionKind, newcomer: Job, rng: random.Random) -> Problem:
-    """Started work is frozen, but for that of a broken machine, whose running batch starts again elsewhere."""
+    """Return the problem left after `newcomer` arrives, or a random machine breaks, at a random time.
+
+    Started work is fixed, except that the running batch of a broken machine is planned again.
+    """
     now = int(rng.uniform(0, LATEST_SHARE) * timetable.makespan)
     broken = rng.randrange(len(problem.machines)) if kind == "breakdown" else None
     starts, started, committed_until = [], set[str](), 0

@@ -1,4 +1,4 @@
-"""The instances of a benchmark: generated, or read from plant files and folders of them."""
+"""Loading a benchmark's instances, which are generated or read from plant files."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,6 +25,8 @@ REFERENCE = TableLayout(
 
 
 class KnownValues(NamedTuple):
+    """The best known makespan and weighted tardiness of an instance, where the reference table has them."""
+
     makespan: float | None = None
     tardiness: float | None = None
 
@@ -32,7 +34,10 @@ class KnownValues(NamedTuple):
 def load_instances(
     paths: Sequence[Path], sizes: Sequence[str], seeds: Sequence[int], reference: Path | None
 ) -> list[Instance]:
-    """A seed draws a generated instance, and seeds the solver on any."""
+    """Return an instance for each plant file or size, with each seed.
+
+    The seed is the solver's, and also draws a generated plant. `reference` is a table of known values for the files.
+    """
     names = list(dict.fromkeys(name for size in sizes for name in GROUPS.get(size, [size])))
     for name in names:
         parse_name(name)
@@ -57,7 +62,7 @@ def _plant_files(path: Path) -> list[Path]:
 
 
 def read_reference(path: Path) -> dict[str, KnownValues]:
-    """What is known to be possible for each plant file, which is named without its ending."""
+    """Read a table of known values, keyed by the name of each plant file without its ending."""
     table, known, fields = Table(path, REFERENCE, None, TableOptions()), {}, ("best_known", "weighted_tardiness")
     if not any(field in table.columns for field in fields):
         raise InputError(

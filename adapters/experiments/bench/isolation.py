@@ -1,4 +1,4 @@
-"""Each solve in a fresh process, so that its peak memory is its own and its crash loses nothing else."""
+"""Running each solve in a fresh process, so that its peak memory can be measured and a crash loses no other run."""
 
 import sys
 from collections import deque
@@ -20,7 +20,7 @@ _MIB = 2**20
 def run_isolated(
     pairs: Iterable[tuple[Instance, Contender]], jobs: int = 1
 ) -> Iterator[tuple[Instance, Contender, BenchRun]]:
-    """Yield each run as it ends, with at most `jobs` going at once."""
+    """Solve each pair of instance and contender, at most `jobs` at once, and yield each run as it ends."""
     waiting, running = deque(pairs), list[_RunningSolve]()
     try:
         while waiting or running:
@@ -44,7 +44,7 @@ class _RunningSolve:
         self.child = start_child("hmrs-bench", _measure_and_send, instance, contender)
 
     def sample_memory(self) -> None:
-        """An engine may run in a process of its own, which counts too."""
+        """Update the peak memory. A MILP engine may run in a child process of the solver, which counts too."""
         with suppress(psutil.Error):
             solver = psutil.Process(self.child.process.pid)
             family = [solver, *solver.children(recursive=True)]
@@ -71,11 +71,11 @@ def _measure_and_send(pipe: Any, instance: Instance, contender: Contender) -> No
 
 
 def _high_water_bytes() -> int:
-    """What the system recorded, which catches a spike between two samples."""
+    """Return this process's peak memory as the system recorded it, including a spike between two samples."""
     if sys.platform == "win32":
         return psutil.Process().memory_info().peak_wset
     if sys.platform == "linux":
-        # Not getrusage, whose figure starts at the parent's.
+        # On Linux, getrusage is of no use because its figure starts at the parent's peak.
         status = Path("/proc/self/status").read_text(encoding="ascii", errors="replace")
         return 1024 * int(status.partition("VmHWM:")[2].split()[0])
     import resource

@@ -1,4 +1,4 @@
-"""`pyjobshop`: PyJobShop on CP-SAT, as a method to compare with."""
+"""The `pyjobshop` method of `hmrs bench`, which solves a plant with PyJobShop on CP-SAT."""
 
 import math
 from typing import Any
@@ -17,7 +17,10 @@ NAME, ENGINE = "pyjobshop", "cp-sat"
 
 
 def run(request: Request) -> Result:
-    """For a plant at time 0 and a budget in seconds. CP-SAT gets all of them: writing the model is not charged."""
+    """Solve a plant at time 0 within a budget in seconds. The time to build the model is not counted.
+
+    With due dates, the weighted tardiness is minimised first. Once that is proven, the time left goes to the makespan.
+    """
     problem, meter = request.problem, Meter(request.budget)
     if features := unmodelled_features(problem):
         raise InputError(f"method: the model that {NAME} is given has no {', '.join(features)}")
@@ -47,7 +50,7 @@ def run(request: Request) -> Result:
 
 
 def _shorten(shop: JobShopModel, model: Any, first: Any, request: Request, seconds: float) -> Any:
-    """The shortest of the least tardy schedules."""
+    """Minimise the makespan among the schedules that are no more tardy than `first`."""
     orders = zip(shop.model.jobs, model.variables.tardiness_vars, strict=True)
     model.model.add(sum(order.weight * tardiness for order, tardiness in orders) <= round(first.objective))
     model.model.minimize(model.variables.makespan_var)

@@ -1,4 +1,4 @@
-"""A problem as a flexible job shop, in the terms of PyJobShop."""
+"""Translating a problem into a PyJobShop model of a flexible job shop."""
 
 import math
 from collections.abc import Iterator
@@ -12,11 +12,12 @@ from scheduler.model.plan import Batch, Plan
 from scheduler.model.problem import NO_JOB, Problem
 
 MAX_TASK_PAIRS = 2_000_000
-"""On machines with changes. Each pair is a variable, and more would take gigabytes to write down."""
+"""The limit on pairs of tasks on machines with changes. Each pair is a variable, and more need gigabytes."""
 _MODELLED = ("routings", "release dates", "due dates")
 
 
 def unmodelled_features(problem: Problem) -> list[str]:
+    """Name the features of the problem that the PyJobShop model cannot express."""
     features = [name for name in problem.routing_features + problem.timing_features if name not in _MODELLED]
     features += ["shared batches"] * _gains_by_sharing(problem)
     jobs_by_slot = (problem.times >= 0).sum(axis=0)
@@ -27,7 +28,7 @@ def unmodelled_features(problem: Problem) -> list[str]:
 
 
 def _gains_by_sharing(problem: Problem) -> bool:
-    """With no setup to save, jobs end no later in batches of their own."""
+    """Tell whether two jobs could save a setup by sharing a batch. If not, batching gains nothing."""
     shop = problem.shop
     for slot in np.flatnonzero(~shop.single_order & (shop.setup > 0)):
         smallest = np.sort(problem.areas[problem.times[:, slot] >= 0])[:2]
@@ -41,10 +42,10 @@ def _changing_machines(problem: Problem) -> list[int]:
 
 
 class JobShopModel:
-    """An order is a job, an operation a task, and each machine that can make it a mode.
+    """A PyJobShop model in which an order is a job, an operation is a task, and each eligible machine is a mode.
 
-    PyJobShop's setup times go by task and not by mode. So an operation with several configurations on one machine
-    becomes several optional tasks, of which exactly one is made. All times are in units of `grid` ticks.
+    PyJobShop gives setup times between tasks, and not between modes. So an operation with several configurations on one
+    machine becomes several optional tasks, of which exactly one is chosen. All times are in units of `grid` ticks.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -54,7 +55,7 @@ class JobShopModel:
         self.grid = math.gcd(*self._all_times()) or 1
         dated = [job for job in map(problem.jobs.__getitem__, problem.last_jobs) if job.due is not None]
         self.weight_unit = math.gcd(*(job.weight for job in dated))
-        """0 if no order can be late."""
+        """The greatest common divisor of the orders' weights, or 0 if no order can be late."""
         self.overdue = sum(job.weight * max(0, -(job.due or 0)) for job in dated)
         """The weighted tardiness from before time 0, which the model leaves out."""
         self._machines = [self.model.add_machine() for _ in problem.machines]
@@ -66,6 +67,7 @@ class JobShopModel:
         self.model.set_objective(**{"weight_total_tardiness" if self.weight_unit else "weight_makespan": 1})
 
     def plan(self, solution: Any) -> Plan:
+        """Convert a PyJobShop solution to a plan with one job in each batch."""
         shop, lanes = self.problem.shop, [list[Batch]() for _ in self.problem.machines]
         made = [task for task in solution.tasks if task.present and task.mode < len(self._modes)]
         for _, _, job, slot in sorted((task.start, task.end, *self._modes[task.mode]) for task in made):

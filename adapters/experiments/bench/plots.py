@@ -1,4 +1,4 @@
-"""The paper's Figs. 5 and 6, and gap against time."""
+"""The plots of a benchmark: the paper's Figs. 5 and 6, and the gap against solving time."""
 
 from collections.abc import Callable
 from itertools import cycle
@@ -19,6 +19,7 @@ _SMALLEST_GAP = 0.01
 
 
 def draw_comparison(comparison: MethodComparison, folder: Path) -> None:
+    """Write the three plots to `folder` as PNG files."""
     _draw_means(comparison, MethodComparison.mean_gap, "Gap", 64, folder / "fig5-gap.png")
     _draw_means(comparison, MethodComparison.mean_rpd, "RPD", 65, folder / "fig6-rpd.png")
     _draw_gap_against_time(comparison, folder / "gap-against-time.png")

@@ -1,4 +1,4 @@
-"""The re-solve suite's figures, laid out as tables."""
+"""The re-solve suite's results as tables."""
 
 from statistics import median
 
@@ -10,6 +10,7 @@ from scenarios.table import Cell, ResultColumn, ResultTable, percent
 
 
 def resolve_tables(runs: dict[Instance, ResolveRun], settings: ResolveSettings) -> list[ResultTable]:
+    """Return tables of every re-solve, of the means for each kind of start, and of the repair times."""
     figures = [
         ResultColumn("Above cold %", 2),
         ResultColumn("Near s", 3),

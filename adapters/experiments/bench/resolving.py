@@ -1,4 +1,4 @@
-"""The re-solve suite: how quick a repair is, and what a warm start is worth, with moves costing nothing."""
+"""The re-solve suite, which times repairs and compares warm with cold solves. Moves cost nothing in it."""
 
 import copy
 import random
@@ -24,7 +24,7 @@ from twin.rescheduling.validation import checked
 
 REPAIRS = 200
 NEAR = 0.005
-"""A makespan this close to the cold solve's counts as the same quality."""
+"""A makespan within this share of the cold solve's final one is called near; `CLOSE` is the stricter level."""
 CLOSE = 0.001
 STARTS = ("cold", "plan", "plan and memory")
 _SHORTEST_SECONDS = 1e-3
@@ -32,6 +32,8 @@ _SHORTEST_SECONDS = 1e-3
 
 @dataclass(frozen=True)
 class ResolveSettings:
+    """The number of events to re-solve after, and the limits of each solve."""
+
     events: int = 4
     cold_seconds: float = 10.0
     warm_seconds: float = 2.0
@@ -39,28 +41,39 @@ class ResolveSettings:
 
 
 class Resolve(Record):
+    """One solve after one event, compared with the cold solve after the same event.
+
+    Attributes:
+        above_cold: The percentage by which the makespan exceeds the cold solve's.
+        seconds_to_near: The time at which the makespan came within `NEAR` of the cold solve's, or None if never.
+        sooner_to_near: The cold solve's time to that makespan divided by this solve's, or 0 if it was never reached.
+        sooner_to_close: The same ratio for `CLOSE`.
+        sooner_to_equal: The same ratio for the longer of the two final makespans, which both solves reached.
+    """
+
     event: int
     kind: DisruptionKind
     start: str
     makespan: float
     lower_bound: float
     above_cold: float
-    """In percent."""
     seconds_to_near: float | None
     sooner_to_near: float
-    """The cold solve's time to that quality over this one's; 0 if this one never got there."""
     sooner_to_close: float
     sooner_to_equal: float
-    """The same for the worse of the two final makespans, which both reached."""
 
 
 class ResolveRun(Record):
+    """The suite's results for one instance, as they are saved."""
+
     format: Literal["hmrs-bench-resolve/1"] = "hmrs-bench-resolve/1"
     repair_seconds: list[float]
     resolves: list[Resolve]
 
 
 class ResolveSuite:
+    """The suite for one instance. Creating it solves the first plan, which every event then disrupts."""
+
     def __init__(self, instance: Instance, settings: ResolveSettings) -> None:
         self.seed, self.settings, self.rng = instance.seed, settings, random.Random(instance.seed)
         self.problem = Problem.from_plant(instance.plant)
@@ -74,7 +87,7 @@ class ResolveSuite:
         self.first = self._solve(self.problem, settings.cold_seconds)
 
     def time_repairs(self) -> list[float]:
-        """From the event to a timed plan."""
+        """Return the seconds from the event to a repaired and timed plan, for each of `REPAIRS` events."""
         seconds = []
         for number in range(REPAIRS):
             began = time.perf_counter()
@@ -84,10 +97,11 @@ class ResolveSuite:
         return seconds
 
     def resolves(self) -> Iterator[Resolve]:
+        """Yield, for each event, a solve from each of the `STARTS`."""
         for number in range(self.settings.events):
             kind, problem = self._event(number)
             cold = self._solve(problem, self.settings.cold_seconds)
-            # Each event gets the memory as the first solve left it.
+            # A solve changes the solver's memory, so each event gets its own copy.
             memory = copy.deepcopy(self.first.memory, {id(kept): kept for kept in (problem.shop, *self.problem.jobs)})
             warm = [
                 self._solve(problem, self.settings.warm_seconds, self.first.plan, carried) for carried in (None, memory)

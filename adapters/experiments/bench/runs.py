@@ -1,4 +1,4 @@
-"""One method on one instance: what is asked, and what is measured."""
+"""Running one method on one instance, and the record of that run."""
 
 import hashlib
 import time
@@ -22,26 +22,30 @@ from twin.events.definite_dates import plant_with_definite_dates
 
 DEFAULT_METHOD, BASELINE, JOB_SHOP = "lbbd", "lbbd-paper", "pyjobshop"
 TOLERANCE = 0.0005
-"""Half of the finest time that a plant can state."""
+"""Half of the smallest time that a plant can state."""
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """A plant to solve with one seed, and the best values known for it."""
+
     name: str
     plant: Plant
     seed: int
     best_known: float | None = None
     """A makespan that is known to be possible."""
     known_tardiness: float | None = None
-    """The same for the weighted tardiness."""
+    """A weighted tardiness that is known to be possible."""
 
     @cached_property
     def digest(self) -> str:
-        """Of the plant as release 1.0 spelled it, with any later field that is set, so that stored runs are found."""
+        """A hash of the plant that stays the same across releases, so that saved runs are found again."""
         return hashlib.sha256(plant_key_text(plant_with_definite_dates(self.plant)).encode()).hexdigest()
 
 
 class Contender(NamedTuple):
+    """A method with the time limit in seconds, the engine and the threads that it is given."""
+
     method: str
     time_limit: float
     engine: str | None = None
@@ -52,12 +56,16 @@ class Contender(NamedTuple):
 
 
 class HistoryPoint(NamedTuple):
+    """The best makespan and bound after so many seconds of a solve."""
+
     seconds: float
     makespan: float | None
     lower_bound: float
 
 
 class BenchRun(Record):
+    """The result of one contender on one instance, as it is saved. `note` says why a run has no schedule."""
+
     format: Literal["hmrs-bench-run/1"] = "hmrs-bench-run/1"
     instance: str
     seed: int
@@ -68,7 +76,7 @@ class BenchRun(Record):
     makespan: float | None = None
     lower_bound: float = 0.0
     weighted_tardiness: float | None = None
-    """None, like its bound, for a plant with no due dates."""
+    """This and `tardiness_bound` are None for a plant with no due dates."""
     tardiness_bound: float | None = None
     seconds: float | None = None
     peak_mib: float | None = None
@@ -77,17 +85,22 @@ class BenchRun(Record):
     note: str = ""
 
     def seconds_to_reach(self, makespan: float) -> float | None:
+        """Return when the run first had a makespan this short, or None if it never did."""
         reached = (at.seconds for at in self.history if at.makespan is not None and at.makespan <= makespan + TOLERANCE)
         return next(reached, None)
 
 
 def run_key(instance: Instance, contender: Contender) -> str:
-    """The same for the same plant, seed and settings, whatever the instance is called."""
+    """Return the file name of a saved run.
+
+    It depends on the plant, seed and settings, but not on the instance's name.
+    """
     digest = hashlib.sha256(repr((instance.digest, instance.seed, *contender)).encode()).hexdigest()
     return f"{contender.method}-{contender.time_limit:g}s-{digest[:16]}"
 
 
 def failed_run(instance: Instance, contender: Contender, note: str) -> BenchRun:
+    """Return the record of a run that failed for the reason in `note`."""
     method, limit = contender.method, contender.time_limit
     return BenchRun(
         instance=instance.name, seed=instance.seed, method=method, time_limit=limit, status="failed", note=note
@@ -95,6 +108,7 @@ def failed_run(instance: Instance, contender: Contender, note: str) -> BenchRun:
 
 
 def load_contender(method: str) -> Callable[[Request], Result]:
+    """Import a method's solve function. Raises `EngineError` if PyJobShop is asked for and is missing."""
     if method != JOB_SHOP:
         return load_method(method)
     try:
@@ -107,7 +121,7 @@ def load_contender(method: str) -> Callable[[Request], Result]:
 
 
 def measure(instance: Instance, contender: Contender) -> BenchRun:
-    """Solve and check. Loading the method and its kernels is not on the clock."""
+    """Solve the instance in this process and check the schedule. Loading the method and its kernels is not timed."""
     problem, solve = Problem.from_plant(instance.plant), load_contender(contender.method)
     if contender.method == DEFAULT_METHOD:
         warm_up_for(problem)

@@ -1,4 +1,4 @@
-"""Running the suites of `hmrs bench` against a results folder, which is what lets them resume."""
+"""The three suites of `hmrs bench`. Each saves its runs in a results folder, so that it can be resumed."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import astuple
@@ -36,7 +36,7 @@ log = structlog.get_logger()
 
 
 def require_runnable(method: str, engine: str | None) -> None:
-    """Fail before the first solve, not at the hundredth."""
+    """Raise an error if the method or its engine is unavailable, so that a benchmark fails before it starts."""
     load_contender(method)
     if method == "cp":
         from scheduler.paper.cp import usable_engines
@@ -55,7 +55,19 @@ def compare_methods(
     redo: Collection[str],
     jobs: int,
 ) -> list[str]:
-    """Run what the folder lacks, then report on everything asked for. Returns the faults found."""
+    """Run what the folder lacks, then print and write the tables and plots for all the runs asked for.
+
+    Args:
+        instances: The plants and seeds.
+        contenders: The methods and their limits.
+        folder: The results folder.
+        baseline_limit: The time limit of `lbbd-paper`, if it differs from the others.
+        redo: The methods whose saved runs are deleted first.
+        jobs: The number of solves to run at once.
+
+    Returns:
+        A message for each invalid schedule, failed run and disproved bound.
+    """
     paths = {pair: folder / "runs" / f"{run_key(*pair)}.json" for pair in product(instances, contenders)}
     for (_, contender), path in paths.items():
         if contender.method in redo:
@@ -79,6 +91,7 @@ def compare_methods(
 
 
 def compare_resolves(instances: Sequence[Instance], settings: ResolveSettings, folder: Path, *, redo: bool) -> None:
+    """Run the re-solve suite on the instances that the folder lacks, or on all with `redo`, and report."""
     runs = {}
     for instance in instances:
         key = run_key(instance, Contender("resolve", settings.cold_seconds, str(astuple(settings))))
@@ -101,7 +114,7 @@ def _run_resolves(instance: Instance, settings: ResolveSettings) -> ResolveRun:
 
 
 def compare_parts(instances: Sequence[Instance], budget: Budget, folder: Path, *, redo: bool) -> list[str]:
-    """The ablation suite. Returns the faults found."""
+    """Run the ablation suite like `compare_resolves`, and return the bounds and proofs that were disproved."""
     name = "ablation" if budget.work is None else "ablation-on-work"
     contender = Contender(name, budget.amount, None, budget.threads)
     paths = {instance: folder / "runs" / f"{run_key(instance, contender)}.json" for instance in instances}

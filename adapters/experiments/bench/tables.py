@@ -1,4 +1,4 @@
-"""A comparison laid out as tables."""
+"""A comparison of methods as tables."""
 
 import math
 from statistics import median
@@ -11,11 +11,13 @@ _INSTANCE = [ResultColumn("Instance"), ResultColumn("Seed", 0)]
 
 
 def all_tables(comparison: MethodComparison) -> list[ResultTable]:
+    """Return the table of runs, a table in the paper's layout for each time limit, and the summary."""
     papers = [paper_table(part, limit) for limit, part in comparison.by_limit().items()]
     return [_without_empty_columns(runs_table(comparison)), *papers, _without_empty_columns(summary_table(comparison))]
 
 
 def runs_table(comparison: MethodComparison) -> ResultTable:
+    """Return one row for each instance and contender."""
     columns = [
         *_INSTANCE,
         ResultColumn("Method"),
@@ -58,7 +60,7 @@ def runs_table(comparison: MethodComparison) -> ResultTable:
 
 
 def paper_table(comparison: MethodComparison, limit: float) -> ResultTable:
-    """The layout of the paper's Tables 2 and 3."""
+    """Return the gaps and RPDs at one time limit, laid out like the paper's Tables 2 and 3."""
     columns = [ResultColumn("No.", 0), *_INSTANCE, ResultColumn("Best_LB", 2), ResultColumn("Best_Obj", 2)]
     average: list[Cell] = [None, "Average", None, None, None]
     notes = []
@@ -78,6 +80,7 @@ def paper_table(comparison: MethodComparison, limit: float) -> ResultTable:
 
 
 def summary_table(comparison: MethodComparison) -> ResultTable:
+    """Return one row for each contender, with its means and worst cases."""
     columns = [
         ResultColumn("Method"),
         ResultColumn("Solved"),
@@ -122,7 +125,10 @@ def _summary_row(comparison: MethodComparison, contender: Contender) -> list[Cel
 
 
 def _seconds_to_match(comparison: MethodComparison, instance: Instance, contender: Contender) -> float | None:
-    """Infinite if the default method never got there, and None where there is nothing to match."""
+    """Return when the default method first matched the baseline's final makespan.
+
+    The result is infinite if it never did, and None for another method or if the baseline has no schedule.
+    """
     target = comparison.makespan_to_match(instance)
     if target is None or contender.method != DEFAULT_METHOD:
         return None

@@ -1,1 +1,1 @@
-"""The programs behind the documented figures: python -m adapters.experiments.figures.NAME"""
+"""The programs behind docs/reference/figures.md. Run one as `python -m adapters.experiments.figures.NAME`."""

@@ -1,4 +1,7 @@
-"""What each thing that a re-solve could carry is worth, on counted work."""
+"""Measure what a re-solve gains from each thing that it could carry over from the solve before.
+
+The budgets are counted work. docs/reference/figures.md has the results.
+"""
 
 import random
 from dataclasses import replace
@@ -21,12 +24,12 @@ KINDS: tuple[DisruptionKind, DisruptionKind] = ("arrival", "breakdown")
 
 
 def configurations_alone(plan: Plan) -> Plan:
-    """One late order in each slot that the plan uses. The repair places the rest afresh."""
+    """Reduce the plan to one order in each slot that it uses, so that the repair places the rest anew."""
     return tuple(tuple({b.configuration: Batch(b.configuration, b.orders[:1]) for b in lane}.values()) for lane in plan)
 
 
 def solve_and_count(request: Request) -> tuple[Result, float]:
-    """Also the work spent in subproblems: no cache of their results could save more."""
+    """Solve, and also return the work spent in subproblems, which is the most that a cache could save."""
     spent, solve = [], Subproblems.solve
 
     def counted(*arguments: Any) -> Solved:
@@ -41,6 +44,7 @@ def solve_and_count(request: Request) -> tuple[Result, float]:
 
 
 def main(size: str = "400-10-20", events: int = 6, first_work: float = 8.0, work: float = 0.5, seed: int = 0) -> None:
+    """Re-solve after arrivals and breakdowns from four kinds of start, and print the means for each."""
     problem, rng = Problem.from_plant(generate_named(size, seed)), random.Random(seed)
     first = solve_request(Request(problem, Budget(work=first_work), seed))
     starts = {

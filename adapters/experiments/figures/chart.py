@@ -1,4 +1,7 @@
-"""How long the Gantt chart takes to take in and to draw 2,000 operations over four weeks, in Chromium."""
+"""Measure how long the Gantt chart takes to load and to draw 2,000 operations over four weeks.
+
+It needs Chromium and the `test` extra. docs/reference/figures.md has the results.
+"""
 
 import random
 import tempfile
@@ -31,7 +34,7 @@ _TIMING = """([span, frames]) => {
 
 
 def four_weeks(operations: int) -> dict[str, Any]:
-    """Chart data. Each operation is a batch of its own, after a change."""
+    """Return chart data for four weeks, in which each operation is a change followed by a batch."""
     heads, draws = ("mill", "turn", "grind"), random.Random(0)
     week = [{"days": ["mon", "tue", "wed", "thu", "fri"], "from": "06:00", "to": "22:00"}]
     machines = [{"id": f"M{n}", "configurations": [{"id": head} for head in heads]} for n in range(MACHINES)]
@@ -52,6 +55,7 @@ def four_weeks(operations: int) -> dict[str, Any]:
 def main(
     operations: Annotated[int, typer.Option(min=1)] = 2000, frames: Annotated[int, typer.Option(min=1)] = 41
 ) -> None:
+    """Print the median time to draw a frame and to load a new plan, at three zoom levels."""
     with tempfile.TemporaryDirectory() as folder, launch_chromium() as browser:
         path = Path(folder) / "chart.html"
         path.write_text(page("Chart", [chart("plan", "")], {"plan": four_weeks(operations)}), encoding="utf-8")

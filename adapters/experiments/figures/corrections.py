@@ -1,4 +1,7 @@
-"""How long `hmrs sync`, `hmrs plant apply` and a restart take on a large order book, under a packet limit."""
+"""Measure `hmrs sync`, `hmrs plant apply` and a restart with many open orders and a limit on the packet size.
+
+It needs Mosquitto. docs/reference/figures.md has the results.
+"""
 
 import json
 import tempfile
@@ -19,7 +22,7 @@ _PATIENCE_SECONDS = 1800
 
 
 def main(orders: Annotated[int, typer.Option(min=100, max=50_000)] = 50_000) -> None:
-    """Each time is that of the whole command. The floor all but stands still, so that the book stays full."""
+    """Print the time of each whole command. The floor runs very slowly, so that all orders stay open."""
     with (
         tempfile.TemporaryDirectory() as name,
         MosquittoProcess(Path(name), f"max_packet_size {PACKET_LIMIT}") as broker,

@@ -1,4 +1,7 @@
-"""The default method against the earliest-due-date rule, with tight, loose and sparse due dates."""
+"""Compare the default method with the earliest-due-date rule, on tight, loose and sparse due dates.
+
+docs/reference/figures.md has the results.
+"""
 
 import random
 from dataclasses import replace
@@ -18,7 +21,7 @@ from scheduler.warm_up import warm_up
 
 
 class Dues(NamedTuple):
-    """The share of orders that have a due date, and its range in untimed makespans."""
+    """The share of orders that have a due date, and the dates' range as shares of the makespan without dates."""
 
     share: float
     earliest: float
@@ -29,6 +32,7 @@ DUES = {"tight": Dues(1, 0.1, 1.0), "loose": Dues(1, 0.5, 1.6), "sparse": Dues(0
 
 
 def with_dues(problem: Problem, dues: Dues, makespan: int, seed: int) -> Problem:
+    """Return the problem with random due dates and priorities."""
     rng = random.Random(seed)
     jobs = [
         replace(job, due=round(makespan * rng.uniform(*dues[1:])), weight=rng.choice((1, 1, 2, 3)) * WEIGHT_SCALE)
@@ -40,11 +44,13 @@ def with_dues(problem: Problem, dues: Dues, makespan: int, seed: int) -> Problem
 
 
 def with_maintenance(problem: Problem, makespan: int) -> Problem:
+    """Return the problem with its first machine closed from 40% to 45% of the makespan."""
     first = replace(problem.machines[0], closed=((round(0.4 * makespan), round(0.45 * makespan)),))
     return Problem.build(problem.shop, problem.jobs, [first, *problem.machines[1:]])
 
 
 def figures(timetable: Timetable, untimed: int) -> str:
+    """Format the weighted tardiness, and the makespan's excess over `untimed`, as two columns."""
     return f"{from_ticks(timetable.score.tardiness / WEIGHT_SCALE):>16,.0f}{timetable.makespan / untimed - 1:>+10.1%}"
 
 
@@ -53,6 +59,7 @@ def main(
     seconds: Annotated[float, typer.Option(min=0, help="For each solve.")] = 5,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
+    """Print the tardiness and makespan of the rule and of the default method, for each size and case."""
     warm_up()
     budget = Budget(seconds=seconds)
     typer.echo("Weighted tardiness, and makespan over that of the same plant with no dates")

@@ -1,6 +1,7 @@
-"""The tardiness of a tight live plan after its one short solve, and after the idle search has gone on from there.
+"""Measure how much the idle search reduces the tardiness of a live plan after its first short solve.
 
-It runs the service's own resolver and solver process, on a floor that moves in real time.
+It uses the service's own resolver and solver process, with a floor that runs in real time. docs/reference/figures.md
+has the results.
 """
 
 import time
@@ -22,14 +23,16 @@ _TURN_SECONDS = 0.05
 
 
 class IdleSearchRun(NamedTuple):
+    """The weighted tardiness before and after the idle search, and the revisions and moves that it made."""
+
     without: float
-    """The weighted tardiness after the first solve, which stands if nothing more is searched."""
     with_search: float
     revisions: int
     orders_moved: int
 
 
 def run(solver: SolverProcess, size: Size, seed: int, solve_seconds: float, seconds: float) -> IdleSearchRun:
+    """Solve one generated plant for `solve_seconds`, and then let the idle search run for `seconds`."""
     twin = Twin(generate(*size, seed, due_spread=DUE_SPREAD), Settings(seed=seed))
     resolver = Resolver(solver, solve_seconds, Metrics(), idle_search=True)
     twin.repair()
@@ -60,6 +63,7 @@ def main(
     solve_seconds: Annotated[float, typer.Option(min=0.01, help="The limit of the first solve.")] = 2,
     seconds: Annotated[float, typer.Option(min=0, help="For how long nothing happens after it.")] = 35,
 ) -> None:
+    """Print the means over the seeds, with their 95% intervals."""
     configure_logging("warning")
     with SolverProcess() as solver:
         solver.ready.wait()

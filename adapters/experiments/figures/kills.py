@@ -1,6 +1,6 @@
-"""Seeded kills of the live service, to show that no acknowledged event is lost or applied twice.
+"""Kill the live service at seeded points, and check that no acknowledged event is lost or applied twice.
 
-It needs Linux and Mosquitto. docs/integrator/journal.md has the method.
+It needs Linux and Mosquitto. docs/reference/figures.md has the method and the results.
 """
 
 import argparse
@@ -20,8 +20,9 @@ KILLS_A_SEED = 25
 
 
 def main(kills: int = 1000, first_seed: int = 0) -> list[str]:
-    """Returns the faults. The folder of a seed that has any is kept."""
-    with collection_paused(keep=True):  # Each fork then finds everything loaded.
+    """Run the kills, print their counts and return the faults. The folder of a seed with a fault is kept."""
+    # Everything is loaded before the first fork, so that each service starts at once.
+    with collection_paused(keep=True):
         warm_up_repair()
         for module in ("adapters.corrections.sync", "adapters.progress"):
             import_module(module)

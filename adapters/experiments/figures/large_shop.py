@@ -1,4 +1,7 @@
-"""Thousands of routed orders with dates and shifts: tardiness against the earliest-due-date rule, and memory."""
+"""Measure tardiness and memory on thousands of orders with routings, due dates and shifts.
+
+docs/reference/figures.md has the results.
+"""
 
 from typing import Annotated
 
@@ -19,7 +22,10 @@ def main(
     seconds: Annotated[list[float] | None, typer.Option(min=0, help="A solve for each. Default: 5 and 60.")] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
-    """Each solve has a process to itself, and its schedule is checked. Reading the plant is not on the clock."""
+    """Print the earliest-due-date rule's result, and then the default method's at each time limit.
+
+    Each solve has its own process, and its schedule is checked. Reading the plant is not timed.
+    """
     plant = routed_plant(orders, seed, shifts=True)
     problem = Problem.from_plant(plant)
     warm_up_for(problem)

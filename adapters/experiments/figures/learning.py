@@ -1,6 +1,6 @@
-"""How far promised completions miss, with and without learned times, when one machine is slower than its file says.
+"""Measure the error of promised completions, with and without learned times, when one machine is slower than stated.
 
-The work is counted, so the figures are the same on any machine.
+The budgets are counted work, so the figures are the same on any computer. docs/reference/figures.md has them.
 """
 
 import random
@@ -20,21 +20,21 @@ from twin.state.records import QueuedBatch
 MACHINES, SLOW_MACHINE, CONFIGURATIONS, PRODUCTS = ("M1", "M2", "M3"), "M1", ("mill", "clad"), 6
 SETUP = 3
 ORDERS_IN_A_BOOK = 25
-"""Each is a batch of its own, so the third book is promised after 50 batches in the whole shop."""
+"""A book is a group of orders that arrive together. Each order is a batch of its own."""
 BOOKS = 3
 NOISE = Noise(spread=0.1)
 SLOWNESS = 1.3
 
 
 class PromiseErrors(NamedTuple):
-    """Mean absolute errors of one book's promises, in minutes."""
+    """The mean absolute error of one book's promises in minutes: over all orders, and on the slow machine."""
 
     every_order: float
     slow_machine: float
-    """Of the orders that were promised on it."""
 
 
 def shop(seed: int) -> Plant:
+    """Draw a plant of three machines that can each make all six products."""
     draws = random.Random(seed)
     heads = [{"id": name, "setup_time": SETUP, "mount_time": 10, "single_order": True} for name in CONFIGURATIONS]
     products = []
@@ -47,7 +47,7 @@ def shop(seed: int) -> Plant:
 
 
 class SlowMachineFloor:
-    """Runs what the twin dispatches, on its real times, and reports each start and end."""
+    """A floor that runs what the twin dispatches, on its real times, and reports each start and end."""
 
     def __init__(self, twin: Twin, seed: int, slowness: float, work: float) -> None:
         self.twin, self._seed, self._slowness, self._work = twin, seed, slowness, work
@@ -57,6 +57,7 @@ class SlowMachineFloor:
         self.twin.submit(parse_event({"id": f"e{next(self._numbers)}", "type": kind, **fields}))
 
     def plan(self) -> None:
+        """Repair the plan, and re-solve it if the twin asks for that."""
         twin = self.twin
         twin.repair()
         if twin.wants_solve:
@@ -64,6 +65,7 @@ class SlowMachineFloor:
             twin.offer(ticket, twin.policy.solve(ticket.request))
 
     def finish_all(self) -> None:
+        """Run batches until no order is left, replanning after each report."""
         twin = self.twin
         while twin.state.orders:
             queues = zip(MACHINES, twin.timed_plan().queues, strict=True)
@@ -87,7 +89,7 @@ class SlowMachineFloor:
 
 
 def promise_errors(seed: int, *, learned: bool, slowness: float = SLOWNESS, work: float = 0.02) -> list[PromiseErrors]:
-    """For each book of orders in turn. It is planned, promised as planned, and then made while the twin replans."""
+    """Return the errors for each book. A book is planned, promised as planned, and made before the next comes."""
     twin = Twin(shop(seed), Settings(execution="reported", learned_times=learned, seed=seed))
     floor, draws, errors = SlowMachineFloor(twin, seed, slowness, work), random.Random(seed), []
     for book in range(BOOKS):
@@ -96,7 +98,7 @@ def promise_errors(seed: int, *, learned: bool, slowness: float = SLOWNESS, work
         floor.plan()
         queues = zip(MACHINES, twin.timed_plan().queues, strict=True)
         promises = {batch.jobs[0]: (machine, batch.end) for machine, queue in queues for batch in queue}
-        # A promise is held by making it the order's due date.
+        # Each promise becomes the order's due date, so that later plans try to keep it.
         for order, (_, end) in promises.items():
             floor.send("order_changed", order_id=order, due=from_ticks(end))
         twin.repair()
@@ -114,6 +116,7 @@ def main(
     slowness: Annotated[float, typer.Option(min=0.25, max=4, help="M1's real time over its nominal time.")] = SLOWNESS,
     work: Annotated[float, typer.Option(min=0, help="Counted work for each re-solve.")] = 0.02,
 ) -> None:
+    """Print the errors of each book with nominal and with learned times, paired by seed."""
     nominal, learned = (
         [promise_errors(seed, learned=on, slowness=slowness, work=work) for seed in range(seeds)]
         for on in (False, True)

@@ -1,6 +1,6 @@
-"""The live page with 2,000 operations over four weeks: its frames, its answers to a planner, and its cost to events.
+"""Measure the live page with 2,000 operations: its frame times, its response times, and its effect on events.
 
-It needs Linux, Mosquitto, Chromium, curl and the `test` extra. They and the service share the machine.
+It needs Linux, Mosquitto, Chromium, curl and the `test` extra. docs/reference/figures.md has the results.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from adapters.experiments.figures.what_if import curl, show_frame_times
 from adapters.experiments.harness.browser import launch_chromium, open_page
 from adapters.experiments.harness.timed_service import WAITING, Document, TimedService, timed_service
 
-# With lots of up to six pieces the plan is a little over four weeks long.
+# With up to six pieces in an order, the plan is a little over four weeks long.
 MAX_PIECES = 6
 
 _UNTIL_PAINTED = """async ([act, isShown]) => {
@@ -34,7 +34,7 @@ _SEARCH = 'const box = find("#orders [name=search]"); box.value = "{}"; box.form
 
 
 def gestures(turn: int) -> dict[str, tuple[str, str]]:
-    """By name, a script that acts as a planner would, and a condition that holds once the page has answered."""
+    """Return, for each gesture, a script that makes it and a condition that holds once the page has responded."""
     column = ("due", "chance", "id")[turn % 3]
     return {
         "sort the orders": (f'find("#orders [value={column}]").click()', "true"),
@@ -53,6 +53,7 @@ def gestures(turn: int) -> dict[str, tuple[str, str]]:
 
 
 def answers(page: Any, turns: int) -> None:
+    """Make each gesture `turns` times, and print how long the page took to paint the response."""
     taken: dict[str, list[float]] = {}
     for turn in range(turns):
         for name, (act, is_shown) in gestures(turn).items():
@@ -63,6 +64,7 @@ def answers(page: Any, turns: int) -> None:
 
 
 def change_on_the_page(shop: TimedService, page: Any) -> None:
+    """Print the time from sending an event until the page shows the new plan."""
     began = time.perf_counter()
     shop.send({"id": "hold", "type": "order_held", "order_id": f"O{WAITING}"})
     page.wait_for_selector("#figures :text('1 held')")
@@ -71,13 +73,17 @@ def change_on_the_page(shop: TimedService, page: Any) -> None:
 
 
 def changed_priorities() -> Iterator[Document]:
+    """Yield an endless series of events that each change one order's priority."""
     for number in count():
         order = f"O{number % WAITING + 1}"
         yield {"id": f"p{number}", "type": "order_changed", "order_id": order, "priority": 7}
 
 
 def delays(name: str, shop: TimedService, events: Iterator[Document]) -> None:
-    """Each event waits for the plan of the one before, so that it meets the page's work and not a repair."""
+    """Print the delays to acknowledgement and to plan.
+
+    Each event is sent after the previous one's plan has come, so that it competes only with the work for the page.
+    """
     rng, acknowledged, planned = random.Random(0), [], []
     for event in events:
         time.sleep(rng.uniform(0.01, 0.25))
@@ -91,6 +97,7 @@ def delays(name: str, shop: TimedService, events: Iterator[Document]) -> None:
 
 
 def main() -> None:
+    """Start a service and a browser on this computer, and print all the figures."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="a share of the work, for a quick look")
     scale = min(1.0, parser.parse_args().scale)

@@ -1,4 +1,7 @@
-"""`lbbd` against `repair-only` and `edd` on the bundled campaigns, as paired differences with 95% intervals."""
+"""Compare `lbbd` with `repair-only` and `edd` on the bundled campaigns, as paired differences with 95% intervals.
+
+docs/reference/figures.md has the results.
+"""
 
 from contextlib import closing
 from pathlib import Path
@@ -20,6 +23,7 @@ COMPARED_METRICS = ("weighted_tardiness", "flow_time")
 
 
 def row(name: str, results: CampaignResults) -> str:
+    """Format one campaign's differences as a row of a Markdown table."""
     points = results.campaign.points
     cells = [_shown(results.difference("lbbd", b, metric, points)) for metric in COMPARED_METRICS for b in BASELINES]
     cells.append(_shown(results.percent_difference("lbbd", BASELINES[0], "makespan", points), "%"))
@@ -28,7 +32,7 @@ def row(name: str, results: CampaignResults) -> str:
 
 
 def losses(results: CampaignResults) -> list[str]:
-    """The comparisons, over all points and at each, in which the whole interval speaks against `lbbd`."""
+    """Describe the comparisons, over all points and at each, whose whole interval is above zero or is missing."""
     points, found = results.campaign.points, []
     for chosen in [points, *([point] for point in points if len(points) > 1)]:
         for metric, baseline in ((metric, baseline) for metric in COMPARED_METRICS for baseline in BASELINES):
@@ -43,6 +47,7 @@ def main(
     out: Annotated[Path, typer.Option(help="Runs are kept here, and not repeated.")] = Path("hmrs-stress"),
     jobs: Annotated[int | None, typer.Option(min=1)] = None,
 ) -> None:
+    """Run the campaigns and print a row for each. The exit code is 1 if a run went wrong."""
     configure_logging()
     load_kernels()
     headings = [f"{metric} against `{baseline}`" for metric in COMPARED_METRICS for baseline in BASELINES]

@@ -1,4 +1,4 @@
-"""A figure's mean and confidence interval, in words."""
+"""The formats in which the programs of this package print their figures."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ def show_delays(name: str, seconds: Sequence[float]) -> None:
 
 
 def with_interval(values: Sequence[float], decimals: int = 1) -> str:
-    """It takes two values or more."""
+    """Format the mean of two or more values with its 95% confidence interval."""
     found = estimate(values)
     assert found is not None
     return "{:z,.{n}f} ({:z,.{n}f} to {:z,.{n}f})".format(found.mean, found.low, found.high, n=decimals)

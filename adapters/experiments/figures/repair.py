@@ -1,4 +1,7 @@
-"""How long a repair takes at 400 orders of five steps on 20 machines, with due dates, without and with shifts."""
+"""Measure the time of a repair with 400 orders of five steps and due dates, without and with shifts.
+
+docs/reference/figures.md has the results.
+"""
 
 import random
 import time
@@ -24,8 +27,9 @@ ALL = "all"
 
 
 class TimedPolicy(Policy):
+    """The default policy, which also records the `seconds` of its last repair."""
+
     seconds = 0.0
-    """What the last repair took."""
 
     def repair(self, problem: Problem, previous: Plan | None) -> Plan:
         began = time.perf_counter()
@@ -35,7 +39,7 @@ class TimedPolicy(Policy):
 
 
 def disturbances(twin: Twin, spares: Sequence[Order], rng: random.Random) -> Iterator[Event]:
-    """Rounds of four arrivals and four cancellations, with a breakdown and its end between them."""
+    """Yield rounds of ten events: four arrivals, four cancellations, a breakdown and its end."""
     numbers = count()
 
     def event(kind: str, **fields: object) -> Event:
@@ -53,7 +57,10 @@ def disturbances(twin: Twin, spares: Sequence[Order], rng: random.Random) -> Ite
 
 
 def measure(twin: Twin, policy: TimedPolicy, events: Iterator[Event], pause: int) -> dict[str, list[list[float]]]:
-    """By event type, the seconds of the policy's repair and of the twin's. The floor runs `pause` ticks between."""
+    """Return, by event type, the seconds that `Policy.repair` and the whole of `Twin.repair` took for each event.
+
+    The floor runs for `pause` ticks between events.
+    """
     seconds: dict[str, list[list[float]]] = defaultdict(list)
     for event in events:
         twin.submit(event)
@@ -71,6 +78,7 @@ def main(
     solve_seconds: Annotated[float, typer.Option(min=0, help="For the first plan; 0 leaves it unsolved.")] = 2,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
+    """Print the median and the 99th percentile of the repair times for each event type."""
     warm_up()
     typer.echo(f"{orders} orders of {STEPS} steps on 20 machines; milliseconds")
     typer.echo(f"{'':<36}{'Policy.repair':>16}{'Twin.repair':>16}")
@@ -85,7 +93,8 @@ def main(
         # The events fall in the plan's first twentieth, so that nearly all orders still wait.
         pause = max(batch.end for machine in twin.state.machines for batch in machine.queue) // (20 * events)
         stream = islice(disturbances(twin, other.orders, random.Random(seed)), events)
-        with short_pauses():  # The collector runs as it does in the service.
+        # The garbage collector is set up as in the service.
+        with short_pauses():
             seconds = measure(twin, policy, stream, pause)
         for kind, pairs in seconds.items():
             figures = 1000 * np.percentile(pairs, [50, 99], axis=0).T

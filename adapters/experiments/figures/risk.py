@@ -1,4 +1,4 @@
-"""How long the Monte Carlo validation of one plan takes."""
+"""Measure how long the Monte Carlo validation of one plan takes. docs/reference/figures.md has the results."""
 
 import time
 from statistics import median
@@ -25,6 +25,7 @@ def main(
     runs: Annotated[int, typer.Option(min=1)] = 200,
     repeats: Annotated[int, typer.Option(min=1)] = 5,
 ) -> None:
+    """Print the median time of the validation, without and with random failures."""
     plant = generate(*Size.parse(size))
     problem = Problem.from_plant(plant)
     plan = repair(problem, None)

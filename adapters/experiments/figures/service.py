@@ -1,6 +1,7 @@
-"""The live service against Mosquitto, with 400 orders waiting.
+"""Measure the live service's latency, throughput and growth, with 400 orders waiting.
 
-It needs Linux and Mosquitto. The sender, the broker, the service and its solver share the machine.
+It needs Linux and Mosquitto, and runs the sender, the broker and the service on one computer. docs/reference/figures.md
+has the results.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from adapters.experiments.harness.timed_service import WAITING, TimedService, ti
 
 
 def latency(shop: TimedService, scale: float) -> None:
-    """One event at a time, at a random moment of the re-solve that the one before set off."""
+    """Send one event at a time, each at a random moment of the re-solve that the previous event started."""
     rng, events, during_solves = random.Random(0), shop.disturbances(), 0
     shop.start()
     for _ in range(round(400 * scale)):
@@ -32,6 +33,7 @@ def latency(shop: TimedService, scale: float) -> None:
 
 
 def burst(shop: TimedService, scale: float, *, cancelling: bool = True) -> None:
+    """Send 10,000 events at once, and print the rate at which they are acknowledged."""
     flow = shop.flow(cancelling=cancelling)
     events = [next(flow) for _ in range(round(10_000 * scale))]
     shop.start()
@@ -49,11 +51,12 @@ def burst(shop: TimedService, scale: float, *, cancelling: bool = True) -> None:
 
 
 def pile_up(shop: TimedService, scale: float) -> None:
+    """Send a burst of arrivals with no cancellations, so that the open orders pile up."""
     burst(shop, scale, cancelling=False)
 
 
 def endurance(shop: TimedService, scale: float) -> None:
-    """Ten equal stretches of steady flow on a running floor, then kill -9 and a restart."""
+    """Send ten equal stretches of events to a running floor, and then time a restart after a kill."""
     events, size, stretches = shop.flow(cancelling=True), round(10_000 * scale), []
     shop.start("--speed", "300")
     for stretch in range(1, 11):
@@ -84,6 +87,7 @@ PARTS: dict[str, Callable[[TimedService, float], None]] = {
 
 
 def main() -> None:
+    """Run each part that the command line names, on a service of its own."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {json.dumps(list(PARTS))}; default: all")
     parser.add_argument("--scale", type=float, default=1.0, help="a share of the events, for a quick look")

@@ -1,6 +1,6 @@
-"""Acknowledgements while 5,000 irrelevant tag updates a second pass through the broker, with 400 orders waiting.
+"""Measure acknowledgements while 5,000 irrelevant tag updates a second pass through the broker.
 
-It needs Linux and Mosquitto. The tag source, the sender, the broker and the service's processes share the machine.
+It needs Linux and Mosquitto, and runs everything on one computer. docs/reference/figures.md has the results.
 """
 
 import argparse
@@ -50,7 +50,10 @@ LOADS = {
 
 
 def update(load: str, number: int, *, faulted: bool | None = None) -> tuple[str, bytes]:
-    """One tag in one message, which costs more than many in one."""
+    """Return the topic and payload of a message with one tag, which is the costliest way to send tags.
+
+    With `faulted`, the message sets the machine's fault signal instead.
+    """
     now, tag = round(1000 * time.time()), number % TAGS
     if load == "sparkplug":
         value = (
@@ -65,6 +68,7 @@ def update(load: str, number: int, *, faulted: bool | None = None) -> tuple[str,
 
 
 def births() -> Iterator[tuple[str, bytes]]:
+    """Yield the Sparkplug birth messages of the gateway and its device."""
     tags = [{"name": b"Tag/%d" % tag, "alias": 1 + tag, "datatype": 10, "double_value": 0} for tag in range(TAGS)]
     fault = {"name": b"Faulted", "alias": 0, "datatype": 11, "boolean_value": False}
     session = {"name": b"bdSeq", "datatype": 4, "long_value": 0}
@@ -73,7 +77,10 @@ def births() -> Iterator[tuple[str, bytes]]:
 
 
 def send_tags(pipe: Connection, port: int, load: str, rate: int) -> None:
-    """Once told to stop, it sends a fault and its end behind all the rest, and tells the rate that it reached."""
+    """Publish tag updates at `rate` a second, in a child process, until the parent sends a message.
+
+    Then publish a fault and its end, and send the parent the rate that was reached.
+    """
     client = paho.Client(CallbackAPIVersion.VERSION2)
     client.connect("127.0.0.1", port)
     while not client.is_connected():
@@ -99,6 +106,7 @@ def send_tags(pipe: Connection, port: int, load: str, rate: int) -> None:
 
 
 def measure(shop: TimedService, events: Iterator[Any], load: str, rate: int, seconds: float) -> None:
+    """Send events for `seconds` under one kind of load, and print the delays."""
     service, rng, names = shop.service, random.Random(0), []
     port = Broker.from_url(service.logged("connected to the broker")["broker"]).port
     reader = psutil.Process(service.logged("reads signals has started")["pid"])
@@ -124,6 +132,7 @@ def measure(shop: TimedService, events: Iterator[Any], load: str, rate: int, sec
 
 
 def main() -> None:
+    """Start a service with two signals, and measure it under each kind of load."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rate", type=int, default=5000, help="tag updates a second")
     parser.add_argument("--seconds", type=float, default=SECONDS, help="of each load")

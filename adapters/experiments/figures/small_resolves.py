@@ -1,4 +1,7 @@
-"""The share of small dated re-solves that are proven optimal within the live time limit."""
+"""Measure the share of small re-solves with due dates that are proven optimal within the live time limit.
+
+docs/reference/figures.md has the results.
+"""
 
 import random
 from dataclasses import replace
@@ -17,10 +20,12 @@ from twin import Policy, parse_event
 
 MAX_WAITING = 15
 STEP_TIME = 80
-"""About what a machine spends on one operation of Table 1, with its setup and a change."""
+"""The approximate minutes that a generated operation takes, with its setup and a change."""
 
 
 class ShopKind(NamedTuple):
+    """The size and features of a generated shop."""
+
     machines: int
     configurations: int
     steps: int = 1
@@ -34,7 +39,7 @@ SHOPS = (
 
 
 class _Collector(Policy):
-    """Keeps each small dated re-solve. A short search is enough to carry the replay on."""
+    """A policy that records each small solve request with due dates, and answers with a quick search."""
 
     def __init__(self) -> None:
         self.requests: list[Request] = []
@@ -46,7 +51,10 @@ class _Collector(Policy):
 
 
 def sampled_resolves(shop: ShopKind, orders: int, samples: int, seed: int) -> list[Request]:
-    """From a replay in which orders arrive about as fast as they are made: spread over its larger half of re-solves."""
+    """Return solve requests from a replay in which orders arrive about as fast as they are made.
+
+    They are spread evenly over the larger half of the replay's re-solves.
+    """
     plant = generate(orders, shop.configurations, shop.machines, seed, steps=shop.steps, shifts=shop.shifts)
     rng, opening = random.Random(seed), max(3, MAX_WAITING // shop.steps)
     gap = STEP_TIME * shop.steps / shop.machines
@@ -68,6 +76,7 @@ def sampled_resolves(shop: ShopKind, orders: int, samples: int, seed: int) -> li
 
 
 def line(name: str, solved: list[tuple[Request, Result]]) -> str:
+    """Format the sizes, proofs and times of some solves as one row."""
     sizes, proven = (
         [len(request.problem.jobs) for request, _ in solved],
         sum(result.found_optimum for _, result in solved),
@@ -86,6 +95,7 @@ def main(
     orders: Annotated[int, typer.Option(min=1, help="In each shop's replay.")] = 40,
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
+    """Solve the sampled requests of each shop, and print how many were proven optimal."""
     warm_up()
     budget, everything = Budget(seconds=seconds, threads=threads), []
     typer.echo(f"Dated re-solves with up to {MAX_WAITING} operations waiting, proven optimal within {seconds:g} s")

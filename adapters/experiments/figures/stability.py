@@ -1,4 +1,7 @@
-"""What a move cost buys: orders moved by one arrival, against the makespan of a cold solve."""
+"""Measure, for several move costs, how many orders one arrival moves and what that does to the makespan.
+
+docs/reference/figures.md has the results.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -22,23 +25,28 @@ MOVE_COST_SHARES = (0.001, 0.004, 0.016, 0.064)
 
 
 class ArrivalTrial(NamedTuple):
+    """The effect of one arrival under one move cost."""
+
     moved: float
-    """The share of waiting orders that are now on another machine or configuration."""
+    """The share of waiting orders that went to another machine or configuration."""
     excess: float
-    """The makespan over that of the cold solve, less one."""
+    """The share by which the makespan exceeds that of a cold solve."""
 
 
 def settings_to_compare(order_time: int) -> dict[str, Settings]:
+    """Return the settings by name. Move costs are shares of `order_time`, the mean processing time."""
     shares = {f"{share:.1%}": Settings(move_cost=from_ticks(share * order_time)) for share in MOVE_COST_SHARES}
     return {"free": Settings(move_cost=0, least_gain=0), **shares, "default": Settings()}
 
 
 def solve(twin: Twin, seconds: float) -> None:
+    """Re-solve for this many seconds, and offer the result to the twin."""
     ticket = twin.solve_ticket(Budget(seconds=seconds))
     twin.offer(ticket, solve_request(ticket.request))
 
 
 def after_arrival(twin: Twin, order: Order, settings: Settings) -> Twin:
+    """Return a fork of the twin in which the order has arrived and the plan has been repaired."""
     fork = twin.fork(settings)
     fork.submit(OrderArrived(id="arrival", order=order))
     fork.repair()
@@ -46,18 +54,19 @@ def after_arrival(twin: Twin, order: Order, settings: Settings) -> Twin:
 
 
 def queued(twin: Twin) -> dict[str, tuple[str, str]]:
+    """Return the machine and configuration of each waiting job."""
     return homes(twin.state, tuple(machine.queue for machine in twin.state.machines))
 
 
 def cold_makespan(twin: Twin, order: Order, seconds: float) -> float:
-    """The same floor solved from nothing, with only started work fixed."""
+    """Return the makespan after the arrival from a cold solve, in which only started work is fixed."""
     budget = Budget(seconds=seconds)
     problem = after_arrival(twin, order, Settings(frozen_horizon=0)).solve_ticket(budget).request.problem
     return from_ticks(solve_request(Request(replace(problem, move_cost=0, placed={}), budget)).timetable.makespan)
 
 
 def trials(size: Size, seed: int, arrivals: int, cold: float, warm: float) -> list[tuple[str, ArrivalTrial]]:
-    """Each arrival meets the first plan on its own, at another moment of the plan's first fifth."""
+    """Try each arrival separately on one plant's first plan, at times spread over the plan's first fifth."""
     plant = generate(size.orders + arrivals, size.configurations, size.machines, seed)
     twin = Twin(plant.model_copy(update={"orders": plant.orders[: size.orders]}))
     twin.repair()
@@ -82,6 +91,7 @@ def main(
     cold: Annotated[float, typer.Option(min=0, help="Seconds for the first plan and each cold solve.")] = 10,
     warm: Annotated[float, typer.Option(min=0, help="Seconds for each re-solve.")] = 2,
 ) -> None:
+    """Print the median and the worst case for each move cost."""
     warm_up()
     results: dict[str, list[ArrivalTrial]] = defaultdict(list)
     for seed in range(seeds):

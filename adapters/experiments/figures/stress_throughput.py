@@ -1,4 +1,7 @@
-"""How much sooner two workers finish a campaign than one, their start included."""
+"""Measure how much sooner two worker processes finish a campaign than one, including their start.
+
+docs/reference/figures.md has the results.
+"""
 
 import time
 from contextlib import closing
@@ -14,6 +17,7 @@ from scheduler.warm_up import warm_up
 
 
 def timed(tasks: list[StressTask], jobs: int) -> tuple[float, dict[StressTask, RunResult]]:
+    """Run the tasks on `jobs` new processes, and return the seconds taken and the results."""
     began = time.perf_counter()
     with closing(LocalWorkers(jobs)) as workers:
         outcomes = dict(workers.run(tasks))
@@ -26,6 +30,7 @@ def main(
     campaign: Annotated[str, typer.Option(help="A file or a bundled name.")] = "breakdown-storm",
     seeds: Annotated[int, typer.Option(min=1)] = 3,
 ) -> None:
+    """Print both times and their ratio. The exit code is 1 if the results differ or a run went wrong."""
     source = CampaignFile(locate(campaign), {"seeds": seeds})
     tasks = [
         StressTask(source.design_at(c.point), c.seed, c.policy) for c in CampaignResults(source.campaign).planned_keys()

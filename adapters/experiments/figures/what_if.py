@@ -1,6 +1,6 @@
-"""What-if and the live page, with 400 orders on 20 machines.
+"""Measure what-if answers, and their effect on acknowledgements, with 400 orders on 20 machines.
 
-It needs Linux, Mosquitto, Chromium, curl and the `test` extra. They and the service share the machine.
+It needs Linux, Mosquitto, Chromium, curl and the `test` extra. docs/reference/figures.md has the results.
 """
 
 import argparse
@@ -42,7 +42,7 @@ _ZOOM_ON_EVERY_FRAME = """async (frames) => {
 
 
 def questions() -> Iterator[Document]:
-    """In turn: an order with no date, one that cannot be on time, and a stop of two hours."""
+    """Yield three questions in turn: an order with no date, an order that cannot be on time, and a stop."""
     rng = random.Random(0)
     for _ in count():
         # The flow of events cancels up to 240 of the oldest orders, so newer ones are copied.
@@ -53,11 +53,12 @@ def questions() -> Iterator[Document]:
 
 
 def curl(url: str) -> list[str]:
-    """HTTP goes through other processes, so that it does not hold up this one's clock on acknowledgements."""
+    """Return a command that fetches the URL. A separate process does not disturb the timing of acknowledgements."""
     return [require_program("curl"), "--silent", "--noproxy", "*", url]
 
 
 def ask(url: str, question: Document) -> float:
+    """Ask one what-if question over HTTP, and return the seconds until its answer."""
     began = time.perf_counter()
     body = ["-H", "Content-Type: application/json", "-d", json.dumps(question)]
     answer = subprocess.check_output([*curl(f"{url}/what-if"), *body], timeout=REPLY_TIMEOUT_SECONDS)
@@ -66,11 +67,13 @@ def ask(url: str, question: Document) -> float:
 
 
 def show_answers(name: str, seconds: list[float]) -> None:
+    """Print the worst and the median of the answer times."""
     name, worst = f"{name}, worst of {len(seconds)} (median {np.median(seconds):.2f})", max(seconds)
     show(name, f"{worst:.2f} s")
 
 
 def under_load(shop: TimedService, events: Iterator[Document]) -> None:
+    """Print the delays of events while questions are asked without a pause and viewers follow the page's feed."""
     url, done = shop.service.url, threading.Event()
 
     def keep_asking() -> list[float]:
@@ -89,6 +92,7 @@ def under_load(shop: TimedService, events: Iterator[Document]) -> None:
 
 
 def acknowledgement_seconds(shop: TimedService, events: Iterator[Document]) -> list[float]:
+    """Send the events one by one, and return the delay of each acknowledgement."""
     rng, seconds = random.Random(0), []
     for event in events:
         time.sleep(rng.uniform(0.01, 0.25))
@@ -99,11 +103,13 @@ def acknowledgement_seconds(shop: TimedService, events: Iterator[Document]) -> l
 
 
 def show_frame_times(page: Any, frames: int) -> None:
+    """Zoom the page's chart on every frame, and print the time between frames."""
     median, p95 = np.percentile(np.diff(page.evaluate(_ZOOM_ON_EVERY_FRAME, frames)), [50, 95])
     show(f"frame while zooming, p95 (median {median:.1f})", f"{p95:.1f} ms")
 
 
 def main() -> None:
+    """Start a service and a browser on this computer, and print all the figures."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="a share of the work, for a quick look")
     scale = min(1.0, parser.parse_args().scale)

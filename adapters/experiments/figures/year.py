@@ -1,6 +1,6 @@
-"""A simulated year through the service's intake, journal, archiver and twin, to see what grows.
+"""Run a simulated year through the service's intake, journal, archiver and twin, and measure what grows.
 
-It needs Linux and Mosquitto. docs/integrator/journal.md says what is simplified.
+It needs Linux and Mosquitto. docs/reference/figures.md has the method and the results.
 """
 
 import argparse
@@ -48,7 +48,7 @@ _NO_RECEIPT: Any = None
 
 
 class PeriodReading(NamedTuple):
-    """At the end of one period. Sizes are in MB."""
+    """The measurements at the end of one of the twelve periods. Sizes are in MB."""
 
     day: int
     events: int
@@ -64,7 +64,7 @@ class PeriodReading(NamedTuple):
 
 
 class SimulatedService:
-    """What the service's engine does with each group of deliveries, on a clock that jumps from round to round."""
+    """The steps of the service's engine without a broker, on a clock that jumps from round to round."""
 
     def __init__(self, journal: Journal, plant: Document) -> None:
         self.journalled = JournalledTwin.begin(journal, Plant.model_validate(plant), SETTINGS.for_twin())
@@ -76,9 +76,10 @@ class SimulatedService:
         self._note(self.journalled.twin.repair())
 
     def run_day(self, day: int) -> None:
+        """Take in one day's reports and disturbances, with a re-solve on every seventh day."""
         twin, floor, disturbances = self.journalled.twin, self._floor, list[Document]()
         for now, is_open in rounds(day):
-            # It comes first, so that a period ends with entries that a restart has to replay.
+            # The snapshot is taken first, so that each period ends with entries that a restart has to replay.
             if self.journalled.snapshot_is_due:
                 self.journalled.take_snapshot()
                 self.journalled.commit()
@@ -104,7 +105,7 @@ class SimulatedService:
         self._note(self.journalled.twin.repair())
 
     def resend_samples(self) -> None:
-        """One event of each working day so far, whether it is in the journal, in an archive or in a deleted one."""
+        """Resend one event of each working day so far. Each must be a duplicate, even if its archive is gone."""
         self._take_in(self._samples, "duplicate")
 
     def _take_in(self, events: Iterable[Document], expected: str = "accepted") -> None:
@@ -122,7 +123,7 @@ class SimulatedService:
 
 
 def restart(folder: Path, plant: Document) -> tuple[float, float]:
-    """The seconds to back the state up, and for `hmrs serve` to be ready on that copy, as after a kill."""
+    """Return the seconds to back up the state folder, and the seconds for `hmrs serve` to start on the copy."""
     copy, began = folder / "restart", time.perf_counter()
     back_up(folder / "state", copy / "state")
     backup_seconds = time.perf_counter() - began
@@ -136,6 +137,7 @@ def restart(folder: Path, plant: Document) -> tuple[float, float]:
 
 
 def measure(folder: Path, days: int, lines: int, *, restarts: bool) -> list[PeriodReading]:
+    """Run the days, and print and return the readings. With `restarts`, a restart is timed in every second period."""
     plant, state, readings = flow_plant(lines), folder / "state", list[PeriodReading]()
     with collection_paused(keep=True):
         warm_up_repair()
@@ -167,6 +169,7 @@ def measure(folder: Path, days: int, lines: int, *, restarts: bool) -> list[Peri
 
 
 def main(days: int = 365, lines: int = LINES, *, restarts: bool = True) -> list[PeriodReading]:
+    """Run the year, and print how each measure of the last four periods compares with periods 3 to 6."""
     with tempfile.TemporaryDirectory() as folder, short_pauses():
         readings = measure(Path(folder), days, lines, restarts=restarts)
     for field in ("cpu_ms", "memory", "snapshot", "journal", "archives", "restart_seconds"):

@@ -1,1 +1,1 @@
-"""A real broker, service and browser on this machine, for measurements and tests."""
+"""A test harness that runs a real broker, service and browser on this computer, for measurements and tests."""

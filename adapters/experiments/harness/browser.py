@@ -11,6 +11,7 @@ CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome")
 
 @contextmanager
 def launch_chromium() -> Iterator[Any]:
+    """Yield a headless Playwright browser that runs the system's Chromium."""
     executable = require_program(*CHROMIUM_NAMES)
     from playwright.sync_api import sync_playwright
 
@@ -24,7 +25,11 @@ def launch_chromium() -> Iterator[Any]:
 
 @contextmanager
 def open_page(browser: Any, url: str, width: int = 1400, height: int = 900) -> Iterator[Any]:
-    """Yield a page that lists its `errors`, policy violations among them, and its `requests_made`."""
+    """Yield a page opened at `url`, with two added lists.
+
+    `errors` has its script and console errors, including those of the content security policy. `requests_made` has the
+    URLs that it requested.
+    """
     page = browser.new_page(viewport={"width": width, "height": height})
     page.set_default_timeout(60_000)
     page.errors, page.requests_made = [], []

@@ -1,4 +1,4 @@
-"""`hmrs` as a real process."""
+"""Running `hmrs` as a real process."""
 
 import http.client
 import json
@@ -17,7 +17,10 @@ ROOT = Path(adapters.__file__).parents[1]
 
 
 class Command:
-    """Starts at once. Its standard error gathers in `lines`."""
+    """An `hmrs` process, which starts when this object is made. Its standard error is collected in `lines`.
+
+    The `HMRS_` variables of this process are not passed on. Leaving a `with` block kills the process.
+    """
 
     def __init__(self, *arguments: object, environment: Mapping[str, str] | None = None) -> None:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("HMRS_")}
@@ -43,7 +46,7 @@ class Command:
             print(*self.lines[-40:], sep="")
 
     def logged(self, text: str, times: int = 1, about: str = "") -> dict[str, Any]:
-        """Wait until this many log entries hold both texts, and return the last of them."""
+        """Wait until `times` log entries contain both `text` and `about`, and return the last of them."""
 
         def found() -> list[str]:
             alive = self._reader.is_alive()
@@ -55,7 +58,7 @@ class Command:
         return json.loads(wait_until(found, f"a log entry with {text!r}")[0])
 
     def wait(self) -> int:
-        """The exit code. Standard error closes only once the command's children have ended too."""
+        """Wait until the command and all its child processes have ended, and return the exit code."""
         code = self.process.wait(PATIENCE_SECONDS)
         self._reader.join(PATIENCE_SECONDS)
         if self._reader.is_alive():
@@ -67,12 +70,16 @@ class Command:
         self.wait()
 
     def stop(self) -> int:
+        """Ask the command to stop with SIGTERM, and return its exit code."""
         self.process.terminate()
         return self.wait()
 
 
 class ServeCommand(Command):
-    """`hmrs serve` on `folder`/state. The plant is written to `folder`/plant.json."""
+    """`hmrs serve` with its plant file and its state folder in `folder`.
+
+    Unless told otherwise, it takes a free HTTP port, solves for 0.2 s and starts no what-if process.
+    """
 
     def __init__(
         self,
@@ -89,6 +96,7 @@ class ServeCommand(Command):
         super().__init__(*arguments, environment={**defaults, **(environment or {})})
 
     def ready(self) -> Self:
+        """Wait until the service can plan and has subscribed to its events."""
         self.logged("ready to plan")
         self.logged("connected to the broker", about="/events/#")
         return self
@@ -98,6 +106,7 @@ class ServeCommand(Command):
         return self.logged("serving HTTP")["url"]
 
     def get(self, path: str) -> tuple[int, str]:
+        """Request a path from the service, and return the HTTP status and the body."""
         connection = http.client.HTTPConnection(self.url.removeprefix("http://"), timeout=PATIENCE_SECONDS)
         try:
             connection.request("GET", path)

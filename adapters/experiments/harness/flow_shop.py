@@ -1,4 +1,4 @@
-"""A shop that never empties, and a floor that reports on it every half hour of its shifts."""
+"""A flow shop that always has work, and a floor that reports on it every half hour of its shifts."""
 
 import random
 from collections import Counter, defaultdict
@@ -17,7 +17,7 @@ STAGES = ("clad", "mill", "grind")
 MACHINES_A_STAGE = 2
 PRODUCTS_A_LINE = 3
 ROUND_MINUTES = 30
-# It lies ahead, so that a service that is started on the journal does not run the floor on to today.
+# The start is in the future, so that a service started on the journal does not run the floor on to today.
 START = datetime(2080, 1, 1, 6, tzinfo=ZoneInfo("Europe/Prague"))
 SHIFTS = ((6, 10), (10.5, 18), (18.5, 22))
 OPEN_ORDERS_A_LINE = 4 * MACHINES_A_STAGE
@@ -28,7 +28,7 @@ Document = dict[str, Any]
 
 
 def flow_plant(lines: int, setup_time: float = 2) -> Document:
-    """Each product passes the three stages of one line, on any machine of each. A step takes most of one round."""
+    """Return a plant of parallel lines, each with three stages. One step takes most of a half-hour round."""
     rng = random.Random(0)
 
     def machines_of(line: int, stage: str) -> list[str]:
@@ -60,7 +60,7 @@ def flow_plant(lines: int, setup_time: float = 2) -> Document:
 
 
 def rounds(day: int) -> Iterator[tuple[float, bool]]:
-    """The plant time of each of a day's rounds, and whether work may start then: it may not as a shift ends."""
+    """Yield the plant time of each round of a day, and whether work may start then. It may not at a shift's end."""
     midnight = START.replace(hour=0) + timedelta(days=day)
     for since, until in SHIFTS if midnight.weekday() < len(WORKING_DAYS) else ():
         for minute in range(round(60 * since), round(60 * until) + 1, ROUND_MINUTES):
@@ -68,14 +68,14 @@ def rounds(day: int) -> Iterator[tuple[float, bool]]:
 
 
 class FlowShopFloor:
-    """It follows the twin's queues. Order ids and event ids are never used twice."""
+    """A floor that follows the twin's queues and sends the events of a real shop. No id is used twice."""
 
     def __init__(self, plant: Document) -> None:
         self._machines: list[str] = [machine["id"] for machine in plant["machines"]]
         self._rng, self._orders = random.Random(0), count(1)
 
     def endings(self, state: ShopState) -> Iterator[Document]:
-        """Each machine's gateway says that it is up, which also ends a breakdown, and that its batch is done."""
+        """Yield each machine's report that it is up, which ends any breakdown, and that its batch is done."""
         for name, machine in zip(self._machines, state.machines, strict=True):
             yield self._event("machine_up", machine=name)
             if machine.work and machine.work.batch_id:
@@ -84,7 +84,7 @@ class FlowShopFloor:
                 yield self._event("batch_completed", machine=name, batch_id=machine.work.batch_id, **scrap)
 
     def starts(self, state: ShopState) -> Iterator[Document]:
-        """Each machine takes its first batch that is ready. With none, it takes one that another machine has left."""
+        """Yield the start of each machine's first ready batch. An idle machine takes one from its neighbour."""
         idle, spare = list[str](), defaultdict[str, list[str]](list)
         for name, machine in zip(self._machines, state.machines, strict=True):
             ready = [batch.id for batch in machine.queue if all(_is_ready(state, job) for job in batch.jobs)]
@@ -99,7 +99,7 @@ class FlowShopFloor:
                 yield self._event("batch_started", machine=name, batch_id=left.pop(0))
 
     def disturbances(self, state: ShopState, now: float) -> Iterator[Document]:
-        """New orders, delays, and now and then a changed or cancelled one, a breakdown or planned maintenance."""
+        """Yield new orders and delays, and sometimes a changed or cancelled order, a breakdown or maintenance."""
         rng, lines = self._rng, len(self._machines) // (len(STAGES) * MACHINES_A_STAGE)
         open_orders = Counter(order.partition("-")[0] for order in state.orders)
         for line in range(lines):

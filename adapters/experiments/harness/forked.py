@@ -1,4 +1,4 @@
-"""A service or a command in a fork of this process, which starts in milliseconds. This process must have no threads."""
+"""Running a service or a command in a fork, which starts in milliseconds. The parent must have no threads."""
 
 import os
 import queue
@@ -21,7 +21,7 @@ from twin.state import pool
 
 
 class Fork:
-    """Runs `work` in a child process, with its output added to `log`."""
+    """A child process that runs `work`, with its output appended to the file `log`."""
 
     def __init__(self, work: Callable[[], Any], log: Path) -> None:
         sys.stdout.flush()
@@ -31,7 +31,7 @@ class Fork:
             os._exit(_run(work, log))
 
     def poll(self) -> int | None:
-        """The exit code, or minus the signal that ended it. None while it runs."""
+        """Return the exit code, the negated signal that ended the process, or None while it runs."""
         if self._code is None and (ended := os.waitpid(self._pid, os.WNOHANG))[0]:
             self._code = os.waitstatus_to_exitcode(ended[1])
         return self._code
@@ -43,7 +43,10 @@ class Fork:
 
 
 def serve_with_low_limits(plant: Plant, flags: dict[str, Any]) -> None:
-    """The real service with no solver process, and with limits so low that a year's chores all come in a second."""
+    """Run the real service without a solver process, and with very low limits.
+
+    Snapshots, archiving and the dropping of finished orders then all happen within a second.
+    """
     journalled_twin.WORK_BETWEEN_SNAPSHOTS = 60
     archiver.ROUND_SECONDS, archiver.ROWS_A_STEP = 0.02, 20
     pool.FINISHED_ORDERS_KEPT = 30

@@ -1,4 +1,4 @@
-"""Reading a state folder as its documentation describes it, with none of the journal's code."""
+"""Auditing a state folder after kills. It is read as the manual describes it, without any of the journal's code."""
 
 import gzip
 import json
@@ -13,7 +13,11 @@ _NAMED = 5
 
 
 def journal_faults(state: Path, acknowledged: Collection[str], orders: Collection[str], version: int) -> Iterator[str]:
-    """The service is at rest, and says that `version` of the plant is in force."""
+    """Yield a message for each kind of loss or repetition in the state folder of a stopped service.
+
+    `acknowledged` has the ids of all acknowledged events, `orders` has those of all orders sent, and `version` is the
+    version of the plant that the service last reported.
+    """
     entries = _entries(state)
     if [number for number, _, _ in entries] != list(range(1, len(entries) + 1)):
         yield "the entries of the archives and the journal are not numbered 1, 2, 3, ..."

@@ -11,20 +11,21 @@ from typing import Any, NamedTuple
 
 
 class CodeSpan(NamedTuple):
-    """Some of a thread's work. Functions go by their qualified names."""
+    """A part of one thread's execution. Functions are given by their qualified names."""
 
     begins_with: str
-    """It begins as this function is called."""
+    """The span begins when this function is called."""
     ends_with: str
-    """It ends as this one returns."""
+    """The span ends when this function returns."""
     files: tuple[str, ...]
-    """Lines count in the files whose paths hold one of these."""
+    """Only lines in files whose path contains one of these texts are counted."""
 
 
 def kill_within(span: CodeSpan, passes: int, line: int, tell: Callable[[str], Any]) -> None:
-    """Let the span pass `passes` times. Then die once `line` of its lines have run, or else at its end.
+    """Let the span run `passes` times, then kill the process after `line` of its lines, or at its end.
 
-    A line counts once, so that a loop is no likelier a place than the commit that follows it. `tell` gets the place.
+    Each line counts once, so that a kill is no more likely in a loop than at the commit after it. `tell` is called with
+    the file and line just before the kill.
     """
     seen: set[tuple[str, int]] = set()
     threads: list[int] = []

@@ -1,4 +1,4 @@
-"""One state folder, and a service on it that is killed again and again while events, plants and tables come in."""
+"""Killing a service again and again on one state folder, while events, plant changes and order tables come in."""
 
 import json
 import random
@@ -29,7 +29,7 @@ from scheduler.model.plant import Plant
 
 Document = dict[str, Any]
 Waits = Iterator[Callable[[], Any]]
-"""What a sender does. It yields each condition that it waits for, so that it can be dropped when the service dies."""
+"""The steps of a sender, which yields each condition that it waits for. It is abandoned if the service dies."""
 
 MACHINES = ("M1", "M2", "M3")
 SETTINGS = {"speed": 30_000, "retention_days": 0.05}
@@ -38,12 +38,14 @@ LONGEST_DELAY_SECONDS = 0.06
 
 
 class KillPhase(NamedTuple):
+    """A kind of work during which the service is killed."""
+
     span: CodeSpan | None = None
-    """Where the service kills itself. With none, it is killed from outside."""
+    """The code in which the service kills itself. If None, it is killed from outside."""
     lines: int = 0
-    """About how many the span has."""
+    """The approximate number of distinct lines that the span runs."""
     max_passes: int = 0
-    """How often it may pass unharmed first."""
+    """The most times that the span may run before the run in which the kill happens."""
 
 
 _WRITING = ("adapters/journal/", "service/engine", "service/announcer")
@@ -59,12 +61,15 @@ KILL_PHASES = {
 
 
 class KillSeries:
-    """The seed settles the occasions, the lines and the events. How threads interleave is up to the system."""
+    """One series of kills on one state folder. What goes wrong is collected in `faults`.
+
+    The seed fixes the phases, the lines and the events, but not how the system interleaves the threads.
+    """
 
     def __init__(self, seed: int, folder: Path, broker: MosquittoProcess) -> None:
         self.faults: list[str] = []
         self.kills: Counter[tuple[str, str]] = Counter()
-        """By phase and place."""
+        """The number of kills by phase, and by the file and line at which they happened."""
         self.acknowledged: set[str] = set()
         self._seed, self._folder, self._broker, self._prefix = seed, folder, broker, f"kills/{seed}"
         self._sent: dict[str, Document] = {}
@@ -79,11 +84,12 @@ class KillSeries:
         self._client.max_inflight_messages, self._client.on_message = 0, self._on_message
 
     def run(self, kills: int) -> None:
+        """Start and kill the service `kills` times, then let it finish all work and audit its journal."""
         self._client.connect("127.0.0.1", self._broker.port)
         self._client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore[union-attr]
         self._client.subscribe([(f"{self._prefix}/{name}", 1) for name in ("acks", "status", "state", "events")])
         try:
-            # The first start is left to finish, so that the broker has a queue for the service.
+            # The first start is not interrupted, so that the broker keeps a queue for the service from then on.
             self._run_service("first start", self._until_online())
             for number in range(kills):
                 self._rng = random.Random(f"{self._seed} {number}")
@@ -110,7 +116,10 @@ class KillSeries:
         self.kills[name, place.read_text("utf-8")] += 1
 
     def _run_service(self, name: str, waits: Waits, arm: Callable[[], None] | None = None) -> None:
-        """Start a service, and go on until it kills itself or the waits are over."""
+        """Start a service and follow `waits`, until the service kills itself or the waits are over.
+
+        `arm` is called in the service's process before it starts, to set the kill point.
+        """
         plant = Plant.model_validate(_plant(self._file_setup, self._listed))
         flags = SETTINGS | {"state": self._folder / "state", "broker": self._broker.url, "prefix": self._prefix}
 
@@ -188,7 +197,7 @@ class KillSeries:
             (self._folder / "version").write_text(str(client.ask("plant")["version"]), "utf-8")
 
     def _drain_queue(self) -> Waits:
-        """Once a new event is answered, so is all that the broker had queued."""
+        """Wait until the broker's queue is empty, which it is once a newly sent event has been answered."""
         self._send(self._arrival())
         yield lambda: not self._unanswered
 
@@ -209,7 +218,7 @@ class KillSeries:
         return next(self._numbers) / 1000
 
     def _sync(self) -> Fork:
-        """The table keeps its finished rows, which must not be made again."""
+        """Start `hmrs sync` on a table that still lists its finished orders, which must not be made again."""
         table = self._folder / "orders.csv"
         table.write_text("id,product\n" + "".join(f"{row},shaft\n" for row in self._rows), "utf-8")
         flags = {"broker": self._broker.url, "prefix": self._prefix, "timeout": PATIENCE_SECONDS}
@@ -250,7 +259,7 @@ class KillSeries:
 
 
 def _plant(setup: float, orders: list[str]) -> Document:
-    """The setup time tells one version from another."""
+    """Return the plant. Each version has another setup time, so that the audit can tell them apart."""
     machines = [{"id": name, "configurations": [{"id": "turn", "setup_time": setup}]} for name in MACHINES]
     steps = [{"id": step, "processing_times": {name: {"turn": 1} for name in MACHINES}} for step in ("rough", "finish")]
     listed = [{"id": order, "product": "shaft"} for order in orders]

@@ -10,7 +10,7 @@ from adapters.experiments.harness.host import HarnessError, free_port, require_p
 
 
 class MosquittoProcess:
-    """`settings` are lines of mosquitto.conf. The port stays the same across restarts."""
+    """A Mosquitto broker. `settings` are further lines for its configuration. A restart keeps the port."""
 
     def __init__(self, folder: Path, *settings: str, anonymous: bool = True) -> None:
         self.program, self.folder, self.port = require_program("mosquitto"), folder, free_port()
@@ -36,16 +36,19 @@ class MosquittoProcess:
         return f"mqtt://127.0.0.1:{self.port}"
 
     def configure(self, *lines: str) -> None:
+        """Replace the configuration file with these lines, for the next start."""
         # Started as root, Mosquitto would become a user who cannot read a private folder.
         (self.folder / "mosquitto.conf").write_text("\n".join([f"user {getpass.getuser()}", *lines, ""]), "utf-8")
 
     def start(self) -> Self:
+        """Start the broker, and wait until it accepts connections."""
         with (self.folder / "mosquitto.log").open("ab") as log:
             self.process = subprocess.Popen(self.command, cwd=self.folder, stdout=log, stderr=log)
         wait_until(self._listens, "Mosquitto to listen")
         return self
 
     def stop(self, kill: bool = False) -> None:
+        """End the broker with SIGTERM, or with SIGKILL if `kill` is set."""
         if self.process:
             (self.process.kill if kill else self.process.terminate)()
             self.process.wait()

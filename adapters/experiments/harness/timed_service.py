@@ -1,4 +1,4 @@
-"""A broker, a service process, and a client that notes the time of each reply."""
+"""A broker, a service process, and a client that records the time of each reply."""
 
 import json
 import random
@@ -33,7 +33,10 @@ Document = dict[str, Any]
 
 
 class TimedService:
-    """The service starts with the plant's first `WAITING` orders, and arrivals are copies of the others."""
+    """A service whose replies are timed. `sent`, `acknowledged` and `planned` hold times by event id.
+
+    The service starts with the plant's first `WAITING` orders, and arrivals are copies of the other orders.
+    """
 
     def __init__(self, folder: Path, plant: Plant, stack: ExitStack) -> None:
         self._folder, self._stack = folder, stack
@@ -68,7 +71,7 @@ class TimedService:
         return self._online_at - began
 
     def flow(self, *, cancelling: bool) -> Iterator[Document]:
-        """Arrivals with their own processing times, each followed by the cancellation of the oldest order."""
+        """Yield endless arrivals. With `cancelling`, each is followed by the cancellation of the oldest order."""
         for number in count():
             order = self._spares[number % len(self._spares)] | {"id": f"N{number}"}
             self._open_orders.append(order["id"])
@@ -77,7 +80,7 @@ class TimedService:
                 yield {"id": f"c{number}", "type": "order_cancelled", "order_id": self._open_orders.popleft()}
 
     def disturbances(self) -> Iterator[Document]:
-        """The flow, with a breakdown and a return in every ten events."""
+        """Yield the same arrivals and cancellations, with a breakdown and its end in every ten events."""
         rng, flow = random.Random(0), self.flow(cancelling=True)
         for number in count():
             machine = rng.choice(self._plant["machines"])["id"]
@@ -94,7 +97,7 @@ class TimedService:
         self._wait(lambda: len(self.acknowledged) == len(self.sent))
 
     def wait_for_plan(self, event_id: str) -> None:
-        """The plan must name the event, and hold every open order."""
+        """Wait for a schedule that takes in the event, and check that it lists every open order."""
         while event_id not in self.planned:
             self._wait(lambda: bool(self._schedules))
             heard_at, payload = self._schedules.popleft()
@@ -103,14 +106,16 @@ class TimedService:
                 self.planned[event_id] = heard_at
 
     def metric(self, name: str) -> float:
+        """Return the current value of one of the service's Prometheus metrics."""
         return float(re.findall(rf"^{name} (.+)$", self.service.get("/metrics")[1], re.MULTILINE)[0])
 
     def megabytes(self) -> list[float]:
-        """The resident memory of the service and of its solver."""
+        """Return the resident memory of the service and of its solver process, in MiB."""
         pids = (self.service.process.pid, self.service.logged("the solver is ready")["pid"])
         return [psutil.Process(pid).memory_info().rss / 2**20 for pid in pids]
 
     def journalled(self) -> int:
+        """Count the events in the service's journal."""
         with closing(sqlite3.connect(self.service.state / "journal.sqlite")) as database:
             return database.execute("SELECT count(event_id) FROM entries").fetchone()[0]
 
@@ -148,6 +153,6 @@ def _send_at_once(_client: Any, _userdata: Any, stream: Any) -> None:
 
 @contextmanager
 def timed_service(plant: Plant | None = None) -> Iterator[TimedService]:
-    """By default on a plant of the paper's largest size."""
+    """Yield a `TimedService` that is not yet started. The default plant has the paper's largest size."""
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         yield TimedService(Path(folder), plant or generate(2 * WAITING, 10, 20, seed=1), stack)

@@ -1,1 +1,1 @@
-"""`hmrs sensitivity`: what each factor of a plant is worth."""
+"""`hmrs sensitivity`: how the makespan responds when one factor of a plant changes."""

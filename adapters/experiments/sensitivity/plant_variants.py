@@ -1,4 +1,4 @@
-"""What a change to a planner's own plant would gain."""
+"""The sensitivity study of a user's own plant, which solves the plant with one thing changed at a time."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,24 +19,28 @@ _ORDERS_NAMED = 3
 
 
 class Variant(NamedTuple):
+    """One change to a plant. `change` edits the plant's JSON document in place."""
+
     factor: str
     level: str
     change: Callable[[Document], None]
 
 
 class VariantResult(NamedTuple):
+    """The schedule of one variant and its gain. `flag` says why the variant cannot be compared, if so."""
+
     factor: str
     level: str
     schedule: Schedule | None
     gain: float | None = None
     """The makespan saved, in percent. None if the variant is flagged."""
     proven_gain: float | None = None
-    """What is saved even against the best schedule that the plant as it is could have."""
+    """The saving against the original plant's lower bound, in percent, or None if there is none."""
     flag: str = ""
 
 
 def variants_of(plant: Plant) -> list[Variant]:
-    """Those of the paper's factors that the plant has, and that need no times which it does not give."""
+    """List the paper's factors that apply to this plant and need no processing times that it lacks."""
     machines = [machine.spelled_out() for machine in plant.machines]
     configurations = [configuration for machine in machines for configuration in machine.configurations]
     scalable = [
@@ -53,7 +57,10 @@ def variants_of(plant: Plant) -> list[Variant]:
 
 
 def solve_variants(plant: Plant, solve: Solver) -> list[VariantResult]:
-    """The plant as it is comes first. It and every variant start from one schedule, so all get the same effort."""
+    """Solve the plant and each variant, and return the results with the unchanged plant first.
+
+    All are warm-started from the same first schedule, so that all get the same effort.
+    """
     first = solve_and_check(plant, solve)
     base = solve_and_check(plant, solve, first)
     results = [VariantResult("The plant as it is", "", base)]
@@ -90,7 +97,7 @@ def _listed(orders: set[str]) -> str:
 
 def _scale_changes(scale: float, plant: Document) -> None:
     for machine in plant["machines"]:
-        # The document spells out the times that a head changer gives.
+        # The document already lists the change times that follow from a head changer.
         machine.pop("head_changer", None)
         for configuration in machine["configurations"]:
             configuration["mount_time"] *= scale
@@ -120,6 +127,7 @@ def _add_copy(original: str, plant: Document) -> None:
 
 
 def variants_table(plant: Plant, results: list[VariantResult]) -> ResultTable:
+    """Return one row for each result, with notes on how to read the gains."""
     has_dues = any(order.due is not None for order in plant.orders)
     names = ["Makespan", "Bound", *(["Weighted tardiness"] if has_dues else []), "Gain %", "Proven gain %"]
     rows: list[list[Cell]] = []

@@ -1,4 +1,4 @@
-"""The paper's Figs. 8 and 9, and the gains of a plant's variants."""
+"""The plots of a sensitivity study: the paper's Figs. 8 and 9, and the gains of a plant's variants."""
 
 from collections.abc import Callable
 from itertools import groupby
@@ -14,6 +14,7 @@ _LONGEST_LABEL = 50
 
 
 def draw_study(points: list[LevelResult], subject: str, folder: Path) -> None:
+    """Write the gap and the makespan at each level of each factor to two PNG files in `folder`."""
     _draw_factors(points, lambda p: p.gap, "Gap (%)", 2, f"Proven gap: {subject}", folder / "fig8-gap.png")
     _draw_factors(points, lambda p: p.makespan, "Makespan", 1, f"Makespan: {subject}", folder / "fig9-makespan.png")
 
@@ -24,7 +25,7 @@ def _draw_factors(
     with canvas(path, title, 12, 6) as figure:
         first = None
         for number, (factor, group) in enumerate(groupby(points, lambda point: point.factor)):
-            # One scale for all, so that the factors compare.
+            # All panels share one scale, so that the factors can be compared.
             axes, levels = figure.add_subplot(2, 4, number + 1, sharey=first), list(group)
             first = first or axes
             axes.plot([p.level for p in levels], [value(p) for p in levels], marker="o", color=BLUE)
@@ -37,6 +38,7 @@ def _draw_factors(
 
 
 def draw_variants(results: list[VariantResult], title: str, folder: Path) -> None:
+    """Write a bar chart of the variants' gains to `gains.png` in `folder`."""
     variants = results[1:]
     with canvas(folder / "gains.png", _short(title, 80), 9, 1.6 + 0.3 * len(variants)) as figure:
         axes, gains = figure.subplots(), [result.gain or 0 for result in variants]

@@ -1,4 +1,4 @@
-"""The paper's sensitivity analysis (section 6.3): one factor at a time, on generated plants."""
+"""The paper's sensitivity analysis (section 6.3), which varies one factor at a time on generated plants."""
 
 from collections.abc import Callable, Sequence
 from statistics import fmean
@@ -12,30 +12,34 @@ from scheduler.model.plant import Plant
 from scheduler.model.schedule import Schedule
 
 Solver = Callable[[Plant, Schedule | None], Schedule]
-"""Solves a plant, from an earlier schedule if there is one."""
+"""A function that solves a plant, warm-started from the schedule if one is given."""
 
 
 class Factor(NamedTuple):
+    """One factor of the study, with the value of each of its levels by the level's name."""
+
     name: str
     argument: str
-    """Of `generate`."""
+    """The argument of `generate` that the factor sets."""
     levels: dict[str, float]
     reference: str
     """The level that the others are compared with."""
 
 
 class LevelResult(NamedTuple):
+    """The means over the seeds at one level of one factor. `gap` is the proven gap in percent."""
+
     factor: str
     level: str
     makespan: float
     lower_bound: float
     gap: float
     change: float
-    """Of the mean makespan from the factor's reference level, in percent."""
+    """The percentage by which the makespan differs from that at the factor's reference level."""
 
 
 def paper_factors(size: Size) -> list[Factor]:
-    """At 50-5-5 these are the paper's levels."""
+    """Return the seven factors around this size. At 50-5-5 their levels are the paper's."""
 
     def counts(name: str, argument: str, base: int, *levels: int) -> Factor:
         return Factor(name, argument, {str(level): level for level in sorted({base, *levels})}, str(base))
@@ -60,7 +64,7 @@ def paper_factors(size: Size) -> list[Factor]:
 
 
 class Study:
-    """Every level is solved on the same seeds, and a plant that several factors share is solved once."""
+    """The solves of a study. Every level uses the same seeds, and a plant that factors share is solved once."""
 
     def __init__(self, size: Size, seeds: Sequence[int]) -> None:
         if not size.orders:
@@ -73,9 +77,11 @@ class Study:
 
     @property
     def solves(self) -> int:
+        """The number of solves that `run` makes."""
         return len(self._settings) * len(self.seeds)
 
     def run(self, solve: Solver) -> list[LevelResult]:
+        """Solve every plant, and return a result for each level of each factor."""
         solved = {
             setting: [solve_and_check(generate(seed=seed, **dict(setting)), solve) for seed in self.seeds]
             for setting in self._settings
@@ -97,6 +103,7 @@ class Study:
 
 
 def solve_and_check(plant: Plant, solve: Solver, previous: Schedule | None = None) -> Schedule:
+    """Solve the plant and check the schedule. Raises `NoScheduleError` if the check fails."""
     schedule = solve(plant, previous)
     if faults := check_schedule(plant, schedule):
         raise NoScheduleError(f"{schedule.method} gave a schedule that fails its check: {'; '.join(faults[:5])}")
@@ -104,6 +111,7 @@ def solve_and_check(plant: Plant, solve: Solver, previous: Schedule | None = Non
 
 
 def study_table(points: list[LevelResult], title: str) -> ResultTable:
+    """Return one row for each level of each factor."""
     figures = [ResultColumn(name, 2) for name in ("Makespan", "Bound", "Gap %", "Makespan change %")]
     rows: list[list[Cell]] = [list(point) for point in points]
     return ResultTable("sensitivity", title, [ResultColumn("Factor"), ResultColumn("Level"), *figures], rows)

@@ -1,1 +1,5 @@
-"""The checkers of a run. They read the plant, the events and the published documents, and do their own arithmetic."""
+"""The checkers that watch every run of a campaign.
+
+They read only the plant, the events and the published documents. They repeat the shop's arithmetic on purpose, because
+a checker that called the twin or the timing rule would share their mistakes.
+"""

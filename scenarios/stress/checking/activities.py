@@ -9,10 +9,12 @@ from scheduler.units import NEVER, from_ticks, to_ticks
 
 Document = Mapping[str, Any]
 StepKey = tuple[str, str | None]
-"""An order and one of its operations."""
+"""An order's id and the id of one of its operations, which is None for an order with no routing."""
 
 
 class ListedItem(NamedTuple):
+    """The pieces of one order's step in a batch, and how many of them were good."""
+
     order: str
     operation: str | None
     pieces: int
@@ -24,6 +26,12 @@ class ListedItem(NamedTuple):
 
 
 class ListedActivity(NamedTuple):
+    """One entry of a schedule or trace.
+
+    For a change, `configuration` is the target and `source` is what was mounted before. `stage` is the entry's `state`
+    in a published schedule, such as `done` or `running`.
+    """
+
     machine: str
     kind: str
     configuration: str
@@ -42,17 +50,19 @@ class ListedActivity(NamedTuple):
 
     @property
     def spans(self) -> list[Span]:
-        """When the machine was at work on it."""
+        """The periods in which the machine worked on the activity."""
         edges = [self.start, *(edge for pause in self.pauses for edge in pause), self.end]
         spans = list(zip(edges[::2], edges[1::2], strict=True))
         return spans[:-1] if self.aborted and self.pauses and self.pauses[-1][1] == self.end else spans
 
     @property
     def worked(self) -> int:
+        """The ticks of work, without the pauses."""
         return sum(until - since for since, until in self.spans)
 
 
 def activities_of(document: Document) -> list[ListedActivity]:
+    """Read all activities of a schedule or trace document, machine by machine."""
     return [
         ListedActivity(
             machine=lane["id"],
@@ -74,12 +84,13 @@ def activities_of(document: Document) -> list[ListedActivity]:
 
 
 def step_name(step: StepKey) -> str:
+    """Name a step for a message."""
     order, operation = step
     return order if operation is None else f"{order} at {operation}"
 
 
 def preparation_ticks(facts: RunFacts, activity: ListedActivity) -> int:
-    """Of the change, the service or the batch's setup."""
+    """Return the nominal length of a change or a service, or of a batch's setup."""
     if activity.kind == "reconfigure":
         return facts.change_ticks(activity.machine, activity.source, activity.configuration)
     configuration = facts.configurations[activity.machine][activity.configuration]
@@ -87,22 +98,30 @@ def preparation_ticks(facts: RunFacts, activity: ListedActivity) -> int:
 
 
 def item_ticks(facts: RunFacts, activity: ListedActivity, item: ListedItem) -> int:
-    """Of all its pieces. 0 where it cannot be made, which another rule names."""
+    """Return the nominal time of all the item's pieces, or 0 if they cannot be made there.
+
+    An item in the wrong place is reported by the capacity rule.
+    """
     times = facts.orders[item.order].terms_at(activity.start, item.operation).steps[item.operation].times
     return item.pieces * to_ticks(times.get(activity.machine, {}).get(activity.configuration, 0))
 
 
 def nominal_ticks(facts: RunFacts, activity: ListedActivity) -> int:
+    """Return the activity's length according to the plant, without noise, delays or pauses."""
     return preparation_ticks(facts, activity) + sum(item_ticks(facts, activity, item) for item in activity.items)
 
 
 def first_start_in_hours(facts: RunFacts, activity: ListedActivity, ready: int) -> int:
+    """Return the first tick from `ready` on at which the activity fits the machine's shifts, or NEVER."""
     hours, setup = facts.hours[activity.machine], preparation_ticks(facts, activity) if activity.items else None
     return hours.first_start(ready, hours.attended(nominal_ticks(facts, activity), setup))
 
 
 def maintenance_end(facts: RunFacts, activity: ListedActivity, start: int, known_at: int) -> int | None:
-    """The end of the known maintenance that it would reach into from `start`, at its nominal length."""
+    """Return the end of the maintenance that the activity would overlap if it began at `start`, or None.
+
+    The activity has its nominal length, and only the windows that were planned at the tick `known_at` count.
+    """
     windows = [
         w for w in facts.maintenance[activity.machine] if w.announced <= known_at < w.cancelled and start < w.end
     ]

@@ -12,15 +12,19 @@ from scheduler.units import NEVER, to_ticks
 
 
 class Downtime(NamedTuple):
+    """A period in which a machine or a configuration is down. `end` is NEVER until it comes back."""
+
     start: int
     end: int
     resumes: bool = False
-    """Whether a batch that it interrupts goes on afterwards."""
+    """Whether a batch that the downtime interrupts goes on afterwards."""
     is_late: bool = False
-    """It was reported after its date, so a batch that it interrupts may go on or be aborted."""
+    """Whether it was reported after its date, in which case an interrupted batch may go on or be aborted."""
 
 
 class MaintenanceWindow(NamedTuple):
+    """A maintenance window, with the ticks at which it was announced and cancelled."""
+
     announced: int
     start: int
     end: int
@@ -29,6 +33,11 @@ class MaintenanceWindow(NamedTuple):
 
 
 class RunFacts:
+    """What the plant and the events so far say about the orders, machines and working hours.
+
+    Only the event types in `scenarios.known_events.STRESS_EVENT_TYPES` are understood.
+    """
+
     def __init__(self, plant: Plant, events: Iterable[Any] = ()) -> None:
         self.plant, self.clock = plant, 0
         self.machines = {machine.id: machine for machine in plant.machines}
@@ -36,13 +45,13 @@ class RunFacts:
         self.hours = {machine.id: MachineHours(plant, machine) for machine in plant.machines}
         self.orders: dict[str, KnownOrder] = {}
         self.downtimes: dict[tuple[str, str | None], list[Downtime]] = defaultdict(list)
-        """By machine and configuration; None stands for the whole machine."""
+        """The downtimes by machine and configuration. A configuration of None means the whole machine."""
         self.maintenance: dict[str, list[MaintenanceWindow]] = defaultdict(list)
         self.delays: dict[str, list[tuple[int, int]]] = defaultdict(list)
         self.inspections: dict[str, tuple[int, Any]] = {}
-        """By batch, the first report of its end, after the time at which that came."""
+        """By batch id, the tick at which its first `batch_completed` report came, and that report."""
         self.give_ups: set[tuple[str, int]] = set()
-        """Each machine and time at which a paused batch may have been given up."""
+        """The machines and ticks at which an event may have given up a paused batch."""
         self._newest_reports: dict[tuple[str, str | None], int] = {}
         self._products = {product.id: product for product in plant.products}
         for order in plant.orders:
@@ -51,6 +60,7 @@ class RunFacts:
             self.note(event)
 
     def note(self, event: Any) -> None:
+        """Take in the next event, which must be dated when it took effect."""
         now = self.clock = max(self.clock, to_ticks(event.time or 0))
         match event.type:
             case "order_arrived":
@@ -77,18 +87,21 @@ class RunFacts:
                 self._note_up_or_down(event, now)
 
     def is_down(self, machine: str, configuration: str | None = None) -> bool:
-        """As of the last event."""
+        """Tell whether the machine, or one of its configurations, is down after the last event noted."""
         downtimes = self.downtimes[machine, configuration]
         return bool(downtimes) and downtimes[-1].end == NEVER
 
     def can_make(self, known: KnownOrder, steps: Iterable[OrderedStep] | None = None) -> bool:
-        """Whether it is sure that these steps or all can be made, as of the last event and with no overtime."""
+        """Tell whether the machines that are up now can certainly make these steps, by default all of them.
+
+        Overtime is not counted on, and an order on hold cannot be made.
+        """
         if known.held < NEVER:
             return False
         terms = known.versions[-1]
         for step in known.steps.values() if steps is None else steps:
             able = {machine for machine in step.times if self.can_run(machine, terms, step, while_down=False)}
-            # A pin may be older than a change that has left its machine unable.
+            # The order may be pinned to a machine that could make the step before a change, but cannot now.
             listed = {
                 machine for own in known.versions for machine in getattr(own.steps.get(step.operation), "times", ())
             }
@@ -97,6 +110,7 @@ class RunFacts:
         return True
 
     def can_run(self, machine: str, terms: OrderTerms, step: OrderedStep, *, while_down: bool) -> bool:
+        """Tell whether the machine can make one piece of the step. With `while_down`, failures are ignored."""
         return any(
             self._can_run(self.machines[machine], self.configurations[machine][name], terms, to_ticks(time))
             for name, time in step.times.get(machine, {}).items()
@@ -104,6 +118,7 @@ class RunFacts:
         )
 
     def change_ticks(self, machine: str, source: str | None, target: str) -> int:
+        """Return the time of a direct change. A `source` of None means that nothing is mounted."""
         configurations, changer = self.configurations[machine], self.machines[machine].head_changer
         if changer is None:
             listed = configurations[source].change_times if source else {}
@@ -124,7 +139,7 @@ class RunFacts:
         return hours.attended(setup + ticks, setup) <= hours.longest and (life is None or ticks <= to_ticks(life))
 
     def drop_all_pins(self) -> None:
-        """A batch that the floor reports on another machine drops a pin."""
+        """Stop checking the current pins, since a floor that reports a batch elsewhere overrides a pin."""
         for known in self.orders.values():
             known.unpin(None, self.clock)
 
@@ -189,7 +204,7 @@ class RunFacts:
             self.give_ups.add((event.machine, now))
 
     def resumable(self, machine: str) -> list[Downtime]:
-        """The downtimes, of the machine or of a configuration, that a batch on it may outlast."""
+        """Return the downtimes of the machine and its configurations after which a batch may resume."""
         return [
             down
             for name in (None, *self.configurations[machine])

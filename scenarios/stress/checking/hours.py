@@ -16,12 +16,16 @@ Span = tuple[int, int]
 
 _DAY_SECONDS = 86_400
 _CYCLES_PER_BLOCK = 4
-# The scheduler does not follow clock changes for ever. Well before it stops, a week counts as always open here.
+# The scheduler follows clock changes only up to a distant horizon. From this day on, which is well before that horizon,
+# a weekly calendar counts as always open here.
 _LAST_DAY = 36_000
 
 
 def plant_ticks(plant: Plant, moment: float | datetime, *, end_of_day: bool = False) -> int:
-    """A plant time, an epoch number or a date, read in the plant's time zone."""
+    """Convert a plant time, an epoch number or a date to ticks. A date is read in the plant's time zone.
+
+    With `end_of_day`, a date with no time means the end of that day.
+    """
     if plant.start is None or not (isinstance(moment, datetime) or moment >= EPOCH_SECONDS_FROM):
         if isinstance(moment, datetime):
             raise ValueError(f"{moment.isoformat()} is a date, but the plant has no start")
@@ -37,7 +41,7 @@ def plant_ticks(plant: Plant, moment: float | datetime, *, end_of_day: bool = Fa
 
 
 def union(spans: Iterable[Span]) -> list[Span]:
-    """In order, with those that touch made one."""
+    """Return the spans in order, with those that overlap or touch joined."""
     result: list[Span] = []
     for start, end in sorted(spans):
         if result and start <= result[-1][1]:
@@ -48,7 +52,7 @@ def union(spans: Iterable[Span]) -> list[Span]:
 
 
 def outside(spans: Iterable[Span], gaps: list[Span]) -> Iterator[Span]:
-    """What the gaps leave of each span. The gaps are apart and in order."""
+    """Yield the parts of the spans that lie outside the gaps. The gaps must be sorted and must not overlap."""
     for start, end in spans:
         position = bisect_right(gaps, start, key=lambda gap: gap[1])
         while position < len(gaps) and gaps[position][0] < end:
@@ -67,14 +71,14 @@ class MachineHours:
         self._closed = union([*self._dated(plant.calendar, "closed"), *self._dated(machine.calendar, "closed")])
         self._extra = union(self._dated(self._calendar, "extra"))
         self._cycle, self.longest = self._repeating()
-        """The longest shift that comes again and again; NEVER if the shifts leave no gap."""
+        """The length of the longest regular shift, or NEVER if the shifts leave no gap."""
         self.ever_closes = self.longest < NEVER or bool(self._closed)
         self.pauses = self.ever_closes and machine.at_shift_end == "pause"
         self.runs_on = machine.at_shift_end == "run_on"
         self._block = cache(self._windows_of_block)
 
     def windows(self, since: int) -> Iterator[Span]:
-        """The open stretches that close at `since` or later. The first may have opened earlier than it says."""
+        """Yield the open periods that close at `since` or later. The first one's start may be cut off."""
         if self.longest == NEVER:
             whole = union([*outside([(-NEVER, NEVER)], self._closed), *self._extra])
             yield from (window for window in whole if window[1] >= since)
@@ -89,7 +93,7 @@ class MachineHours:
             pending = pending[len(pending) - is_cut :]
 
     def breaks(self, since: int, until: int) -> list[Span]:
-        """The closed stretches between two times."""
+        """Return the closed periods between two ticks."""
         found = []
         for opens, closes in self.windows(since):
             if since < min(opens, until):
@@ -99,13 +103,13 @@ class MachineHours:
         return found
 
     def attended(self, length: int, setup: int | None) -> int:
-        """How much of an activity must lie within one shift. `setup` is None unless it is a batch."""
+        """Return how much of an activity must lie within one shift. `setup` is None unless it is a batch."""
         if self.pauses:
             return min(length, 1)
         return setup if self.runs_on and setup is not None else length
 
     def first_start(self, ready: int, attended: int) -> int:
-        """The first time from `ready` on with that much of its shift left, or NEVER."""
+        """Return the first tick from `ready` on that has `attended` ticks of a shift left, or NEVER."""
         if not self.ever_closes or ready >= NEVER:
             return ready
         if attended <= self.longest:
@@ -115,7 +119,7 @@ class MachineHours:
         return next((max(ready, a) for a, b in windows if max(ready, a) + attended <= b), NEVER)
 
     def spans(self, start: int, length: int) -> list[Span]:
-        """When work that goes on from `start` is done."""
+        """Return the periods in which work of this length is done if it begins at `start`."""
         if not (self.pauses and length) or start >= NEVER:
             return [(start, min(NEVER, start + length))]
         found = []
@@ -127,7 +131,10 @@ class MachineHours:
         return found
 
     def _with_overtime(self, ready: int) -> Iterator[Span]:
-        """A shift that only a clock change makes long enough is never counted on."""
+        """Yield the open periods that include overtime, for work that fits no regular shift.
+
+        A shift that is long enough only because of a clock change is not used.
+        """
         for opens, closes in self.windows(ready):
             if not self._extra or opens >= self._extra[-1][1]:
                 return
@@ -142,7 +149,7 @@ class MachineHours:
                 yield plant_ticks(self._plant, entry), plant_ticks(self._plant, entry, end_of_day=True)
 
     def _repeating(self) -> tuple[int, int]:
-        """The length of the cycle and of its longest shift, by the clock face."""
+        """Return the length of the calendar's cycle and of its longest shift, ignoring clock changes."""
         calendar = self._calendar
         if calendar and calendar.week:
             cycle = self._ticks(7 * _DAY_SECONDS)
@@ -156,7 +163,7 @@ class MachineHours:
         return cycle, longest if longest < cycle else NEVER
 
     def _windows_of_block(self, number: int) -> list[Span]:
-        """Time is worked out in blocks of a few cycles, and a window is cut at its block's edges."""
+        """Return the open periods in one block of a few cycles, cut off at the block's edges."""
         calendar, length = self._calendar, self._cycle * _CYCLES_PER_BLOCK
         assert calendar is not None
         since, until = number * length, (number + 1) * length
@@ -178,7 +185,7 @@ class MachineHours:
         first: date = plant.start.date() + timedelta(weeks=first_week)
         for day in (first + timedelta(number) for number in range(-4, 7 * _CYCLES_PER_BLOCK + 3)):
             midnight = datetime.combine(day, time())
-            # Shifts that touch are one, even where they meet in the hour that a clock change skips.
+            # Shifts that touch are joined first, because they may meet in the hour that a clock change skips.
             for since, until in union(_clock_face(shift) for shift in week if WEEKDAYS[day.weekday()] in shift.days):
                 opens, closes = (midnight + timedelta(seconds=edge) for edge in (since, until))
                 yield plant_ticks(plant, opens), plant_ticks(plant, closes)
@@ -194,7 +201,7 @@ class MachineHours:
 
 
 def _clock_face(shift: WeeklyShift) -> Span:
-    """Its start and end, in seconds from the midnight before it."""
+    """Return the shift's start and end, in seconds from the midnight before its start."""
     since, until = (3600 * int(text[:2]) + 60 * int(text[3:]) for text in (shift.since, shift.until))
     return since, until if until > since else until + _DAY_SECONDS
 

@@ -1,4 +1,4 @@
-"""The rules about machines that hold in a plan as in a trace."""
+"""The rules about machines that apply to both plans and traces. Each function yields a message for each violation."""
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -9,6 +9,7 @@ from scenarios.stress.checking.hours import outside, union
 
 
 def overlaps(activities: list[ListedActivity]) -> Iterator[str]:
+    """Find activities that overlap on one machine, or whose own times are out of order."""
     for before, activity in pairwise(activities):
         if before.machine == activity.machine and activity.start < before.end:
             yield f"{activity} starts before {before} has ended"
@@ -19,11 +20,12 @@ def overlaps(activities: list[ListedActivity]) -> Iterator[str]:
 
 
 def overfull_batches(facts: RunFacts, activities: Iterable[ListedActivity]) -> Iterator[str]:
+    """Find batches that break a rule on area, height, eligibility or `single_order`."""
     for batch in (activity for activity in activities if activity.items):
         machine, configuration, items = facts.machines[batch.machine], batch.configuration, batch.items
         if len(items) > 1 and facts.configurations[batch.machine][configuration].single_order:
             yield f"{batch} holds {len(items)} orders, but {configuration} takes one"
-        # Areas count to a millionth.
+        # The scheduler rounds areas to a millionth, so each piece gets that much tolerance.
         terms = {item: facts.orders[item.order].terms_at(batch.start, item.operation) for item in items}
         if machine.area and sum(item.pieces * (terms[item].area - 1e-6) for item in items) > machine.area:
             yield f"{batch} exceeds the machine's area"
@@ -36,6 +38,7 @@ def overfull_batches(facts: RunFacts, activities: Iterable[ListedActivity]) -> I
 
 
 def unavailable_orders(facts: RunFacts, activities: Iterable[ListedActivity]) -> Iterator[str]:
+    """Find batches with an order that is not released, is cancelled or held, or is pinned elsewhere."""
     for batch in activities:
         for item in batch.items:
             if not facts.orders[item.order].may_start(batch.start):
@@ -50,7 +53,10 @@ def unavailable_orders(facts: RunFacts, activities: Iterable[ListedActivity]) ->
 
 
 def work_out_of_hours(facts: RunFacts, activities: Iterable[ListedActivity]) -> Iterator[str]:
-    """An activity may overrun, but must not be started unless it fits at its nominal length."""
+    """Find activities that start although their nominal length does not fit the shift or meets maintenance.
+
+    An activity that fits at its nominal length may overrun.
+    """
     for activity in activities:
         closes = facts.hours[activity.machine].ever_closes
         if closes and first_start_in_hours(facts, activity, activity.start) > activity.start:
@@ -60,7 +66,10 @@ def work_out_of_hours(facts: RunFacts, activities: Iterable[ListedActivity]) -> 
 
 
 def wrong_pauses(facts: RunFacts, activities: Iterable[ListedActivity]) -> Iterator[str]:
-    """Work stops for each break on a machine that pauses, and otherwise only for a breakdown that lets it resume."""
+    """Find missing and needless pauses.
+
+    Work must stop for each break on a machine that pauses. Otherwise it stops only for a breakdown that lets it resume.
+    """
     for activity in activities:
         hours = facts.hours[activity.machine]
         breaks = hours.breaks(activity.start, activity.end) if hours.pauses else []

@@ -1,4 +1,4 @@
-"""What the events have said of one order, and from when each thing held. Times are ticks."""
+"""The history of one order, as the events tell it. Times are ticks."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,21 +8,23 @@ from scheduler.units import NEVER, to_ticks
 
 
 class OrderedStep(NamedTuple):
+    """One step of an order's routing, with the wait that follows it."""
+
     operation: str | None
     wait: int
     times: dict[str, dict[str, float]]
-    """Of one piece, on the chosen machine alone if that can make the step."""
+    """The time for one piece by machine and configuration, limited to the chosen machine if that can do it."""
 
 
 class OrderTerms(NamedTuple):
-    """An order's work, with its product's defaults filled in."""
+    """One version of an order's work, in force from `since` on, with its product's defaults filled in."""
 
     since: int
     order: Order
     area: float
     height: float
     steps: dict[str | None, OrderedStep]
-    """By operation, in the order of the routing."""
+    """The steps by operation id, in the order of the routing."""
 
     @classmethod
     def of(cls, order: Order, product: Product | None, since: int) -> "OrderTerms":
@@ -39,10 +41,13 @@ class OrderTerms(NamedTuple):
 
     @property
     def shape(self) -> tuple[object, ...]:
+        """The quantity, and each step's id and wait."""
         return self.order.quantity, *(step[:2] for step in self.steps.values())
 
 
 class StepPin(NamedTuple):
+    """A period in which one step is pinned to a machine. With `is_next`, it must run next there."""
+
     operation: str | None
     machine: str
     is_next: bool
@@ -52,18 +57,20 @@ class StepPin(NamedTuple):
 
 @dataclass
 class KnownOrder:
+    """All that the events have said about one order. `cancelled` and `held` are NEVER unless it is so now."""
+
     versions: list[OrderTerms]
-    """One more for each change of its work, and for each reopening."""
+    """The order as it arrived, and after each change of its work and each reopening."""
     releases: list[tuple[int, int]]
-    """Each release date, after the time from which it held. The first such time is the arrival."""
+    """Pairs of the tick at which a release date was set and that date. The first tick is the arrival."""
     cancelled: int = NEVER
     held: int = NEVER
     stoppages: list[tuple[int, int]] = field(default_factory=list)
-    """The earlier times for which it was cancelled or on hold."""
+    """The past periods in which the order was cancelled or on hold."""
     pins: list[StepPin] = field(default_factory=list)
-    """Those that the twin must have taken."""
+    """The pins that the twin must have accepted, because their machine can make the step."""
     pinned_to: set[str] = field(default_factory=set)
-    """Every machine that a step may still be pinned to."""
+    """Every machine to which a step may still be pinned, including pins that the twin may have refused."""
 
     @property
     def order(self) -> Order:
@@ -75,30 +82,31 @@ class KnownOrder:
 
     @property
     def quantity_or_routing_changed(self) -> bool:
-        """Whether its quantity or its routing has changed, so that one step need not follow all of another."""
+        """If true, precedence is not checked: a step may have begun before the change added earlier work."""
         return any(terms.shape != self.versions[0].shape for terms in self.versions[1:])
 
     def terms_at(self, time: int, operation: str | None) -> OrderTerms:
-        """Those on which a batch of this step starts then."""
+        """Return the version that applies to a batch of this operation that starts at `time`."""
         having = [terms for terms in self.versions if operation in terms.steps]
         return next((terms for terms in reversed(having) if terms.since <= time), having[0])
 
     def release_at(self, time: int) -> int:
-        """The release date that held then. NEVER before the arrival."""
+        """Return the release date that was in force at `time`, or NEVER before the order arrived."""
         return next((release for since, release in reversed(self.releases) if since <= time), NEVER)
 
     def may_start(self, time: int) -> bool:
+        """Tell whether the order is released, and neither cancelled nor on hold, at `time`."""
         is_stopped = any(since <= time < until for since, until in self.stoppages)
         return self.release_at(time) <= time < min(self.cancelled, self.held) and not is_stopped
 
     def steps_before(self, operation: str | None) -> list[OrderedStep]:
-        """Those that all its pieces must have ended."""
+        """Return the steps that all pieces must have finished before this operation starts."""
         return (
             [] if self.quantity_or_routing_changed else list(self.steps.values())[: list(self.steps).index(operation)]
         )
 
     def unpin(self, operations: set[str | None] | None, now: int) -> None:
-        """With None, every step."""
+        """End the pins on these operations, or on all of them if `operations` is None."""
         self.pins = [
             pin._replace(until=min(pin.until, now)) if operations is None or pin.operation in operations else pin
             for pin in self.pins
@@ -106,6 +114,6 @@ class KnownOrder:
 
     @property
     def earliest_start(self) -> int:
-        """NEVER if it is cancelled or held before it may start at all."""
+        """The first tick at which the order may start, or NEVER if it is cancelled or held before then."""
         turns = {time for entry in (*self.releases, *self.stoppages) for time in entry}
         return min((time for time in turns if self.may_start(time)), default=NEVER)

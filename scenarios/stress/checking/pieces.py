@@ -12,15 +12,15 @@ from scheduler.units import NEVER
 
 
 class PieceCount:
-    """What the batches that were not aborted make of each step."""
+    """The pieces that a list of activities makes at each step. Aborted batches do not count."""
 
     def __init__(self, facts: RunFacts, activities: Iterable[ListedActivity]) -> None:
         self._facts = facts
         self._ends: dict[tuple[StepKey, bool], int] = {}
         self.batches: dict[StepKey, list[tuple[ListedActivity, ListedItem]]] = defaultdict(list)
-        """In the order of their ends."""
+        """The batches of each step with the step's item in them, sorted by their ends."""
         self.unreported: dict[str, list[Span]] = defaultdict(list)
-        """By order, the times when pieces had failed but the report had yet to come."""
+        """By order, the periods in which pieces had failed but the report had not yet come."""
         for batch in sorted((a for a in activities if a.items and not a.aborted), key=lambda batch: batch.end):
             reported, _ = facts.inspections.get(batch.id or "", (0, None))
             for item in batch.items:
@@ -29,20 +29,24 @@ class PieceCount:
                     self.unreported[item.order].append((batch.end, reported))
 
     def good(self, step: StepKey) -> int:
+        """Return the number of good pieces made at this step."""
         return sum(item.good for _, item in self.batches[step])
 
     def may_lack_pieces(self, step: StepKey) -> bool:
-        """Pieces that are reported late fail at the later steps that they were taken to have passed, too."""
+        """Tell whether a batch of this step may hold fewer pieces than it lists.
+
+        When a failure is reported late, the failed pieces are also missing from later steps that had already started.
+        """
         known = self._facts.orders[step[0]]
         return known.quantity_or_routing_changed or bool(self.unreported[step[0]] and known.steps_before(step[1]))
 
     def unfinished(self, known: KnownOrder) -> list[OrderedStep]:
-        """On its latest terms."""
+        """Return the steps of the order's latest version that still lack good pieces."""
         order = known.order
         return [step for name, step in known.steps.items() if self.good((order.id, name)) < order.quantity]
 
     def was_complete(self, known: KnownOrder) -> bool:
-        """Whether it was complete before a change of its work, which then came too late."""
+        """Tell whether the order was complete before a change of its work, which then had no effect."""
         for terms, later in pairwise(known.versions):
             made = (self.batches[terms.order.id, operation] for operation in terms.steps)
             ended = (sum(i.good for b, i in own if b.end <= later.since and b.stage != "running") for own in made)
@@ -51,7 +55,10 @@ class PieceCount:
         return False
 
     def end(self, step: StepKey, *, with_failed: bool = False) -> int:
-        """When the order's quantity has ended the step, or NEVER."""
+        """Return when the order's whole quantity has finished the step, or NEVER.
+
+        With `with_failed`, failed pieces count as finished, as they do for the twin until their report comes.
+        """
         if (step, with_failed) not in self._ends:
             left, end = self._facts.orders[step[0]].order.quantity, NEVER
             for batch, item in self.batches[step]:
@@ -63,6 +70,7 @@ class PieceCount:
 
 
 def unknown_steps(facts: RunFacts, activities: Iterable[ListedActivity]) -> list[str]:
+    """Return a message for each step in the activities that no version of any order has."""
     steps = {item.step for activity in activities for item in activity.items}
     known = {(name, step) for name, own in facts.orders.items() for terms in own.versions for step in terms.steps}
     unknown = steps - known
@@ -70,6 +78,7 @@ def unknown_steps(facts: RunFacts, activities: Iterable[ListedActivity]) -> list
 
 
 def miscounted_items(activities: Iterable[ListedActivity]) -> Iterator[str]:
+    """Find batches whose orders, items and counts of good pieces disagree."""
     for batch in (activity for activity in activities if activity.kind == "batch"):
         if not batch.items or sorted(batch.orders) != sorted(item.order for item in batch.items):
             yield f"{batch} does not name each order of its items once"
@@ -79,7 +88,7 @@ def miscounted_items(activities: Iterable[ListedActivity]) -> Iterator[str]:
 
 
 def not_made_once(facts: RunFacts, count: PieceCount, unscheduled: set[str]) -> Iterator[str]:
-    """In a plan, running and planned pieces count as made."""
+    """Find steps that are made in too many or too few pieces. In a plan, unfinished pieces count as made."""
     for name, known in facts.orders.items():
         quantity, is_whole = known.order.quantity, True
         most = max(terms.order.quantity for terms in known.versions)
@@ -99,6 +108,7 @@ def not_made_once(facts: RunFacts, count: PieceCount, unscheduled: set[str]) -> 
 
 
 def out_of_sequence(facts: RunFacts, count: PieceCount, activities: Iterable[ListedActivity]) -> Iterator[str]:
+    """Find batches that start before the previous step of one of their orders, and its wait, are over."""
     for batch in activities:
         for item in batch.items:
             is_unreported = any(since <= batch.start < until for since, until in count.unreported[item.order])
@@ -111,6 +121,7 @@ def out_of_sequence(facts: RunFacts, count: PieceCount, activities: Iterable[Lis
 
 
 def inspection_mismatches(facts: RunFacts, count: PieceCount) -> Iterator[str]:
+    """Find batches whose good pieces differ from what their inspection reported."""
     for (order, operation), batches in list(count.batches.items()):
         may_lack_more = count.may_lack_pieces((order, operation))
         for batch, item in batches:

@@ -1,4 +1,4 @@
-"""What must hold of the plan in every revision."""
+"""The rules that the plan of every revision must keep."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,7 +14,11 @@ STARTED = ("done", "running")
 
 
 def plan_violations(facts: RunFacts, schedule: Document, activities: list[ListedActivity]) -> list[str]:
-    """`activities` are the schedule's, with its history, and `facts` hold the events up to its time."""
+    """Return a message for each rule that a published schedule breaks.
+
+    `activities` are those of the schedule, including its history. `facts` must hold the events up to the schedule's
+    time.
+    """
     place, held = f"revision {schedule['revision']}", {entry["order"] for entry in schedule["unscheduled"]}
     unknown = [
         *pieces.unknown_steps(facts, activities),
@@ -44,7 +48,7 @@ def _held_without_cause(facts: RunFacts, activities: list[ListedActivity], held:
     if not held:
         return
     done = pieces.PieceCount(facts, [activity for activity in activities if activity.stage == "done"])
-    # Its later steps cannot be timed while a batch is paused on a machine that is down.
+    # An order with a batch paused on a broken machine is rightly held, since its later steps cannot be timed.
     stopped = {order for a in activities if a.stage == "running" and facts.is_down(a.machine) for order in a.orders}
     for name in sorted(held - stopped):
         if facts.can_make(facts.orders[name], done.unfinished(facts.orders[name])):
@@ -52,7 +56,10 @@ def _held_without_cause(facts: RunFacts, activities: list[ListedActivity], held:
 
 
 def _ignored_run_next_pins(facts: RunFacts, planned: list[ListedActivity]) -> Iterator[str]:
-    """Only other work of pinned orders may go ahead of a step that is pinned to run next and can take its turn."""
+    """Find batches that are planned ahead of a step that is pinned to run next and is ready to run.
+
+    Only work of other orders that are pinned to the same machine may go first.
+    """
     for name, known in facts.orders.items():
         for pin in (
             pin for pin in known.pins if pin.is_next and pin.until == NEVER and not known.quantity_or_routing_changed
@@ -78,7 +85,10 @@ def _mistimed(facts: RunFacts, planned: list[ListedActivity], now: int) -> Itera
 
 
 def _circular_waits(facts: RunFacts, planned: list[ListedActivity]) -> Iterator[str]:
-    """A batch waits for the one before it on its machine, and for its orders' earlier steps. Times play no part."""
+    """Find a cycle of batches that wait for one another, whatever their listed times.
+
+    A batch waits for the batch before it on its machine, and for the earlier steps of its orders.
+    """
     batches = [activity for activity in planned if activity.items]
     waits_for: dict[int | StepKey, list[int | StepKey]] = defaultdict(list)
     for number, (before, batch) in enumerate(pairwise(batches), 1):

@@ -1,4 +1,4 @@
-"""The checkers that follow a run revision by revision, by the documents that it publishes."""
+"""The checker that follows a run from revision to revision, using only the schedules that it publishes."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -17,10 +17,16 @@ from scheduler.units import NEVER, from_ticks, to_ticks
 
 
 class RevisionChecker:
-    """Holds each plan to the events so far, and the floor to what the revision before showed."""
+    """Checks each plan against the events so far, and checks that the floor followed the previous plan.
+
+    The findings gather in `violations`.
+    """
 
     def __init__(self, *, with_reports: bool = False) -> None:
-        """With reports the floor keeps its own time, and a running change is only presumed and may be taken back."""
+        """Set `with_reports` if the floor's own reports decide when batches start and end.
+
+        Idle machines are then not checked, and a running change may be taken back, because the twin only presumes it.
+        """
         self._with_reports = with_reports
         self.violations: list[str] = []
         self._done: Counter[ListedActivity] = Counter()
@@ -29,7 +35,7 @@ class RevisionChecker:
         self._time = 0
 
     def see_revision(self, schedule: Document, facts: RunFacts) -> None:
-        """`schedule` includes its history, and `facts` hold the events up to now."""
+        """Check the next schedule, which must include its history. `facts` must hold the events so far."""
         activities, now = activities_of(schedule), to_ticks(schedule["time"])
         if self._with_reports:
             facts.drop_all_pins()
@@ -39,15 +45,17 @@ class RevisionChecker:
         self._lanes, self._time = _by_machine(activities), now
 
     def see_trace(self, trace: Document, facts: RunFacts) -> None:
+        """Check the final trace against the last revision."""
         self._compare(facts, activities_of(trace), "the trace", NEVER)
 
     def _compare(self, facts: RunFacts, started: list[ListedActivity], place: str, now: int) -> None:
         done = Counter(_uninspected(activity) for activity in started if activity.stage != "running")
         identities = set(map(_identity, started))
-        # A paused batch on a machine that never comes back is written off.
+        # A running batch may vanish if it was given up, or if it is paused on a machine that is still down.
         given_up = self._given_up(facts)
         running = [a for a in self._running if not (a.machine in given_up or (a.pauses and facts.is_down(a.machine)))]
-        # A stop that is reported late may turn out to have ended before the batch began, which then goes on.
+        # A breakdown that is reported late may turn out to have ended before the batch began. The batch then goes on,
+        # even if an earlier revision showed it as aborted.
         late = {
             (machine, down.start) for machine in facts.machines for down in facts.resumable(machine) if down.is_late
         }
@@ -61,11 +69,14 @@ class RevisionChecker:
         self._running = [a for a in started if a.stage == "running" and (a.items or not self._with_reports)]
 
     def _given_up(self, facts: RunFacts) -> set[str]:
-        """The machines whose batch may have been given up since the last revision. It leaves no entry."""
+        """Return the machines whose batch may have been given up since the last revision, leaving no entry."""
         return {machine for machine, time in facts.give_ups if time >= self._time}
 
     def _needless_waits(self, facts: RunFacts, started: list[ListedActivity], now: int) -> Iterator[str]:
-        """Nothing has disturbed the floor since the last revision, so it must have begun each activity at once."""
+        """Find machines that did not start their next planned activity as early as they could.
+
+        Nothing has disturbed the floor since the last revision, so the plan of that revision applies.
+        """
         count, lanes = PieceCount(facts, [a for a in started if a.stage != "running"]), _by_machine(started)
         for machine, before in self._lanes.items():
             is_down = any(down.start <= self._time < down.end for down in facts.downtimes[machine, None])
@@ -76,7 +87,7 @@ class RevisionChecker:
             if not (lane and lane[-1].stage == "running"):
                 following += [(activity, now) for activity in before[len(lane) : len(lane) + 1]]
             for position, (activity, start) in enumerate(following, first):
-                # A machine waits for a failed head before it makes any change on the way there.
+                # A machine does not begin the changes that lead to a failed head until the head is back.
                 head = next((a.configuration for a in before[position:] if a.items), activity.configuration)
                 if any(down.start <= self._time < down.end for down in facts.downtimes[machine, head]):
                     break
@@ -96,7 +107,8 @@ class RevisionChecker:
                 if count.end(key) == NEVER:
                     return NEVER
                 ready = max(ready, count.batches[key][-1][0].end + step.wait)
-        activity = activity._replace(start=self._time)  # On the terms that its orders had then.
+        # This start makes the activity use the versions of its orders that were in force at the last revision.
+        activity = activity._replace(start=self._time)
         while True:
             start = first_start_in_hours(facts, activity, ready)
             if (after := maintenance_end(facts, activity, start, self._time)) is None:
@@ -112,7 +124,7 @@ def _by_machine(activities: list[ListedActivity]) -> dict[str, list[ListedActivi
 
 
 def _uninspected(activity: ListedActivity) -> ListedActivity:
-    """An inspection may fail a finished batch's pieces after the fact."""
+    """Return the activity with all its pieces counted as good, since a later report may change that count."""
     return activity._replace(items=tuple(item._replace(good=item.pieces) for item in activity.items), stage=None)
 
 

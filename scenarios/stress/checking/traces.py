@@ -1,4 +1,4 @@
-"""What must hold of every trace."""
+"""The rules that every trace must keep."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -17,11 +17,14 @@ from scheduler.model.orders import Order
 from scheduler.units import NEVER, from_ticks, to_ticks
 
 RealTicks = Callable[[int, Order, str | None, int], int]
-"""From the nominal ticks of some pieces, their order, operation and earlier failures, the ticks that they take."""
+"""Maps nominal ticks, an order, its operation and the number of earlier failures to the real ticks."""
 
 
 def trace_violations(facts: RunFacts, trace: Document, real_ticks: RealTicks | None) -> list[str]:
-    """Each names the rule broken. With no `real_ticks` the times came from the floor's reports, and are believed."""
+    """Return a message for each violation in a trace, beginning with the name of the rule.
+
+    Pass None for `real_ticks` if the times came from the floor's reports. The rules about times are then skipped.
+    """
     activities = activities_of(trace)
     if unknown := pieces.unknown_steps(facts, activities):
         return [f"made once: {fault}" for fault in unknown]
@@ -50,7 +53,7 @@ def trace_violations(facts: RunFacts, trace: Document, real_ticks: RealTicks | N
 
 
 def _of_unchanged_orders(facts: RunFacts, activities: list[ListedActivity]) -> list[ListedActivity]:
-    """A reported batch is dated by inference, so its start does not show which terms it had."""
+    """Drop the batches of changed orders. A reported start is too uncertain to tell which version applied."""
     return [a for a in activities if all(len(facts.orders[order].versions) == 1 for order in a.orders)]
 
 
@@ -99,15 +102,18 @@ def _wrong_durations(
     }
 
     def lengths(batch: ListedActivity, item: ListedItem) -> list[int]:
-        """Noise is drawn anew after each failure. After late reports, the trace does not say how many were known."""
+        """Return the item's possible real lengths.
+
+        Noise is drawn anew after each failure, and with late reports the trace does not show how many were known.
+        """
         known, failed = facts.orders[item.order], failures.get(item.step, [])
         earlier = sum(other is not batch and other.end <= batch.start for other in failed)
-        # A batch can then fail twice: for the pieces that were missing from it, and at its own inspection.
+        # With late reports a batch can fail twice: once for missing pieces, and once at its own inspection.
         attempts = range(2 * len(failed) + 1) if count.unreported[item.order] or len(known.versions) > 1 else [earlier]
         return [real_ticks(item_ticks(facts, batch, item), known.order, item.operation, n) for n in attempts]
 
     for activity in activities:
-        # A delay at the instant of an abort may have come before it.
+        # A delay at the same tick as an abort may have been applied before the abort.
         delays = (
             d for time, d in facts.delays[activity.machine] if activity.start < time < activity.end + activity.aborted
         )

@@ -1,4 +1,4 @@
-"""The bound as a whole, and its static problems, which the solver bounds."""
+"""The hindsight bound's entry points, and the relaxed static problems for which the solver proves a bound."""
 
 from collections import defaultdict
 
@@ -23,21 +23,34 @@ from scheduler.units import NEVER, from_ticks
 from twin import Noise, Settings
 from twin.events.reports import BatchCompleted, BatchStarted
 
-# Each round counts the outages that the bound so far has shown to come before the end.
+# The share of the work that each round gets. A round counts the outages before the bound of the previous one.
 _ROUND_SHARES = (0.1, 0.1, 0.8)
-# The orders released late are bounded by themselves if their bare work reaches this share of the whole's.
+# Orders that are released late get a static problem of their own if their estimated end reaches this share of the best
+# estimate.
 _PROMISING_TAIL = 0.9
-# A static problem has a job for each piece, so it leaves the lots out if they have more.
+# A static problem has one job for each piece, so it leaves out orders of several pieces if they total more than this.
 _MAX_PIECES_OF_LOTS = 1000
 
 
 def hindsight_bound(scenario: Scenario, work: float = 3.0) -> float:
-    """In plant time. `work` is counted, so one scenario gives one bound."""
+    """Return a makespan that no policy can beat in this scenario.
+
+    Args:
+        scenario: The scenario. Its events must all have types in `STRESS_EVENT_TYPES`.
+        work: The solver's budget in counted work, so that one scenario always gives the same bound.
+
+    Returns:
+        The bound in plant time, or 0 if no order has to be made.
+    """
     return from_ticks(_Hindsight(scenario).bound(work))
 
 
 def bound_of_replay(run: Replay, settings: Settings, noise: Noise | None, work: float) -> float | None:
-    """For the events as they were applied. None if the plant changed, or the floor's reports set any duration."""
+    """Return the hindsight bound for the events that a replay applied, or None if none can be proven.
+
+    There is no bound if the plant changed, if an event has a type that the bound does not model, or if the floor's
+    reports decided any duration.
+    """
     if any(event.type not in STRESS_EVENT_TYPES for event in run.events):
         return None
     if settings.execution == "reported" or any(isinstance(e, BatchStarted | BatchCompleted) for e in run.events):
@@ -50,8 +63,8 @@ class _Hindsight:
     def __init__(self, scenario: Scenario) -> None:
         shop = self._shop = Shop(scenario.plant)
         facts = self._facts = RunFacts(scenario.plant, scenario.events)
-        # No policy need make an order that is cancelled, or that the shop ends up unable to make. One whose work
-        # changes after it could have begun is left out too: what it takes depends on how far a policy had come.
+        # A policy need not make an order that is cancelled, or that the shop is unable to make in the end. An order
+        # whose work changes after it could have begun is also left out, because its total work depends on the policy.
         steady = (known for known in facts.orders.values() if known.versions[-1].since <= known.earliest_start)
         needed = [known for known in steady if known.cancelled == NEVER and facts.can_make(known)]
         chains = [demands_of(scenario, shop, known) for known in needed]
@@ -67,7 +80,7 @@ class _Hindsight:
         if not self._demands:
             return 0
         bound, demands = self._longest_order, self._demands
-        # Without these, the static problems see all that the workload does.
+        # Without shifts, routings or quantities, the static problems prove at least as much as the workload bound.
         if self._closes or any(demand.job.step or demand.pieces > 1 for demand in demands):
             bound = Workload(self._shop, demands, self._usable).bound(bound)
         if sum(demand.pieces for demand in demands if demand.pieces > 1) > _MAX_PIECES_OF_LOTS:
@@ -80,7 +93,10 @@ class _Hindsight:
         return bound
 
     def _start_times(self, demands: list[StepDemand]) -> list[int]:
-        """Time 0, and the start from which the remaining work looks longest, for the shop or for one machine."""
+        """Return the times from which to bound the remaining work: 0, and perhaps one later time.
+
+        The later time is the one whose remaining work seems to end last, in the whole shop or on a single machine.
+        """
         confined: dict[int, list[StepDemand]] = defaultdict(list)
         for demand in demands:
             if len(machines := np.unique(self._shop.machine_of[demand.slots])) == 1:
@@ -92,7 +108,7 @@ class _Hindsight:
         return [0, since] if since and end >= _PROMISING_TAIL * max(tails)[0] else [0]
 
     def _static_bound(self, demands: list[StepDemand], since: int, bound: int, work: float) -> int:
-        """Raise `bound` by demands that cannot start before `since`. Each piece is a job that waits for no other."""
+        """Improve `bound` using demands that cannot start before `since`. Each piece becomes an independent job."""
         has_lots, machines = any(demand.pieces > 1 for demand in demands), self._facts.plant.machines
         shop = Shop(Plant(machines=[self._relaxed(m, free_start=since > 0, has_lots=has_lots) for m in machines]))
         names = [(demand, f"{n} {piece}") for n, demand in enumerate(demands) for piece in range(demand.pieces)]
@@ -114,13 +130,17 @@ class _Hindsight:
         return bound
 
     def _first_time_with_load(self, loads: list[int], since: int) -> int:
-        """Some machine has at least its load to do, and closed hours beyond the bound so far hold that up too."""
+        """Return the first tick by which some machine has had enough usable time for its load.
+
+        In any schedule at least one machine must do its load, and closed hours after the current bound delay it
+        further.
+        """
         pairs = list(zip(self._usable, loads, strict=True))
         return first_time(since, lambda time: any(usable.between(since, time) >= load for usable, load in pairs))
 
     def _relaxed(self, machine: Machine, *, free_start: bool, has_lots: bool) -> Machine:
-        """The machine with no calendar and no wear. `free_start` makes its first configuration free."""
-        # A failure in mid-change leaves nothing mounted, and mounting may be quicker than changing.
+        """Return the machine without its calendar and wear. `free_start` makes its first mount take no time."""
+        # A failure during a change leaves nothing mounted, and mounting may be quicker than changing.
         names = (None, *self._facts.configurations[machine.id])
         may_abort = any(self._facts.downtimes[machine.id, name] for name in names)
         configurations = machine.spelled_out().configurations
@@ -141,7 +161,7 @@ class _Hindsight:
 
 
 def _estimated_ends(demands: list[StepDemand], machines: int) -> list[tuple[float, int]]:
-    """For each earliest start, a guess at when the demands from then on could end, and that start."""
+    """For each demand's earliest start, return an estimated end of the work from then on, and that start."""
     latest_first = sorted(demands, key=lambda demand: -demand.earliest_start)
     work = np.cumsum([demand.pieces * demand.times[demand.slots].min() for demand in latest_first]) / machines
     return [(d.earliest_start + ticks, d.earliest_start) for d, ticks in zip(latest_first, work, strict=True)]

@@ -1,4 +1,4 @@
-"""The most time that a machine can have given to the demands, whatever the policy."""
+"""An upper limit on the time that a machine can spend working, whatever the policy."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -13,11 +13,13 @@ from scenarios.stress.hindsight.demands import StepDemand
 from scheduler.model.shop import Shop
 from scheduler.units import NEVER
 
-# Past so many shifts the machine counts as always open, which only weakens the bound.
+# After this many shifts the machine counts as always open, which can only weaken the bound.
 _MAX_SHIFTS = 100_000
 
 
 class UsableTime:
+    """The time in which one machine could work: its shifts and their possible overruns, less its outages."""
+
     def __init__(
         self, facts: RunFacts, shop: Shop, machine: str, demands: Sequence[StepDemand], *, is_noisy: bool
     ) -> None:
@@ -25,7 +27,7 @@ class UsableTime:
         own = merged_downtimes(facts.downtimes[machine, None])
         self._resumable = union((down.start, down.end) for down in facts.resumable(machine))
         lost = [*((down.start, down.end) for down in own), *_all_configurations_down(facts, machine)]
-        # Work that is slow or resumed runs on into maintenance.
+        # Maintenance counts as lost time only if no work can run into it, as slow or resumed work does.
         if not is_noisy and not self._resumable:
             lost += [
                 (w.start, min(w.end, w.cancelled))
@@ -39,6 +41,7 @@ class UsableTime:
         self._horizon, self._windows, self._totals = -1, list[Span](), [0]
 
     def between(self, since: int, until: int) -> int:
+        """Return the usable ticks between two times."""
         return self._until(until) - self._until(since) if since < until else 0
 
     def _until(self, time: int) -> int:
@@ -50,7 +53,7 @@ class UsableTime:
         return self._totals[begun] - (max(0, self._windows[begun - 1][1] - time) if begun else 0)
 
     def _shifts_with_overruns(self) -> Iterator[Span]:
-        """Each shift, and the time after it that a batch begun in it may take."""
+        """Yield each shift, extended by the longest time that a batch begun in it may run on."""
         hours = self._hours
         for number, (opens, closes) in enumerate(hours.windows(0)):
             opens = max(0, opens)
@@ -65,7 +68,7 @@ class UsableTime:
                 yield opens, self._after(opens, math.ceil((closes - opens) * self._slowest))
 
     def _after(self, start: int, work: int) -> int:
-        """The end of so much work, if it goes on after each breakdown that lets it."""
+        """Return when `work` ticks end if they begin at `start` and pause for every resumable breakdown."""
         end, downtimes = start + work, self._resumable
         position = bisect_right(downtimes, start, key=lambda down: down[1])
         while position < len(downtimes) and downtimes[position][0] < end:
@@ -75,7 +78,7 @@ class UsableTime:
 
 
 def merged_downtimes(downtimes: Iterable[Downtime]) -> list[Downtime]:
-    """Joined where they touch. A batch outlasts a joined one only if it outlasts every part."""
+    """Join downtimes that touch. A batch resumes after a joined one only if it resumes after every part."""
     joined: list[Downtime] = []
     for down in sorted(downtimes):
         if joined and down.start <= (last := joined[-1]).end:
@@ -86,7 +89,7 @@ def merged_downtimes(downtimes: Iterable[Downtime]) -> list[Downtime]:
 
 
 def first_time(since: int, is_enough: Callable[[int], bool]) -> int:
-    """The first time from `since` on at which a test holds that never fails again afterwards; or NEVER."""
+    """Return the first tick from `since` on at which `is_enough` holds, or NEVER. Once true, it must stay true."""
     low = high = since
     while not is_enough(high):
         if high >= NEVER:
@@ -104,7 +107,7 @@ def _all_configurations_down(facts: RunFacts, machine: str) -> list[Span]:
 
 
 def _overruns(shop: Shop, machine: int, demands: Sequence[StepDemand]) -> tuple[float, int]:
-    """The most that real time is of nominal time on this machine, and the most processing that a batch can hold."""
+    """Return the machine's largest ratio of real to nominal time, and the longest processing time of any batch."""
     slots, machine_area = slice(shop.first_slot[machine], shop.first_slot[machine + 1]), shop.capacity.item(machine)
     slowest, total, densest = 1.0, 0, 0.0
     for demand in demands:

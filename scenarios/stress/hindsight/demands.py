@@ -15,24 +15,32 @@ _MAX_ATTEMPTS_DRAWN = 1000
 
 @dataclass(eq=False)
 class StepDemand:
-    """Pieces of one step, which must all end before the order's next demand starts."""
+    """Pieces of one step that must all be finished before the order's next demand starts.
+
+    `EmptyShop.time_order` fills in `earliest_start` and `time_after`.
+    """
 
     job: Job
     pieces: int
     times: Ints
-    """The least that one piece really takes in each slot."""
+    """The shortest real time of one piece in each slot, or a negative number where it cannot be made."""
     wait: int = 0
     earliest_start: int = 0
     time_after: int = 0
-    """The least time from its end to the order's."""
+    """The shortest time from the end of this demand to the end of its order."""
 
     @property
     def slots(self) -> Ints:
+        """The slots that can make the pieces."""
         return np.flatnonzero(self.times >= 0)
 
 
 def demands_of(scenario: Scenario, shop: Shop, known: KnownOrder) -> list[StepDemand]:
-    """A single piece has one for each attempt at each step. A lot has one for each step, with its scrap."""
+    """Return the order's unavoidable work, in sequence.
+
+    An order of one piece has a demand for each attempt at each step. An order of several pieces has one demand for each
+    step, which includes the pieces that are made again.
+    """
     order, demands, failures = known.order, list[StepDemand](), 0
     jobs, may_be_late = jobs_of(shop, order), bool(scenario.report_lag)
     for job in jobs:
@@ -54,7 +62,10 @@ def demands_of(scenario: Scenario, shop: Shop, known: KnownOrder) -> list[StepDe
 
 
 def _least_times(scenario: Scenario, known: KnownOrder, job: Job, attempts: range) -> Ints:
-    """A lot's noise is drawn anew after each batch with scrap, so the policy has a say in which draw a piece gets."""
+    """Return the shortest time of one piece in each slot, over the noise of the given attempts.
+
+    Noise is drawn anew after each batch with scrap, so the policy's batching decides which draw a piece gets.
+    """
     noise, kind = scenario.noise, known.order.kind
     if not noise.spread_of(kind):
         return job.times

@@ -1,4 +1,4 @@
-"""How soon an order could end with the shop to itself."""
+"""The earliest that an order could end if no other order were in the shop."""
 
 from collections.abc import Sequence
 
@@ -14,6 +14,8 @@ _ROUNDING = 1e-9
 
 
 class EmptyShop:
+    """The machines with their shifts and outages, but with no work on them and no change times."""
+
     def __init__(self, facts: RunFacts, shop: Shop, usable: Sequence[UsableTime]) -> None:
         self._shop, self._usable = shop, usable
         self._hours = [facts.hours[machine] for machine, names in facts.configurations.items() for _ in names]
@@ -36,7 +38,7 @@ class EmptyShop:
         return ready
 
     def _earliest_run(self, demand: StepDemand, slot: int, ready: int) -> tuple[int, int]:
-        """The first start and end of a batch of one piece that completes. One that would be aborted starts later."""
+        """Return the earliest start and end of a batch of one piece in this slot that is not aborted."""
         hours, setup = self._hours[slot], self._shop.setup.item(slot)
         attended, length = hours.attended(setup + demand.job.times.item(slot), setup), setup + demand.times.item(slot)
         start = hours.first_start(ready, attended)
@@ -53,7 +55,7 @@ class EmptyShop:
         return start, end
 
     def _end_of_lot(self, demand: StepDemand) -> int:
-        """With its pieces shared among all the machines that can make them."""
+        """Return the demand's earliest end if its pieces are shared among all machines that can make them."""
         since, paces = demand.earliest_start, self._paces(demand)
 
         def is_enough(time: int) -> bool:
@@ -63,12 +65,15 @@ class EmptyShop:
         return first_time(since, is_enough) if paces else 0
 
     def _least_length(self, demand: StepDemand) -> int:
-        """From its first start to its last end, if no machine ever stops."""
+        """Return the shortest time from the demand's start to its end if no machine ever stops."""
         one_batch, paces = int((demand.times + self._shop.setup)[demand.slots].min()), self._paces(demand)
         return max(one_batch, int(demand.pieces / sum(1 / pace for pace in paces.values())) if paces else 0)
 
     def _paces(self, demand: StepDemand) -> dict[int, float]:
-        """By machine, the least time for each piece of a lot in full batches. Empty if that tells nothing."""
+        """Return each machine's shortest time per piece in full batches.
+
+        The result is empty if it would give no bound: for a single piece, or if some machine needs no time.
+        """
         if demand.pieces == 1:
             return {}
         shop, slots, area = self._shop, demand.slots, demand.job.area

@@ -1,7 +1,8 @@
-"""The demands must fit into the machines' usable time, after their earlier steps and before their later ones.
+"""A bound from the total work, which must fit into the machines' usable time.
 
-Give each machine a weight. Wherever a demand goes, it uses at least its least weighted time, so the weighted usable
-time must reach the sum of those. That holds for any weights, and the search here only looks for telling ones.
+Give each machine a weight. Wherever a demand goes, it uses at least its smallest weighted time, so the weighted usable
+time must reach the sum of these. That holds for any weights, and the search here only looks for weights that give a
+high bound. The earliest start of the demands is added before this time, and the rest of their routings after it.
 """
 
 from collections import defaultdict
@@ -23,6 +24,8 @@ _ROUNDING = 1e-9
 
 
 class Workload:
+    """The work of each demand on each machine, and the bounds that follow from it."""
+
     def __init__(self, shop: Shop, demands: Sequence[StepDemand], usable: Sequence[UsableTime]) -> None:
         self._usable = usable
         work = np.array([_machine_work(shop, demand) for demand in demands])
@@ -32,6 +35,7 @@ class Workload:
         self._after = np.array([demand.time_after for demand in demands])
 
     def bound(self, proven: int) -> int:
+        """Return the best workload bound, or the bound `proven` so far if that is higher."""
         for weights in self._machine_sets():
             proven = max(proven, self._weighted_bound(weights, proven))
         return max(proven, self._weighted_bound(self._balanced(proven), proven))
@@ -40,11 +44,11 @@ class Workload:
         return self._work * weights + self._barred
 
     def _rates(self, until: int) -> Floats:
-        """The share of the time so far that each machine could use."""
+        """Return the share of the time up to `until` that each machine could use."""
         return np.array([max(1, machine.between(0, until)) / max(1, until) for machine in self._usable])
 
     def _machine_sets(self) -> Iterator[Floats]:
-        """All machines, then the sets that the most work is confined to."""
+        """Yield weights of 0 and 1: for all machines, and then for the sets with the most work confined to them."""
         loads: dict[tuple[bool, ...], float] = defaultdict(float)
         for eligible, work in zip(self._barred == 0, (self._work + self._barred).min(axis=1), strict=True):
             loads[tuple(eligible)] += work / eligible.sum()
@@ -52,7 +56,7 @@ class Workload:
         return (np.array(machines, dtype=np.float64) for machines in [(True,) * len(self._usable), *busiest])
 
     def _balanced(self, until: int) -> Floats:
-        """A machine gains weight while it is the cheapest for more than its share of the work."""
+        """Search for weights, raising a machine's while it is the cheapest for more than its share of the work."""
         rates, rows = self._rates(until), np.arange(len(self._work))
         weights = best = np.ones(len(rates))
         longest = 0.0
@@ -67,7 +71,10 @@ class Workload:
         return best
 
     def _weighted_bound(self, weights: Floats, proven: int) -> int:
-        """The best of a few groups: the demands that start latest, those with most after them, and all."""
+        """Return the best bound that these weights give.
+
+        It tries three groups of demands: those that start latest, those with the most time after them, and all.
+        """
         work, rate, bound = self._weighted(weights).min(axis=1), weights @ self._rates(proven), 0
         members = np.flatnonzero(work > 0)
         for key in (self._starts, self._after) if len(members) else ():
@@ -84,10 +91,10 @@ class Workload:
 
 
 def _machine_work(shop: Shop, demand: StepDemand) -> Floats:
-    """By machine, the least time for all its pieces with their share of setups; infinite where it cannot go."""
+    """Return the demand's least time on each machine, with its share of setups, or infinity if not eligible."""
     machine_areas, area = shop.capacity[shop.machine_of], demand.job.area
     per_batch = np.clip(machine_areas // area, 1, demand.pieces) if area else demand.pieces
-    # A setup is shared by area, or among the demand's own pieces where no other order may join them.
+    # A piece pays a share of the setup by its area. Where orders cannot share a batch, only its own pieces share it.
     share = np.where(shop.single_order, 1 / per_batch, area / machine_areas)
     times = np.where(demand.times >= 0, demand.pieces * (demand.times + shop.setup * share), np.inf)
     return np.minimum.reduceat(times, shop.first_slot[:-1])

@@ -22,7 +22,7 @@ INSTANCE = Instance("tiny", tiny_plant(0), 0)
 
 
 def comparison_of(outcomes, instance=INSTANCE):
-    """From each contender's history."""
+    """Build a comparison from each contender's history of seconds, makespan and bound."""
     made = {
         (instance, contender): BenchRun(
             instance="tiny",
@@ -113,7 +113,7 @@ def test_a_disruption_freezes_started_work(kind):
 
 
 def dated_comparison(*cases):
-    """From each instance's known tardiness, and the tardiness and bound of its run."""
+    """Build a comparison from triples of an instance's known tardiness, and its run's tardiness and bound."""
     made = {}
     for known, tardiness, bound in cases:
         (run,) = comparison_of({OURS: [(1, 100, 80)]}).runs.values()

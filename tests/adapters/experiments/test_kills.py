@@ -1,4 +1,4 @@
-"""A slice of the seeded kills. They fork, so they run in a process that has no threads: this file, as a script."""
+"""A few of the seeded kills. Forking needs a process with no threads, so this file runs itself as a script."""
 
 import json
 import subprocess

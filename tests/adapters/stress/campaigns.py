@@ -41,7 +41,7 @@ class Hangs(Policy):
 
 
 class StallsOnce(Policy):
-    """The first process to run it, once a test has named a file, writes its parent's id there and waits."""
+    """If `STALLED_PROCESS` names a file, the first process to run this writes its parent's id there and hangs."""
 
     def repair(self, problem, previous):
         if name := os.environ.get("STALLED_PROCESS"):

@@ -60,7 +60,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_local_processes(tmp_
 
 def test_a_scheduler_that_lacks_the_package_is_named(tmp_path):
     require_extra("distributed")
-    (tmp_path / "adapters.py").touch()  # In its working folder, this hides the real one.
+    # In the scheduler's working folder, this file hides the real package.
+    (tmp_path / "adapters.py").touch()
     with dask(tmp_path, "scheduler", "--port", 0, "--scheduler-file", tmp_path / "scheduler.json", cwd=tmp_path):
         address = written(tmp_path / "scheduler.json", "}")["address"]
         code, _, stderr = hmrs("stress", "--hostile", 1, "--out", tmp_path, "--cluster", address)

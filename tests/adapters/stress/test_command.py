@@ -18,7 +18,7 @@ from tests.twin.shops import order, plant
 
 
 class InProcess:
-    """Spares a test the start of processes, and counts its runs."""
+    """Workers that run tasks in the test's own process, and count them."""
 
     def __init__(self):
         self.ran, self.interrupt_after = 0, None

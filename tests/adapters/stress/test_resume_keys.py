@@ -1,4 +1,4 @@
-"""A saved run is found again exactly when all that settles it is the same."""
+"""A saved run is found again exactly when all its inputs are the same."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The draws of a campaign, and what is made of its outcomes."""
+"""The random draws of a campaign, and the estimates, thresholds and saturation rates computed from its runs."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The checkers object to a run that ignores a correction, and the bound counts what a correction settles."""
+"""The checkers object to a run that ignores a correction, and the hindsight bound allows for corrections."""
 
 import pytest
 

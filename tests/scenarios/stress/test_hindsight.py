@@ -1,4 +1,4 @@
-"""The bound against cases worked by hand, and against a search that knows the future."""
+"""The hindsight bound against cases worked out on paper, and against a search that knows the future."""
 
 import math
 from functools import cache
@@ -136,7 +136,7 @@ def test_the_bound_never_passes_the_best_clairvoyant_schedule_and_is_close_to_it
 
 
 def small_shift(seed):
-    """Whole minutes throughout. Each machine has a breakdown and a head failure."""
+    """Draw a tiny plant in whole minutes, with a breakdown and a head failure on each machine."""
     draw, machines, stops = random_stream(seed, "small shift").randint, [], []
     for name in ("M1", "M2")[: draw(1, 2)]:
         heads = [
@@ -169,7 +169,7 @@ def machine_search(shop, machine, stops):
     heads = {head.id: head for head in machine.configurations}
 
     def attempt(time, minutes, head, source=None, pausable=False):
-        """When the activity ends, and whether it was completed."""
+        """Return when the activity ends, and whether it was completed."""
         if any(since <= time < until for name, since, until, _ in stops if name in (None, head)):
             return math.inf, False
         while minutes:

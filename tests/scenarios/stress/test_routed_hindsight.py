@@ -84,7 +84,7 @@ def best_makespan(machines, orders, outages):
         return math.inf
 
     def after(order, progress, pieces, end):
-        """An order's progress is its step, the pieces left of that, when it may start and its latest end."""
+        """Return an order's progress after a batch: its step, the pieces left, its ready time and latest end."""
         step, left, ready, latest = progress
         if not pieces:
             return progress

@@ -1,4 +1,4 @@
-"""Any sequence of events, clock moves, restores and late solves keeps the checkers content."""
+"""No sequence of events, clock moves, restores and late solves makes the twin break a rule of the checkers."""
 
 import json
 import os
@@ -112,7 +112,7 @@ class ShopFloor(RuleBasedStateMachine):
         assert (self.twin.schedule(history=True), self.twin.status()) == (old.schedule(history=True), old.status())
 
     def teardown(self):
-        """Once the faults stop, all work finishes."""
+        """Bring every machine back, and check that all work then finishes."""
         if self.twin is None:
             return
         self.time_passes(5000)
