@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from twin import Event, EventError, Twin
-from twin.events.intake import doubts, effective_time, take_warnings
+from twin.events.intake import effective_time, likely_mistakes, take_warnings
 from twin.events.reports import BatchCompleted, BatchStarted
 
 
@@ -41,11 +41,11 @@ class EventFeed:
     def submit_next(self, *, recorded: bool = False) -> None:
         """Submit the event that `next_time` has just dated. `recorded` submits it as a journalled event."""
         event, submit = self._pop(), self._twin.resubmit if recorded else self._twin.submit
-        found = doubts(self._twin.state, event)
+        found = likely_mistakes(self._twin.state, event)
         try:
             submit(event)
             self._accepted[event.id] = event
-            self.warnings += [*((event.id, doubt) for doubt in found), *take_warnings(self._twin.state)]
+            self.warnings += [*((event.id, mistake) for mistake in found), *take_warnings(self._twin.state)]
         except EventError as error:
             self.rejected.append(error)
 

@@ -24,18 +24,22 @@ class Command:
 
     def __init__(self, *arguments: object, environment: Mapping[str, str] | None = None) -> None:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("HMRS_")}
-        self.process = subprocess.Popen(
-            [sys.executable, "-m", "adapters", *map(str, arguments)],
+        self.process = self._launch([*map(str, arguments)], {**inherited, **(environment or {})})
+        self.lines: list[str] = []
+        self._reader = threading.Thread(target=lambda: self.lines.extend(self.process.stderr or ()), daemon=True)
+        self._reader.start()
+
+    def _launch(self, arguments: list[str], environment: dict[str, str]) -> "subprocess.Popen[str]":
+        """Start the process. A subclass may start it in another way."""
+        return subprocess.Popen(
+            [sys.executable, "-m", "adapters", *arguments],
             cwd=ROOT,
-            env={**inherited, **(environment or {})},
+            env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             encoding="utf-8",
         )
-        self.lines: list[str] = []
-        self._reader = threading.Thread(target=lambda: self.lines.extend(self.process.stderr or ()), daemon=True)
-        self._reader.start()
 
     def __enter__(self) -> Self:
         return self
