@@ -24,7 +24,7 @@ class Reporter:
         return self.twin.clock / 1000
 
     def send(self, kind, at=None, **fields):
-        """`at` is when the report arrives."""
+        """Submit a report, which arrives at the plant time `at`."""
         self.twin.advance(round(1000 * (at or self.now)))
         self.twin.submit(event(kind, **fields))
         self.twin.repair()
@@ -36,7 +36,7 @@ class Reporter:
         return {"machine": "M1", "batch_id": batch}
 
     def make(self, *minutes, product="P", late=0):
-        """A batch for each of these real processing times."""
+        """Report one batch for each of these real processing times."""
         for real in minutes:
             batch, end = self.start(product), self.now + 2 + real
             self.send("batch_completed", end + late, time=end, **batch)

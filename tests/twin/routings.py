@@ -57,7 +57,7 @@ def take(twin, events):
 
 
 def good_pieces(batch):
-    """By order and operation."""
+    """Count the good pieces by order and operation."""
     if batch.outcome == "aborted":
         return {}
     items = batch.contents if batch.produced is None else batch.produced

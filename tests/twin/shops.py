@@ -67,13 +67,16 @@ def ticket_of(twin, lead=0):
 
 
 def result_of(ticket, *lanes, bound=0):
-    """A solver's answer. Each lane names the orders that it mills, one a batch."""
+    """Return a solver's result. Each lane names the orders that one machine mills, each in a batch of its own."""
     plan = tuple(tuple(Batch("mill", (name,)) for name in lane) for lane in lanes)
     return Result("test", "none", plan, lay_out(ticket.request.problem, plan), to_ticks(bound), 0.5)
 
 
 def outline(document, machine=0):
-    """Each activity as (orders, or the head changed to, or "service"; start; end), with "aborted" if it was."""
+    """List a machine's activities as (what, start, end), followed by "aborted" for one that was.
+
+    `what` is a batch's orders, the configuration that a change mounts, or "service".
+    """
     document = document if isinstance(document, dict) else document.to_document()
     return [
         ("+".join(a.get("orders", ())) or a.get("to") or a["type"], a["start"], a["end"], *a.get("outcome", "").split())
@@ -87,5 +90,5 @@ def batch_ids(twin):
 
 
 def counts(twin):
-    """Waiting, running, completed and cancelled."""
+    """Return the numbers of waiting, running, completed and cancelled orders."""
     return tuple(twin.status()["orders"].values())

@@ -110,19 +110,20 @@ def twins_under_way(seed):
         yield twin
 
 
-def borne_out(twin, lanes, name, part):
+def borne_out(twin, lanes, machines, name, part):
     """Whether the published schedule and state show what the part claims."""
     start, end, cause, shop = to_ticks(part["start"]), to_ticks(part["end"]), part["cause"], twin.shop
     if cause in ("release", "wait"):
         jobs = twin.state.orders[part["orders"][0] if part["orders"] else name].jobs
         return end == jobs[0].release if cause == "release" else any(job.wait >= end - start for job in jobs)
     index = shop.machine_index[part["machine"]]
-    status = twin.status()["machines"][index]
+    status = machines[index]
     if cause in ("machine_repair", "configuration_repair"):
         return part["end"] == status["heads_expected_up"].get(part.get("configuration"), status["expected_up"])
     working = [
         (activity, overlap)
         for activity in lanes[index]["activities"]
+        if activity["start"] < part["end"] and activity["end"] > part["start"]
         for edges in [[activity["start"], *(t for pause in activity.get("pauses", ()) for t in pause), activity["end"]]]
         for since, until in zip(edges[::2], edges[1::2], strict=True)
         if (overlap := min(end, to_ticks(until)) - max(start, to_ticks(since))) > 0
@@ -147,6 +148,7 @@ def test_the_parts_add_up_exactly_and_the_schedule_bears_each_out():
         for twin in twins_under_way(seed):
             delays, schedule = Delays(twin.state, twin.timed_plan()), twin.schedule()
             held, lanes = {entry["order"] for entry in schedule["unscheduled"]}, schedule["machines"]
+            machines = twin.status()["machines"]
             for name in (name for name, record in twin.state.orders.items() if not record.cancelled):
                 answer = delays.of(name)
                 assert (answer["completion"] is None) == (name in held), seed
@@ -159,6 +161,6 @@ def test_the_parts_add_up_exactly_and_the_schedule_bears_each_out():
                 for entries in (answer["parts"], answer["totals"]):
                     assert sum(to_ticks(entry["duration"]) for entry in entries) == to_ticks(end) - twin.clock, seed
                 for part in answer["parts"]:
-                    assert borne_out(twin, lanes, name, part), (seed, name, part)
+                    assert borne_out(twin, lanes, machines, name, part), (seed, name, part)
                     seen[part["cause"]] += 1
     assert seen.keys() == set(get_args(Cause))

@@ -35,5 +35,5 @@ def test_a_new_date_field_is_stored_in_the_plants_time_zone():
 def test_a_chart_label_has_its_durations_in_words():
     reserved = MachineReserved(id="1", machine="M1", until=5, clean_up=90)
     assert reserved.chart_label(plant(start="2026-01-05T06:00:00Z")) == "M1 was reserved, with 1 h 30 min to clean up"
-    assert reserved.chart_label(None) == "M1 was reserved, with 90 to clean up"
-    assert event("order_arrived", order={"id": "O1", "product": "p"}).chart_label(None) == "O1 arrived"
+    assert reserved.chart_label(plant()) == "M1 was reserved, with 90 min to clean up"
+    assert event("order_arrived", order={"id": "O1", "product": "p"}).chart_label(plant()) == "O1 arrived"

@@ -9,7 +9,7 @@ from twin.rescheduling.policies import POLICIES
 
 
 def either(name, **fields):
-    """Far quicker on M1."""
+    """Return an order that is far quicker on M1 than on M2."""
     return {"id": name, "area": 60, "processing_times": {"M1": {"mill": 10}, "M2": {"mill": 90}}, **fields}
 
 

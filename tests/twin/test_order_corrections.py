@@ -15,7 +15,7 @@ def restored(twin):
 
 
 def outcome(twin, machines=1):
-    """Each machine's batches in the end. A twin that is restored from a snapshot must make the same."""
+    """Run to the end and return each machine's batches, which a twin restored from a snapshot must make too."""
     twins = twin, restored(twin)
     for one in twins:
         run(one)

@@ -10,7 +10,7 @@ QUICK = ReplayOptions(first_work=0.02, work=0.02)
 
 
 def settled(*orders, **settings):
-    """All on M1 in the order given, and no longer free to move."""
+    """Return a twin with all orders on M1 in the order given, where moving one has its cost."""
     twin = started(plant(*orders), **settings)
     ticket = ticket_of(twin)
     twin.offer(ticket, result_of(ticket, [entry["id"] for entry in orders], ""))

@@ -148,7 +148,7 @@ def test_so_it_does_with_routings_quantities_and_working_hours(batch):
 
 
 def single_changes(plant):
-    """A run does not reroute an aborted chain of changes, so no chain may pay."""
+    """A risk run does not reroute an aborted chain of changes, so direct changes must be the quickest here."""
     for configuration in (c for machine in plant["machines"] for c in machine["configurations"]):
         configuration |= {"mount_time": 20, "change_times": {}}
     return plant
@@ -190,7 +190,7 @@ def test_memory_grows_with_the_orders_under_way_and_has_a_limit(monkeypatch):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 80 * runs * 8  # The 200 operations would take 200 times of 8 bytes a run.
+    assert peak < 80 * runs * 8  # Keeping all 200 operations would take 200 * 8 bytes a run.
     monkeypatch.setattr("twin.analysis.risk.MAX_TIMES_HELD", 100_000)
     with pytest.raises(InputError, match=r"runs: this plan has so many orders under way .* not 10,000"):
         assess_schedule(plant, schedule, Noise(spread=0.1), runs)

@@ -195,7 +195,7 @@ def test_a_plan_in_which_machines_wait_for_each_other_is_refused_by_name():
 
 
 class EarliestFinish(Policy):
-    """The policy of docs/reference/python.md, which knows nothing of steps or pieces."""
+    """The policy of examples/own_policy.py, which knows nothing of steps or pieces."""
 
     def repair(self, problem, previous):
         queues = [[] for _ in problem.machines]

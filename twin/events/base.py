@@ -120,12 +120,12 @@ class BaseEvent(Record):
         """
         raise NotImplementedError
 
-    def chart_label(self, plant: Plant | None) -> str:
-        """Return `chart_text` filled in. With a plant, its durations are written as a planner reads them."""
+    def chart_label(self, plant: Plant) -> str:
+        """Return `chart_text` filled in, with its durations written as a planner reads them."""
         fields = dict(self)
         for name in duration_fields(type(self)):
             if (span := fields[name]) is not None:
-                fields[name] = wording.work_duration(plant, span) if plant else f"{span:g}"
+                fields[name] = wording.work_duration(plant, span)
         return self.chart_text.format(**fields) or self.type.replace("_", " ")
 
     def with_definite_dates(self, plant: Plant) -> Self:
