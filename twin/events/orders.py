@@ -316,11 +316,10 @@ def _require_room(state: ShopState, record: OrderRecord, place: str = "order.") 
     limit = min(MAX_JOBS, MAX_ORDER_SLOTS // len(shop.setup))
     if len(state.waiting) - sum(job.id in state.waiting for job in record.jobs) + len(coming) > limit:
         raise InputError(f"{place.rstrip('.') or 'operations'}: the pool is at its limit of {limit:,} operations")
-    if record.jobs[0].quantity > 1:
-        jobs = [*(job for job in state.waiting.values() if job.order != record.id), *coming]
-        # A job has no more batches than pieces, so the cheap sum usually saves counting the batches.
-        if (
-            sum(job.pieces for job in jobs) > MAX_BATCHES
-            and sum(fewest_batches(shop, job) for job in jobs) > MAX_BATCHES
-        ):
-            raise InputError(f"{place}quantity: the pool would need over {MAX_BATCHES:,} batches, the limit")
+    # No job has more batches than pieces, so the pool is counted only when it may be near the limit.
+    if record.jobs[0].quantity == 1 or state.most_batches + sum(job.pieces for job in coming) <= MAX_BATCHES:
+        return
+    state.most_batches = sum(fewest_batches(shop, job) for job in state.waiting.values())
+    replaced = sum(fewest_batches(shop, job) for job in state.waiting.values() if job.order == record.id)
+    if state.most_batches - replaced + sum(fewest_batches(shop, job) for job in coming) > MAX_BATCHES:
+        raise InputError(f"{place}quantity: the pool would need over {MAX_BATCHES:,} batches, the limit")

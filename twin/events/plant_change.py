@@ -1,5 +1,6 @@
 """Carrying the shop's state over to another version of its plant."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -57,7 +58,7 @@ class PlantChange:
         for added in shop.plant.machines[len(state.machines) :]:
             mounted = added.initial_configuration
             state.machines.append(MachineState(mounted, traced_configuration=mounted, traced_until=state.clock))
-        state.shop = shop
+        state.shop, state.most_batches = shop, math.inf
         forget_outdated(state)
         self._store_orders()
         return [*remarks, *(f"{remark}: {some_of(orders)}" for remark, orders in self._affected.items())]

@@ -44,6 +44,7 @@ def store(state: ShopState, record: OrderRecord, *, requeue: bool = False) -> No
             waiting = pins.pinned(state.shop, record, waiting) if record.pins else waiting
             waiting = replace(waiting, obstacle=record.hold) if record.hold else waiting
             state.waiting[job.id] = learned_times.as_planned(state, _waiting_job(waiting, progress, release))
+            state.most_batches += progress.waiting
         else:
             state.waiting.pop(job.id, None)
         if job.wait and progress.is_done:

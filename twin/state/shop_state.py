@@ -1,5 +1,6 @@
 """The shop at one instant, as plain data. Times are ticks."""
 
+import math
 from collections import OrderedDict, deque
 from collections.abc import Sequence
 from copy import copy
@@ -194,6 +195,8 @@ class ShopState:
     planning: Planning = field(default_factory=Planning)
     plans_on_learned_times: bool = False
     """Whether the jobs in `waiting` are corrected by the estimates. Those in `orders` are always nominal."""
+    most_batches: float = field(default=math.inf, compare=False)
+    """An upper bound on the batches that `waiting` needs, which spares most arrivals a count. It is not stored."""
     past: Past = field(default_factory=Past)
     warnings: deque[tuple[str, str]] = field(default_factory=lambda: deque(maxlen=MAX_UNREAD_WARNINGS))
     """Pairs of event id and warning, until the twin's caller takes them. They are not stored."""
