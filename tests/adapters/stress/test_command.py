@@ -163,8 +163,9 @@ def test_a_campaign_runs_on_a_users_routed_plant_and_dated_log(tmp_path, workers
 
 
 def test_the_bundled_campaigns_and_the_manuals_examples_can_be_drawn(tmp_path):
-    page = (Path(__file__).parents[3] / "docs/researcher/stress.md").read_text(encoding="utf-8")
-    examples = re.findall(r"```toml\n(.*?)```", page, flags=re.DOTALL)
+    docs = Path(__file__).parents[3] / "docs"
+    page, reference = ((docs / name).read_text("utf-8") for name in ("researcher/stress.md", "reference/campaigns.md"))
+    examples = re.findall(r"```toml\n(.*?)```", reference, flags=re.DOTALL)
     assert [len(CampaignFile(write_campaign(tmp_path, text)).campaign.points) for text in examples] == [2, 3]
     assert all(CampaignFile(path).campaign.points for path in CAMPAIGNS.values())
     assert [line.split()[0] for line in hmrs("stress", "--list").stdout.splitlines()] == list(CAMPAIGNS)
