@@ -440,7 +440,7 @@ class Twin:
         shop, applied = self.shop, intake.as_applied(self.shop.plant, event, self.clock)
         intake.apply(self._floor, applied)
         if self.shop is not shop:
-            # The floor has a process for each machine, and the planner remembers what solves found in the old shop.
+            # The floor's processes and the solver's memory both belong to the old shop, so both are built anew.
             revisions = self.revisions
             self._build_floor_and_planner()
             self._planner.revisions = revisions

@@ -127,7 +127,7 @@ def held(state: ShopState, plan: TimedPlan | None = None) -> list[dict[str, str]
         reasons = dict(Projection(state).problem.held)
     else:
         reasons = {}
-    # Until the repair, a job may lack a place only because it is new.
+    # A job that needs overtime and has no place is held. Before the repair it may merely be new, so wait for that.
     if (
         state.planning.revision
         and not state.planning.causes

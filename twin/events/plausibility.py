@@ -12,7 +12,7 @@ from twin.state.shop_state import ShopState
 
 LONG_DAYS = 30
 FAR_DAYS = 300
-"""A date with the wrong year is at least this far off, unless it was meant to lie months away."""
+"""A date this many days from now gets a warning. A near date with the wrong year is at least so far off."""
 FAR_DUE_DAYS = 5 * 365
 TIMES_THE_USUAL = 100
 PRIORITY_OF_0 = 'with 0 the due date is ignored; if 0 is the top rank, set "priorities": "ranks" in the plant'

@@ -45,7 +45,7 @@ class Projection:
         is_waiting = all(not batch.pieces and job in planned for batch in machine.queue for job in batch.jobs)
         if is_waiting and not machine.configurations_down:
             return list(machine.queue)
-        # A batch that was to run before its head is back gets a new place, or the whole queue would wait for it.
+        # A batch planned before its failed configuration is back is placed anew, or the queue would wait for it.
         back = self.starts[index].usable_from
         queue = [b for b in live_batches(self.state, index, claimed) if b.start >= back.get(b.configuration, 0)]
         if not self.problem.held:

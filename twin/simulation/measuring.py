@@ -16,7 +16,7 @@ ESTIMATED_AT_EACH_UP_TO, ESTIMATED_EVERY = 20, 5
 Estimating costs more than all the rest of a report, and one batch among many changes little.
 """
 LEAST_SHARE_TIMED = 0.1
-"""A batch that took less of its nominal time was not timed: its start was keyed in together with its end."""
+"""A batch that took less than this share of its nominal time is ignored: its start was keyed in with its end."""
 
 
 def measure(state: ShopState, index: int, work: Work, end: int) -> None:

@@ -25,7 +25,7 @@ class Planning:
     causes: list[tuple[str | None, str]] = field(default_factory=list)
     """The changes since the last revision: each has its event's id, if it was an event, and a description."""
     unsolved: list[str] = field(default_factory=list)
-    """The ids of events that were repaired, but that no re-solve has seen."""
+    """The ids of the events that a repair has taken in, but that no re-solve has seen."""
     changed_at: int | None = None
     """The time of the first change that no re-solve has seen, or None if there is none."""
     solved_at: int | None = None

@@ -141,7 +141,7 @@ class Past:
     unconfirmed: OrderedDict[str, UnconfirmedBatch] = field(default_factory=OrderedDict)
     """The batches that ended last. A report, or a further one, may yet name failed pieces."""
     completed: dict[str, OrderRecord] = field(default_factory=dict)
-    """Recently completed orders, in case such a report reopens them."""
+    """Recently completed orders, in case a late report of failed pieces reopens them."""
     abandoned: OrderedDict[str, OrderRecord] = field(default_factory=OrderedDict)
     """Cancelled orders with pieces made, which count if the order is reopened."""
     forgotten: list[tuple[str, str]] | None = None
