@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -14,7 +14,7 @@ from scheduler.model.fields import MAX_PLANT_TIME, Capacity, Duration, Id, Recor
 from scheduler.model.head_changer import HeadChanger
 from scheduler.model.orders import Order, ProcessingTimes, Product, steps_of
 from scheduler.model.variability import Spread, Variability
-from scheduler.units import SECONDS_PER_UNIT, TimeUnit, from_ticks, to_ticks
+from scheduler.units import NEVER, SECONDS_PER_UNIT, TimeUnit, from_ticks, to_ticks
 
 MAX_MACHINES = 500
 MAX_CONFIGURATIONS = 500
@@ -39,6 +39,30 @@ class Configuration(Record):
     single_order: bool = False
     service_life: Annotated[Duration, Field(gt=0)] | None = None
     service_time: Duration = 0
+
+
+class SlotTime(NamedTuple):
+    """A duration of a `Configuration` that the timing rule reads."""
+
+    column: str
+    """Its name in `Shop.slot_times` and in the `SlotRow` that the timing rule is given. The values there are ticks."""
+    field: str
+    """The field of `Configuration` that states it."""
+    default: int = 0
+    """The ticks where that field is None or 0."""
+    rule: str | None = None
+    """The name, for messages, of the optional rule that any other value puts in use.
+
+    A rule in use is listed in `Problem.timing_features`. The paper's methods then refuse the problem, and the default
+    method times the machine by the timing rule alone, with no shortcut. Bounds ignore the rule, so it may only delay.
+    """
+
+
+SLOT_TIMES = (
+    SlotTime("setup", "setup_time"),
+    SlotTime("life", "service_life", default=NEVER, rule="head service life"),
+    SlotTime("service_time", "service_time"),
+)
 
 
 class Machine(Record):

@@ -17,7 +17,6 @@ from scheduler.model.order_jobs import opening_jobs
 from scheduler.model.plan import Batch
 from scheduler.model.plant import Plant
 from scheduler.model.shop import Shop
-from scheduler.units import NEVER
 
 NO_SLOT = -1
 NO_JOB = -1
@@ -178,9 +177,8 @@ class Problem:
             "maintenance windows": any(until > start.ready for start in self.machines for _, until in start.closed),
             "shift calendars": any(self.shop.hours),
             "heads under repair": any(back > s.ready for s in self.machines for back in s.usable_from.values()),
-            "head service life": bool((self.shop.service_life < NEVER).any()),
         }
-        return [name for name, used in features.items() if used]
+        return [name for name, used in features.items() if used] + self.shop.rules
 
     @property
     def is_sequenced(self) -> bool:

@@ -9,7 +9,7 @@ from scheduler.errors import InputError
 from scheduler.model.calendars import Window
 from scheduler.model.changeovers import Changeovers, quickest_changeovers
 from scheduler.model.jobs import Ints
-from scheduler.model.plant import Machine, Plant
+from scheduler.model.plant import SLOT_TIMES, Machine, Plant
 from scheduler.model.working_hours import WorkingHours, compile_hours, dated_windows
 from scheduler.units import AREA_SCALE, NEVER, to_ticks
 
@@ -39,10 +39,19 @@ class Shop:
         configurations = [c for machine in plant.machines for c in machine.configurations]
         self.configuration_ids = [c.id for c in configurations]
         self.machine_of: Ints = np.repeat(np.arange(len(plant.machines), dtype=np.int64), np.diff(self.first_slot))
-        self.setup = _ints([to_ticks(c.setup_time) for c in configurations])
         self.single_order = np.array([c.single_order for c in configurations])
-        self.service_life = _ints([to_ticks(c.service_life) if c.service_life else NEVER for c in configurations])
-        self.service_time = _ints([to_ticks(c.service_time) for c in configurations])
+        self.slot_times = {
+            time.column: _ints([to_ticks(getattr(c, time.field) or 0) or time.default for c in configurations])
+            for time in SLOT_TIMES
+        }
+        """Each duration of `SLOT_TIMES`, by its column and then by slot."""
+        self.setup, self.service_life = self.slot_times["setup"], self.slot_times["life"]
+        self.service_time = self.slot_times["service_time"]
+        uses = {time.rule: self.slot_times[time.column] != time.default for time in SLOT_TIMES if time.rule}
+        self.rules = [rule for rule, slots in uses.items() if slots.any()]
+        """The names of the optional timing rules that some slot uses."""
+        self.has_rules = np.logical_or.reduceat(np.any(list(uses.values()), axis=0), self.first_slot[:-1])
+        """By machine, whether any of its slots uses an optional timing rule."""
         longest = [hours.longest if hours else NEVER for hours in self.hours]
         with_overtime = [_longest_with_overtime(hours) for hours in self.hours]
         self.max_batch_work = self._work_within(longest)

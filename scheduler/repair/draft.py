@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from scheduler.model.plan import Batch, Lane, Plan
 from scheduler.model.problem import Problem
-from scheduler.timing.rule import place_batch
+from scheduler.timing.rule import free_after, place_batch
 from scheduler.timing.tables import plain_tables
 
 
@@ -49,7 +49,8 @@ class DraftLane:
         """The clock, and the mounted row of the change tables, ahead of a batch."""
         if index == 0:
             return self.start.ready, self.mounted
-        return self.batches[index - 1].end, self.batches[index - 1].slot - self.first
+        last = self.batches[index - 1]
+        return free_after(self.tables.slots[last.slot], last.end), last.slot - self.first
 
     def room(self, batch: DraftBatch) -> int:
         """The area left; negative if not even an order with no area may join."""
@@ -59,10 +60,8 @@ class DraftLane:
         return self.shop.max_batch_work.item(batch.slot) - batch.work
 
     def takes(self, batch: DraftBatch, job: int) -> bool:
-        record = self.problem.jobs[job]
-        return 0 <= self.problem.times.item(job, batch.slot) <= self.spare_work(batch) and record.area <= self.room(
-            batch
-        )
+        time, area = self.problem.times.item(job, batch.slot), self.problem.jobs[job].area
+        return 0 <= time <= self.spare_work(batch) and area <= self.room(batch)
 
     def add(self, batch: DraftBatch, job: int) -> None:
         record = self.problem.jobs[job]
@@ -91,9 +90,9 @@ class DraftLane:
             slot, worn = batch.slot, 0
             if machine.wears:
                 worn = wear[slot] if slot in wear else self._wear(index, slot)
-            start, clock, worn = place_batch(tables, machine, slot, clock, mounted, worn, batch.work, batch.release, ())
-            mounted, wear[slot] = slot - self.first, worn
-            yield start, clock, worn
+            start, end, worn = place_batch(tables, machine, slot, clock, mounted, worn, batch.work, batch.release, ())
+            clock, mounted, wear[slot] = free_after(tables.slots[slot], end), slot - self.first, worn
+            yield start, end, worn
 
     def _wear(self, index: int, slot: int) -> int:
         earlier = (self.batches[i].wear for i in reversed(range(index)) if self.batches[i].slot == slot)

@@ -10,7 +10,7 @@ import numpy as np
 
 from scheduler.compilable import compilable, compilable_inline
 from scheduler.timing.rows import Numbers, Rows
-from scheduler.timing.rule import SEGMENT_WIDTH, change_over, change_time, pieces_for_next_batch, run_batch
+from scheduler.timing.rule import SEGMENT_WIDTH, change_over, change_time, free_after, pieces_for_next_batch, run_batch
 from scheduler.timing.tables import TimingTables
 from scheduler.units import NEVER
 
@@ -143,13 +143,14 @@ def _place(
     index = tables.slots[lot.slot].machine
     machine, logged = tables.machines[index], log[0] if len(log) else 0
     clock = change_over(tables, machine, lot.slot, decoding.clocks[index], decoding.mounted[index], log)
-    worn, left, start, batches = decoding.wear[lot.slot], lot.pieces, NEVER, 0
+    worn, left, start, end, batches = decoding.wear[lot.slot], lot.pieces, NEVER, clock, 0
     while left and clock < NEVER:
         pieces = left
         if divides:
             pieces = pieces_for_next_batch(tables, machine, lot.slot, max(clock, release), left, area, lot.time)
             work = pieces * lot.time
-        begins, clock, worn = run_batch(tables, machine, lot.slot, clock, worn, work, release, log)
+        begins, end, worn = run_batch(tables, machine, lot.slot, clock, worn, work, release, log)
+        clock = free_after(tables.slots[lot.slot], end)
         if len(log) and (log[0] + 1) * SEGMENT_WIDTH <= len(log):
             after = (log[0] + 1) * SEGMENT_WIDTH
             log[after - 2], log[after - 1] = first, pieces
@@ -162,4 +163,4 @@ def _place(
     decoding.overheads[index] += change + batches * tables.slots[lot.slot].setup
     decoding.clocks[index], decoding.mounted[index] = clock, lot.slot - machine.first_slot
     decoding.wear[lot.slot] = worn
-    return start, clock, batches
+    return start, end, batches

@@ -1,6 +1,7 @@
 """The timing rule's shifts for one activity in many runs at once, where real durations differ from nominal ones."""
 
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from scheduler.compilable import compilable, compilable_inline
 from scheduler.model.jobs import Ints
 from scheduler.model.problem import Problem
 from scheduler.timing.rows import Numbers, Row
+from scheduler.timing.rule import free_after
 from scheduler.timing.shifts import earliest_run, end_of_work, open_time_until
 from scheduler.timing.tables import TimingTables, compiled_tables, plain_tables
 from scheduler.units import NEVER
@@ -34,6 +36,10 @@ class ManyRuns:
         else:
             time_runs(self._plain, self._machine, *(array.data for array in arrays))
         return starts, ends
+
+    def free_after(self, slot: int, ends: Any) -> Any:
+        """Return when the machine may go on after a batch in `slot`. `ends` is one time, or an array of one a run."""
+        return free_after(self._plain.slots[slot], ends)
 
     def worked(self, since: Ints, until: Ints) -> Ints:
         """The time between the two in which begun work goes on."""

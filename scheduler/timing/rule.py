@@ -68,6 +68,16 @@ def run_batch(
 
 
 @compilable_inline
+def free_after(slot_row: Row, end: int) -> int:
+    """Return when a machine may begin its next activity, after a batch in this slot that ends at `end`.
+
+    No rule holds a machine past a batch's end. Everything that times a lane asks here all the same, so that such a rule
+    is written in this one place. The risk runs pass an array of ends, so the result must be plain arithmetic on `end`.
+    """
+    return end
+
+
+@compilable_inline
 def change_time(tables: TimingTables, machine: Row, mounted: int, slot: int) -> int:
     """The working time of the quickest chain of changes."""
     row = machine.first_changeover + mounted * (machine.slots + 1)

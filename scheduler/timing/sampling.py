@@ -6,7 +6,7 @@ from typing import NamedTuple
 from scheduler.compilable import compilable, compilable_inline
 from scheduler.timing.many_runs import time_run
 from scheduler.timing.rows import Numbers, Rows
-from scheduler.timing.rule import BATCH
+from scheduler.timing.rule import BATCH, free_after
 from scheduler.timing.tables import TimingTables
 
 
@@ -56,6 +56,9 @@ def sample(tables: TimingTables, jobs: Rows, lots: Rows, segments: Numbers, draw
             job = lots[index].job
             for run in range(runs):
                 samples.job_ends[job, run] = max(samples.job_ends[job, run], clocks[slot.machine, run])
+        if segments[number, 0] == BATCH:
+            for run in range(runs):
+                clocks[slot.machine, run] = free_after(slot, clocks[slot.machine, run])
 
 
 @compilable_inline

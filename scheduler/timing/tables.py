@@ -1,11 +1,13 @@
 """A problem as the flat tables that the timing rule and the decoder read."""
 
+from collections import namedtuple
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from scheduler.model.jobs import Ints
+from scheduler.model.plant import SLOT_TIMES
 from scheduler.model.problem import NO_JOB, Problem
 from scheduler.model.working_hours import WorkingHours
 from scheduler.timing.rows import Numbers, Rows, as_records, as_tuples, from_columns
@@ -43,15 +45,9 @@ class MachineRow(NamedTuple):
     always_open: int
 
 
-class SlotRow(NamedTuple):
-    machine: int
-    setup: int
-    capacity: int
-    single_order: int
-    max_work: int
-    life: int
-    service_time: int
-    usable_from: int
+_SLOT_COLUMNS = ("machine", "capacity", "single_order", "max_work", "usable_from", *(t.column for t in SLOT_TIMES))
+SlotRow = namedtuple("SlotRow", _SLOT_COLUMNS)  # type: ignore[misc]
+"""One slot: its machine, the limits on a batch, when a failed head is back, and each duration of `SLOT_TIMES`."""
 
 
 class JobRow(NamedTuple):
@@ -161,8 +157,8 @@ def _slots(problem: Problem) -> tuple[list[SlotRow], Rows]:
     if known is None or known[0] != key:
         usable_from = np.zeros(len(shop.setup), dtype=np.int64)
         usable_from[list(key)] = list(key.values())
-        columns = (shop.machine_of, shop.setup, shop.capacity[shop.machine_of], shop.single_order, shop.max_batch_work)
-        table = np.column_stack((*columns, shop.service_life, shop.service_time, usable_from)).tolist()
+        columns = (shop.machine_of, shop.capacity[shop.machine_of], shop.single_order, shop.max_batch_work)
+        table = np.column_stack((*columns, usable_from, *shop.slot_times.values())).tolist()
         known = shop.derived["slots"] = key, (list(map(SlotRow._make, table)), as_records(table, SlotRow))
     return known[1]
 

@@ -56,7 +56,7 @@ def _valid_lots(problem: Problem, previous: Plan) -> Rows:
         for batch in batches:
             if (slot := slots.get(batch[0])) is None or not usable[slot]:
                 continue
-            _, _, room, single_order, spare_work, *_ = limits[slot]
+            room, single_order, spare_work = limits[slot].capacity, limits[slot].single_order, limits[slot].max_work
             counts, members = getattr(batch, "pieces", None), list[int]()
             for position, name in enumerate(batch[1]):
                 if (index := index_of.get(name)) is None or index in members or (single_order and members):

@@ -2,7 +2,7 @@
 
 from scheduler.jit import inlined
 from scheduler.search.timed.tables import NO_JOB, Row, Tables
-from scheduler.timing.rule import change_time, place_batch
+from scheduler.timing.rule import change_time, free_after, place_batch
 from scheduler.units import NEVER
 
 KEEP = -1
@@ -20,8 +20,9 @@ def walk(tables: Tables, side: int, mode: int) -> bool:
     lane, head = tables.lanes[draft.machine], cells[tables.pieces[side, 0].begin]
     clock, mounted, busy, moves = head.clock, head.mounted, head.busy, head.moves
     tardiness, late_weight, fill = head.tardiness, head.late_weight, head.fill
-    machine = tables.timing.machines[draft.machine]
-    for slot in range(lane.first_slot, lane.first_slot + lane.slots * lane.wears):
+    # A lane with optional rules is always timed from its start, so `free` equals `clock` wherever a walk begins.
+    machine, free = tables.timing.machines[draft.machine], clock
+    for slot in range(lane.first_slot, lane.first_slot + lane.slots * lane.has_rules):
         tables.slots[slot].wear = tables.timing.first_wear[slot]
     size = area = batch = first = dated = 0
     slot = work = release = 0
@@ -36,7 +37,8 @@ def walk(tables: Tables, side: int, mode: int) -> bool:
                 return False
             slot_row = tables.slots[slot]
             if size and (own_batch != batch or area + job.area > slot_row.capacity or work + time > slot_row.max_work):
-                clock, spent = _run(tables, machine, slot, clock, mounted, work, release)
+                clock, spent = _run(tables, machine, slot, free, mounted, work, release)
+                free = free_after(tables.timing.slots[slot], clock)
                 mounted, busy, fill = slot - lane.first_slot, busy + spent, fill + slot_row.fill_value * area * area
                 for member in range(dated):
                     due = tables.jobs[tables.members[member]]
@@ -64,7 +66,7 @@ def walk(tables: Tables, side: int, mode: int) -> bool:
                     and number == 4
                     and cell.batch == index
                     and cell.mounted == mounted
-                    and not lane.wears
+                    and not lane.has_rules
                     and (clock == cell.clock or (mode == ESTIMATE and (clock > cell.clock or machine.always_open)))
                 ):
                     draft.busy, draft.moves, draft.tardiness, draft.fill = busy, moves, tardiness, fill

@@ -30,7 +30,7 @@ def changing_share(tables: Tables) -> float:
 def choose_mix(tables: Tables, is_sequencing: bool, is_hot: bool) -> None:
     state, lanes, cells = tables.state[0], tables.lanes, tables.cells
     first, closing = cells[lanes["begin"]], cells[lanes["end"]]
-    never_waits = (closing["clock"] == first["clock"] + closing["busy"]) & (lanes["wears"] == 0)
+    never_waits = (closing["clock"] == first["clock"] + closing["busy"]) & (lanes["has_rules"] == 0)
     screened = (lanes["end"] - lanes["begin"])[never_waits].sum() / max(FEW_JOBS, len(tables.jobs))
     changing, has_choice = changing_share(tables), bool(tables.jobs["open_choices"].max() > 1)
     most = SEQUENCING_QUICK_SHARE if is_sequencing else HOT_QUICK_SHARE if is_hot else QUICK_SHARE

@@ -183,7 +183,7 @@ def exchange(
     for side in range(2 - same_lane):
         lane, leaving, coming = (source, run, other) if side == 0 else (target, other, run)
         pieces, draft = tables.pieces[side], tables.drafts[side]
-        set_piece(pieces[0], (lane.begin if lane.wears else tables.cells[leaving[0]].batch, leaving[0], KEEP, KEEP))
+        set_piece(pieces[0], (lane.begin if lane.has_rules else tables.cells[leaving[0]].batch, leaving[0], KEEP, KEEP))
         set_piece(pieces[1], coming)
         set_piece(pieces[2], (leaving[1], coming[0] if same_lane else leaving[1], KEEP, KEEP))
         set_piece(pieces[3], leaving if same_lane else (0, 0, KEEP, KEEP))

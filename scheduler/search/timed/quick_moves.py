@@ -41,7 +41,7 @@ def list_open_choices(tables: Tables) -> None:
 
 @inlined
 def _never_waits(cells: Records, lane: Row) -> bool:
-    return not lane.wears and cells[lane.end].clock == cells[lane.begin].clock + cells[lane.end].busy
+    return not lane.has_rules and cells[lane.end].clock == cells[lane.begin].clock + cells[lane.end].busy
 
 
 @inlined

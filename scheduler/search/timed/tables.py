@@ -30,7 +30,7 @@ def _record(whole: str, real: str = "") -> np.dtype[Any]:
 JOB = _record("area release due home cell first_choice choices open_choices", "weight")
 SLOT = _record("machine capacity max_work setup wear is_open cell", "fill_value")
 LANE = _record(
-    "begin end limit best_end unsaved finish first_slot slots wears calendar_steps",
+    "begin end limit best_end unsaved finish first_slot slots has_rules calendar_steps",
     "pressure",
 )
 # From `batch_end` to `fill`, the fields hold at a batch's first cell. From `clock` on, they total the lane before it.
@@ -154,7 +154,7 @@ def _lanes(problem: Problem, plan: Plan) -> Records:
     lanes["begin"] = lanes["limit"] - room
     lanes["best_end"] = lanes["begin"] + lengths
     lanes["first_slot"], lanes["slots"] = shop.first_slot[:-1], np.diff(shop.first_slot)
-    lanes["wears"] = np.minimum.reduceat(shop.service_life, shop.first_slot[:-1]) < NEVER
+    lanes["has_rules"] = shop.has_rules
     machines = compiled_tables(problem).machines
     shifts = machines["end_window"] - machines["repeat_window"]
     # A week's shifts are found by bisection, so their number does not add to the work.
