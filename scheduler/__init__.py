@@ -4,8 +4,9 @@ from scheduler.budget import Budget
 from scheduler.checking.checker import check_schedule
 from scheduler.errors import EngineError, InputError, NoScheduleError
 from scheduler.model.orders import Operation, Order, Product
-from scheduler.model.plan import Batch
+from scheduler.model.plan import Batch, Plan
 from scheduler.model.plant import Configuration, Machine, Plant
+from scheduler.model.problem import Problem
 from scheduler.model.schedule import Schedule
 from scheduler.solving import solve
 
@@ -19,7 +20,9 @@ __all__ = [
     "NoScheduleError",
     "Operation",
     "Order",
+    "Plan",
     "Plant",
+    "Problem",
     "Product",
     "Schedule",
     "check_schedule",

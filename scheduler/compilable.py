@@ -9,18 +9,19 @@ _marked: list[tuple[Callable[..., Any], bool]] = []
 
 
 def compilable(function: Function) -> Function:
+    """Let kernels call this function. The function itself is returned unchanged."""
     _marked.append((function, False))
     return function
 
 
 def compilable_inline(function: Function) -> Function:
-    """For a small function, which is copied into each kernel that calls it."""
+    """Like `compilable`, for a small function that is copied into each kernel that calls it."""
     _marked.append((function, True))
     return function
 
 
 def take_marked() -> list[tuple[Callable[..., Any], bool]]:
-    """The functions marked since the last call, each with whether to inline it."""
+    """Return the functions marked since the last call, each with whether to inline it."""
     taken = _marked[:]
     del _marked[: len(taken)]
     return taken

@@ -25,27 +25,33 @@ _OWN_IMPORT = re.compile(rb"^\s*(?:from|import) (scheduler(?:\.\w+)*)(?: import 
 
 
 def kernel(function: Function) -> Function:
-    """A cached, compiled function that releases the interpreter lock."""
+    """Compile a function with numba. The code is cached on disk, and runs without the interpreter lock."""
     return _compile(function)
 
 
 def inlined(function: Function) -> Function:
-    """A small `helper`, copied into each caller."""
+    """Like `helper`, for a small function that is copied into each caller."""
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def helper(function: Function) -> Function:
-    """Like `lean`, but only kernels may call it. That spares it a Python wrapper, which is slow to compile."""
+    """Like `lean`, but only kernels may call the function.
+
+    It then needs no Python wrapper, which is slow to compile.
+    """
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def lean(function: Function) -> Function:
-    """A kernel that allocates nothing, so it is spared reference counting."""
+    """Like `kernel`, for a function that allocates no arrays and so needs no reference counting."""
     return _compile(function, _nrt=False)
 
 
 def vectorised(function: Function) -> Function:
-    """Like `lean`, but its float sums may be reordered. Never for a bound."""
+    """Like `lean`, but float sums may be reordered for speed.
+
+    That changes the rounding, so never use it for a bound.
+    """
     return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
@@ -59,7 +65,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 class AnyCheckoutLocator(UserProvidedCacheLocator):
-    """numba names a subfolder for the source's path. Without that, a second checkout or install reuses the kernels."""
+    """Lets all checkouts and installs share cached kernels. numba's own locator keys them by the source's path."""
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
@@ -68,7 +74,10 @@ class AnyCheckoutLocator(UserProvidedCacheLocator):
 
 @contextmanager
 def _caching_in(folder: Path | None) -> Iterator[None]:
-    """numba's settings are global, so the user's own are put back."""
+    """Point numba's cache at `folder` for a while.
+
+    Its settings are global, so the user's own are put back afterwards.
+    """
     ours = {"CACHE_DIR": str(folder), "CACHE_LOCATOR_CLASSES": f"{__name__}.AnyCheckoutLocator"} if folder else {}
     users = {name: getattr(numba.config, name, "") for name in ours}
     vars(numba.config).update(ours)
@@ -79,7 +88,7 @@ def _caching_in(folder: Path | None) -> Iterator[None]:
 
 
 def _without_literals(dispatcher: Any) -> Any:
-    """numba would compile a function once more for each constant that a kernel passes to it."""
+    """Stop numba from compiling a function once more for each constant that a kernel passes to it."""
     if template_for := getattr(dispatcher, "get_call_template", None):
         dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(numba.types.unliteral, args)), kws)
     return dispatcher
@@ -87,9 +96,9 @@ def _without_literals(dispatcher: Any) -> Any:
 
 @cache
 def cache_folder(source: Path) -> Path | None:
-    """Where the kernels of one file are kept. None if no folder can be written.
+    """Return the folder that caches the kernels of one source file, or None if no folder can be written.
 
-    numba itself notices a change only in that file, so the folder is named for every file that it imports as well.
+    numba notices a change only in that file, so the folder's name is a hash of all the files that it imports as well.
     """
     home = _cache_home()
     return None if home is None else home / source_digest(source, _SOURCE_ROOT)

@@ -16,11 +16,14 @@ from scheduler.timing.timetable import Timetable, unfinished_orders
 from scheduler.units import WEIGHT_SCALE, from_ticks
 
 PROOF_TOLERANCE_TICKS = 9
-"""Optimal means proven to 0.01 of a time unit; one tick less keeps that true in floating point."""
+"""A plan is optimal if it is proven to 0.01 of a time unit. One tick less keeps that true in floating point."""
 
 
 class Progress(NamedTuple):
-    """One improvement, and the part of the method that made it."""
+    """One improvement of the incumbent or of the bound, and the part of the method that made it.
+
+    Plan times are ticks.
+    """
 
     seconds: float
     work: float
@@ -32,52 +35,80 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
+    """What a solve is asked to do. A policy's `solve` receives one.
+
+    Attributes:
+        problem: What is left to plan.
+        budget: When to stop.
+        seed: Seeds every random choice.
+        warm_start: A previous plan to start from. It may be stale or incomplete, as it is repaired first.
+        memory: The `Result.memory` of an earlier solve in the same shop.
+        engine: The solver engine, or None for the method's default.
+        on_progress: Called with each improvement of the plan or of the bound.
+        omit: A part of the default method to leave out, in order to measure what that part gives.
+        preferences: The weights of a live shop. With them, the default method may return a plan that scores worse but
+            has less flow time or fewer moves.
+    """
+
     problem: Problem
     budget: Budget
     seed: int = 0
     warm_start: Plan | None = None
-    """A previous plan. It may be stale: it is repaired first."""
     memory: Any = None
-    """`Result.memory` of an earlier solve in the same shop."""
     engine: str | None = None
     on_progress: Callable[[Progress], None] | None = None
     omit: Literal["benders", "search"] | None = None
-    """A part of the default method to leave out, which shows what that part gives."""
     preferences: Preferences | None = None
-    """With these, the default method may return a plan that scores worse but suits a live shop better."""
 
 
 @dataclass(frozen=True)
 class Result:
+    """What a solve found and proved. A policy's `solve` returns one.
+
+    Attributes:
+        method: The name of the method.
+        engine: The solver engine that it used.
+        plan: Each machine's batches in order.
+        timetable: The plan's times and score.
+        lower_bound: A proven bound on the makespan of every valid plan, in ticks. Give 0 if nothing is proven.
+        seconds: The wall-clock time of the solve.
+        work: The counted work that it took.
+        history: Each improvement of the plan or of the bound, in order.
+        counters: Counts by name, such as `master_iterations` and `cuts`, for a schedule's `statistics`.
+        memory: Anything that the method wants back as `Request.memory` in its next solve.
+        tardiness_bound: A proven bound on the weighted tardiness of every valid plan, in ticks times `Job.weight`.
+        is_proven: Whether the method has proven that no plan scores better, even if the makespan is above its bound.
+        passed_over_optimum: Whether the method proved a plan optimal, and the request's preferences then chose another.
+        is_executed: Whether a simulated floor has already run the whole plan and confirmed its times.
+    """
+
     method: str
     engine: str
     plan: Plan
     timetable: Timetable
     lower_bound: int
-    """A proven bound on the makespan of any plan, in ticks."""
     seconds: float
     work: float = 0.0
     history: tuple[Progress, ...] = ()
     counters: dict[str, int] = field(default_factory=dict)
     memory: Any = None
     tardiness_bound: int = 0
-    """A proven bound on the weighted tardiness of any plan, as in `Score`."""
     is_proven: bool = False
-    """The method has proven that no plan scores better, even if the makespan is above its bound."""
     passed_over_optimum: bool = False
-    """The method proved a plan optimal, and the request's preferences then chose another."""
     is_executed: bool = False
-    """Whether a simulated floor has run the whole plan as it is timed."""
 
     @property
     def optimal(self) -> bool:
+        """Whether `plan` is proven optimal."""
         return self.is_proven or is_optimal(self.timetable, self.lower_bound, self.tardiness_bound)
 
     @property
     def found_optimum(self) -> bool:
+        """Whether the solve proved any plan optimal, even if it returned another."""
         return self.optimal or self.passed_over_optimum
 
     def to_schedule(self, problem: Problem) -> Schedule:
+        """Return the result as a schedule in plant time. `problem` must be the one that was solved."""
         shop, numbers, unfinished = problem.shop, count(1), unfinished_orders(problem, self.timetable)
         machines: list[Any] = []
         for machine, steps in enumerate(self.timetable.lanes):

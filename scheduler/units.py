@@ -14,8 +14,10 @@ NEVER = 2**60
 
 
 def to_ticks(time: float) -> int:
+    """Convert a time in the plant's unit to the nearest whole tick."""
     return round(time * TICKS_PER_UNIT)
 
 
 def from_ticks(ticks: float) -> float:
+    """Convert ticks to a time in the plant's unit, with three decimals."""
     return round(ticks) / TICKS_PER_UNIT

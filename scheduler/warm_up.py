@@ -1,4 +1,4 @@
-"""Getting the kernels ready before a clock starts."""
+"""Compiles the kernels, or loads them from the cache, so that no timed solve has to wait for that."""
 
 import os
 import subprocess
@@ -64,6 +64,7 @@ def warm_up(
 
 
 def warm_up_for(problem: Problem, on_compile: Callable[[], None] | None = None) -> None:
+    """Load only the kernels that the default method needs for this problem."""
     timed, routed = problem.timing_features, problem.routing_features
     warm_up(on_compile, timed=bool(timed), routed=bool(routed), weighted="due dates" in timed)
 
@@ -81,7 +82,7 @@ def _run_toy(group: str) -> None:
 
 
 def _compile_beside(groups: list[str]) -> "subprocess.Popen[bytes]":
-    """Another process fills the cache on the second core. If it fails, these groups are compiled here after all."""
+    """Start a process that compiles these groups on a second core. If it fails, this process compiles them itself."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path)}
     quiet = subprocess.DEVNULL
     command = [sys.executable, "-P", "-m", __name__, *groups]

@@ -16,11 +16,20 @@ from scheduler.model.schedule import Schedule
 def check_schedule(
     plant: Plant, schedule: Schedule, *, cancelled: Collection[str] = (), lost: Outages = ()
 ) -> list[str]:
-    """Every way in which the schedule or trace is wrong for the plant; empty if it is valid.
+    """Check a schedule or a trace against its plant, with arithmetic that is independent of the solvers.
 
-    The orders in `cancelled` may be unfinished. So may those that need what is `lost`: each entry is a machine that
-    stays down, as `(machine, None)`, or one of its configurations, as `(machine, configuration)`.
-    Raises InputError if a date of the plant cannot be read.
+    Args:
+        plant: The plant, with every order that the schedule should make.
+        schedule: The schedule or trace, from this program or from any other.
+        cancelled: The ids of orders that may be left unfinished.
+        lost: What stays down to the end: `(machine, None)` for a machine, and `(machine, configuration)` for one of its
+            configurations. An order that cannot do without these may be left unfinished.
+
+    Returns:
+        One line of text for each fault. The list is empty if the schedule is valid.
+
+    Raises:
+        InputError: A date or a calendar of the plant cannot be read.
     """
     demands, hours = demands_of(plant), hours_by_machine(plant)
     production = Production(schedule, demands)

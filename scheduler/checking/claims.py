@@ -1,4 +1,4 @@
-"""The figures that a schedule states about itself."""
+"""Checks the figures that a schedule states about itself."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ from scheduler.model.schedule import Schedule
 
 
 def claim_faults(schedule: Schedule, demands: Mapping[str, OrderDemand], production: Production) -> Iterator[str]:
+    """Yield a fault for each stated makespan, tardiness, bound or status that the batches contradict."""
     makespan, bound = production.makespan, schedule.lower_bound or 0.0
     if abs(makespan - schedule.makespan) > TIME_TOLERANCE:
         yield f"the makespan is {shown(makespan)}, not {shown(schedule.makespan)}"

@@ -11,6 +11,7 @@ Item = tuple[str, str | None, int]
 
 
 def items_of(batch: BatchRun) -> list[Item]:
+    """Return the batch's items. Without an `items` list, each of its orders is one piece with no operation."""
     if batch.items:
         return [(item.order, item.operation, item.quantity) for item in batch.items]
     return [(order, None, 1) for order in batch.orders]
@@ -30,7 +31,7 @@ def good_items(batch: BatchRun) -> list[Item]:
 
 
 def listing_faults(batch: BatchRun, items: list[Item], demands: Mapping[str, OrderDemand]) -> Iterator[str]:
-    """Where the batch's lists disagree with one another, or with the orders' routings."""
+    """Yield the faults where a batch's lists disagree with one another, or with the orders' routings."""
     if not items:
         yield "holds no orders"
     names = [order for order, _, _ in items]

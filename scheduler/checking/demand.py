@@ -11,11 +11,15 @@ from scheduler.model.plant import Plant
 
 
 class RequiredStep(NamedTuple):
+    """One step of an order: its processing times where it may run, and the wait after it."""
+
     times: ProcessingTimes
     wait: float
 
 
 class OrderDemand(NamedTuple):
+    """What one order asks for, in plant time. `due` is infinite if the order has no due date."""
+
     quantity: int
     area: float
     height: float
@@ -28,11 +32,13 @@ class OrderDemand(NamedTuple):
 
 
 def demands_of(plant: Plant) -> dict[str, OrderDemand]:
+    """Return each order's demand by its id. Raises InputError if a date cannot be read."""
     products = {product.id: product for product in plant.products}
     return {order.id: _demand(plant, order, products.get(order.product or "", order)) for order in plant.orders}
 
 
 def step_name(order: str, operation: str | None) -> str:
+    """Name a step for a fault's text, as in "order O1 at mill"."""
     return f"order {order}" if operation is None else f"order {order} at {operation}"
 
 

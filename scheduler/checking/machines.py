@@ -25,7 +25,7 @@ def change_time(machine: Machine, source: Configuration | None, target: Configur
 
 
 def working_spans(activity: Activity) -> list[Span]:
-    """From its start to its end, less its pauses."""
+    """Return the spans in which the activity works: from its start to its end, less its pauses."""
     if not activity.pauses:
         return [(activity.start, activity.end)]
     edges = [activity.start, *(edge for pause in activity.pauses for edge in pause), activity.end]
@@ -33,11 +33,12 @@ def working_spans(activity: Activity) -> list[Span]:
 
 
 def place_of(machine: str, activity: Activity) -> str:
+    """Name an activity for a fault's text, as in "M1 batch at 20"."""
     return f"{machine} {activity.type} at {shown(activity.start)}"
 
 
 class MachineWalk:
-    """Follows one machine through its activities."""
+    """Checks one machine's activities in order, and tracks what is mounted and how worn each head is."""
 
     def __init__(self, machine: Machine, hours: OpenHours, demands: Mapping[str, OrderDemand], is_trace: bool) -> None:
         self.machine, self.hours, self.demands, self.is_trace = machine, hours, demands, is_trace
@@ -47,6 +48,7 @@ class MachineWalk:
         self.wear: dict[str, float] = defaultdict(float)
 
     def faults(self, activity: Activity) -> Iterator[str]:
+        """Yield the faults of the machine's next activity, and move on past it."""
         if activity.start < self.free - TIME_TOLERANCE:
             yield f"starts before the machine is free, at {shown(self.free)}"
         self.free = max(self.free, activity.end)
@@ -109,7 +111,7 @@ class MachineWalk:
             yield f"works {name} for {shown(self.wear[name])}, past its service life of {life:g}"
 
     def _timing_faults(self, activity: Activity, nominal: float, setup: float | None = None) -> Iterator[str]:
-        """`setup` is given for a batch."""
+        """Check an activity's length, pauses and shifts. `setup` is None unless the activity is a batch."""
         has_failed = isinstance(activity, BatchRun) and (activity.failed_orders or activity.produced is not None)
         if not self.is_trace and (has_failed or activity.outcome == "aborted"):
             yield "is aborted or failed, which only a trace may be"
@@ -138,7 +140,8 @@ class MachineWalk:
             worked = [span for span in spans if span[0] < span[1]] or spans[:1]
             if outside := next((span for span in worked if not self.hours.is_open(*span)), None):
                 yield f"works from {shown(outside[0])} to {shown(outside[1])}, which does not lie within one shift"
-        # On other machines, a batch that is resumed after a repair runs to its end.
+        # On a machine that does not pause, a batch that is resumed after a repair may run past the shift's end, so only
+        # the first span is checked.
         elif rule == "run_on" and setup is not None:
             if not self.hours.is_open(start, min(end, start + setup)):
                 yield "its setup does not lie within one shift"

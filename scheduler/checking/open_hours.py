@@ -1,4 +1,4 @@
-"""When a machine is open. Each question is answered from the shifts around it, so a long plan costs no more.
+"""When a machine is open. Each answer looks only at nearby shifts, so its cost does not grow with the plan's length.
 
 Inside, times are whole thousandths of the plant's unit, so that a gap of 0.001 between two shifts counts.
 """
@@ -30,7 +30,10 @@ class OpenHours:
         self.never_closes = self.longest_shift == math.inf and not self._closed.spans
 
     def is_open(self, since: float, until: float) -> bool:
-        """Whether it is open all the way. A single instant may be the very end of a shift."""
+        """Whether the machine is open from `since` to `until`.
+
+        A span of no length may lie at the very end of a shift.
+        """
         if self.never_closes:
             return True
         start, end = _thousandths(since), _thousandths(until)
@@ -39,10 +42,11 @@ class OpenHours:
         return self._open_until(start, end) >= end
 
     def is_closed(self, since: float, until: float) -> bool:
+        """Whether the machine is closed for the whole span."""
         return self._next_open(_thousandths(since)) >= _thousandths(until)
 
     def shifts_with_extra(self) -> list[Span]:
-        """Each open stretch that `extra` is part of, on a calendar whose regular shifts have an end."""
+        """Return each open span that includes `extra` time. The calendar's regular shifts must have an end."""
         found: list[Span] = []
         for start, end in self._extra.spans:
             if not found or found[-1][1] < end:
@@ -68,7 +72,7 @@ class OpenHours:
 
 
 def hours_by_machine(plant: Plant) -> dict[str, OpenHours]:
-    """Machines with the same calendar share their hours."""
+    """Return each machine's hours by its id. Machines with the same calendar share one object."""
     shared: dict[str, OpenHours] = {}
     hours = {}
     for machine in plant.machines:
@@ -133,7 +137,7 @@ class _WeekShifts:
         return self._weeks[week]
 
     def _at(self, minutes: float) -> int:
-        """The plant time at which the clock face is so far past the first Monday's midnight."""
+        """Return the time, in thousandths, at which the local clock is `minutes` past the first Monday's midnight."""
         try:
             return _thousandths(((self._monday + timedelta(minutes=minutes)).timestamp() - self._start) / self._unit)
         except OverflowError:

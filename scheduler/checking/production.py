@@ -13,14 +13,18 @@ from scheduler.model.schedule import BatchRun, Schedule
 
 @dataclass(slots=True)
 class StepOutput:
+    """What all the batches of one step of an order have made."""
+
     pieces: int = 0
-    """The good ones."""
+    """Only good pieces count."""
     first_start: float = math.inf
     last_end: float = 0.0
-    """Of a batch that gave good pieces."""
+    """The end of the last batch that gave good pieces."""
 
 
 class Production:
+    """A schedule's output by order and step, with its makespan and the completion of each finished order."""
+
     def __init__(self, schedule: Schedule, demands: Mapping[str, OrderDemand]) -> None:
         self._demands = demands
         self._steps: dict[tuple[str, str | None], StepOutput] = {}
@@ -38,15 +42,20 @@ class Production:
         return self._steps.get((order, operation)) or StepOutput()
 
     def named_orders(self) -> Iterator[str]:
+        """Yield the order of every step that a batch names, whether or not the plant has that order."""
         return (order for order, _ in self._steps)
 
     def faults(self) -> Iterator[str]:
+        """Yield the faults of steps that are made too often or too early, and of batch ids that repeat."""
         for order, demand in self._demands.items():
             yield from self._routing_faults(order, demand)
         yield from (f"batch id {name} is used {count} times" for name, count in self._batch_ids.items() if count > 1)
 
     def shortfall(self, order: str) -> str:
-        """The first step that lacks pieces, for an unfinished order that is begun; else empty."""
+        """Describe the first step of an unfinished order that lacks pieces.
+
+        The text is empty if nothing is made yet.
+        """
         demand = self._demands[order]
         made = {operation: self.output(order, operation).pieces for operation in demand.steps}
         if not any(made.values()):

@@ -22,14 +22,14 @@ class Spans:
         self.longest = max((end - start for start, end in self.spans), default=0)
 
     def next_from(self, at: float) -> float:
-        """The first time from `at` on that lies in a stretch."""
+        """Return the first time from `at` on that lies in a stretch."""
         return max(at, self._starts[bisect_right(self._ends, at)])
 
     def end_from(self, at: float) -> float:
-        """The end of the stretch that holds `at`; else `at`."""
+        """Return the end of the stretch that holds `at`, or `at` itself if none does."""
         index = bisect_right(self._ends, at)
         return self._ends[index] if self._starts[index] <= at else at
 
     def overlap(self, since: float, until: float, tolerance: float) -> bool:
-        """Whether a stretch reaches in between the two times by more than `tolerance`."""
+        """Whether any stretch overlaps the time from `since` to `until` by more than `tolerance`."""
         return self.next_from(since + tolerance) < until - tolerance

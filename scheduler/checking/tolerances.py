@@ -7,4 +7,5 @@ PROOF_TOLERANCE = 0.01 + 1e-9
 
 
 def shown(time: float) -> str:
+    """Write a time with at most three decimals and no trailing zeros."""
     return f"{time:.3f}".rstrip("0").rstrip(".")

@@ -15,7 +15,7 @@ from scheduler.model.schedule import Reconfiguration, Schedule
 _ROUNDING = 1e-6
 
 Outages = Collection[tuple[str, str | None]]
-"""Machines, each with one of its configurations or with None for all."""
+"""Pairs of a machine's id and a configuration's id. None as the configuration stands for the whole machine."""
 
 
 class _Option(NamedTuple):
@@ -29,10 +29,12 @@ class _IdleOvertime(NamedTuple):
     end: float
     mounted: Configuration | None
     is_last: bool
-    """No activity follows on the machine."""
+    """Whether no activity follows on the machine."""
 
 
 class Omissions:
+    """Judges whether each order that a schedule leaves unfinished really could not be made."""
+
     def __init__(
         self, plant: Plant, schedule: Schedule, hours: Mapping[str, OpenHours], production: Production, lost: Outages
     ) -> None:
@@ -43,7 +45,7 @@ class Omissions:
         self._idle: dict[str, list[_IdleOvertime]] = {}
 
     def is_stranded(self, order: str, demand: OrderDemand) -> bool:
-        """Whether an unfinished step has lost every machine that it could count on."""
+        """Whether some unfinished step has lost an option, and none that remains fits a regular shift."""
         return any(
             any(self._is_lost(option) for option in options)
             and all(self._is_lost(option) or not self._fits_a_shift(option) for option in options)
@@ -53,7 +55,7 @@ class Omissions:
         )
 
     def objection(self, order: str, demand: OrderDemand) -> str | None:
-        """How an unfinished order could have been finished without moving other work; None if no way is sure."""
+        """Say how an unfinished order could have been finished without moving other work, or None if no way is sure."""
         ready, able, overtime = max(0.0, demand.release), dict[str, None](), None
         for operation, step in demand.steps.items():
             output, options = self._production.output(order, operation), self._options(demand, step)
@@ -90,7 +92,7 @@ class Omissions:
         return attended <= self._hours[option.machine.id].longest_shift + _ROUNDING
 
     def _free_overtime(self, options: list[_Option], pieces: int, ready: float) -> tuple[str, float] | None:
-        """The machine that has idle overtime for all the pieces soonest, and the end of that idle time."""
+        """Return the machine whose idle overtime holds all the pieces soonest, and the end of that idle time."""
         found = []
         for option in options:
             left = pieces
@@ -125,7 +127,10 @@ class Omissions:
 
 
 def _pieces_within(option: _Option, idle: _IdleOvertime, ready: float) -> int:
-    """One piece a batch, with time to service it and to leave the machine as later work expects to find it."""
+    """Count the pieces that are sure to fit into idle overtime.
+
+    The count is cautious: each piece gets its own batch and service, and the machine is changed back for later work.
+    """
     machine, configuration, time = option
     service = configuration.service_time if configuration.service_life else 0
     room = idle.end - max(idle.start, ready) - (0 if idle.is_last else service)

@@ -74,7 +74,7 @@ def _anneal(best: BestPlan, meter: Meter, stream: int) -> None:
     def found(plan: Plan) -> None:
         best.offer(plan, "routed search")
 
-    bounds = {"lower_bound": best.history.lower_bound, "least_tardiness": best.tardiness_bound}
+    bounds = {"lower_bound": best.history.lower_bound, "tardiness_bound": best.tardiness_bound}
     improve(best.problem, best.plan, meter, best.seed_of(stream), on_better=found, **bounds)
 
 

@@ -68,7 +68,7 @@ class WeeklyShift(Record):
 
     @property
     def minutes(self) -> tuple[int, int]:
-        """Its start and end on the clock face, counted from the midnight before it."""
+        """The shift's start and end in clock minutes, counted from the midnight before it starts."""
         start, end = (60 * int(text[:2]) + int(text[3:]) for text in (self.since, self.until))
         return start, end if end > start else end + MINUTES_PER_DAY
 
@@ -93,7 +93,7 @@ DayOrStretch = Annotated[
 
 
 class ShiftCycle(NamedTuple):
-    """Shifts in ticks: apart from one another, in order, and each starting inside the period."""
+    """Shifts that repeat every `period` ticks. They are in order, do not touch, and each starts inside the period."""
 
     period: int
     windows: tuple[Window, ...]
@@ -113,7 +113,10 @@ class Calendar(Record):
     extra: Annotated[list[DayOrStretch], Field(max_length=MAX_DATES)] | None = None
 
     def cycle(self, time_unit: TimeUnit) -> ShiftCycle | None:
-        """The shifts that repeat, with no clock change; a week counts from Monday. None if they leave no gap."""
+        """Return the repeating shifts, ignoring clock changes, or None if they leave no gap.
+
+        A week starts on Monday.
+        """
         if self.period and self.shifts:
             return _cycle(to_ticks(self.period), [(to_ticks(s.start), to_ticks(s.end)) for s in self.shifts])
 
@@ -135,7 +138,7 @@ class Calendar(Record):
 
 
 def joined(windows: Iterable[Window]) -> list[Window]:
-    """In order, with those that touch or overlap made one."""
+    """Return the windows in order, with those that touch or overlap merged."""
     result: list[Window] = []
     for start, end in sorted(windows):
         if result and start <= result[-1][1]:

@@ -4,23 +4,24 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scheduler.arrays import Ints
 from scheduler.units import NEVER
 
 
 @dataclass(frozen=True, eq=False)
 class Changeovers:
-    """Rows and columns are the machine's configurations, then one more for nothing mounted.
+    """The quickest changes of one machine. Rows and columns are its configurations, and last, nothing mounted.
 
-    `times` is the shortest-path closure, so it obeys the triangle inequality even where the plant does not.
+    `times` holds shortest paths, so it obeys the triangle inequality even where the plant does not. `first_stop` holds
+    the configuration that each such path mounts first.
     """
 
-    times: NDArray[np.int64]
-    first_stop: NDArray[np.int64]
+    times: Ints
+    first_stop: Ints
 
     def stops(self, source: int, target: int) -> list[int]:
-        """The configurations mounted on the way, the target included."""
+        """Return the configurations that are mounted on the way, the target included."""
         stops = []
         while source != target:
             source = int(self.first_stop[source, target])
@@ -32,10 +33,8 @@ class Changeovers:
         return bool((np.delete(self.first_stop, position, axis=1) == position).any())
 
 
-def quickest_changeovers(
-    direct: NDArray[np.int64], unusable: Collection[int], *, may_chain: bool = True
-) -> Changeovers:
-    """Floyd-Warshall. An unusable head can be taken off, but is never mounted, even in passing."""
+def quickest_changeovers(direct: Ints, unusable: Collection[int], *, may_chain: bool = True) -> Changeovers:
+    """Find the quickest chains by Floyd-Warshall. An unusable head can be taken off, but no chain mounts it."""
     size = len(direct)
     times = direct.copy()
     times[:, [*unusable, size - 1]] = NEVER

@@ -1,7 +1,7 @@
-"""Dates as people and gateways write them, and how a plant's time zone settles what they leave open.
+"""Dates as people and gateways write them, and how a plant's time zone completes those that have no offset.
 
-An event is read before its plant is known. So a date with no offset is held as UTC under a marker, is written back as
-it came, and becomes a definite instant in `settled`.
+An event is parsed before its plant is known. So a date with no offset gets one of two marker zones, `NO_OFFSET` or
+`WHOLE_DAY`, and is called unsettled. It is written back as it came, and `settled` makes it a definite instant.
 """
 
 import re
@@ -26,7 +26,7 @@ MARKERS_AS_UTC = {"markers_as_utc": True}
 """A serialisation context that writes every date as a definite instant."""
 
 EPOCH_SECONDS_FROM = 1e9
-"""This is in 2001. As a plant time it would be 31 years of seconds."""
+"""A number this large is read as epoch seconds: it is in 2001, and as a plant time it would be 31 years of seconds."""
 # As seconds this is the year 5138 and as milliseconds 1973, so no real timestamp is ambiguous.
 _MILLISECONDS_FROM = 1e11
 _END_OF_DAY = re.compile(r"(?<=[T ])24:00(:00(\.0+)?)?(?![\d:.])")
@@ -46,10 +46,12 @@ def parse_instant(text: str) -> datetime:
 
 
 def marked(instant: datetime) -> datetime:
+    """Give a naive `datetime` the marker `NO_OFFSET`. Any other is returned as it is."""
     return instant if instant.tzinfo else instant.replace(tzinfo=NO_OFFSET)
 
 
 def is_unsettled(instant: datetime) -> bool:
+    """Whether the date was given with no offset, and so still depends on the plant's time zone."""
     return instant.tzinfo is None or instant.tzname() in (NO_OFFSET.tzname(None), WHOLE_DAY.tzname(None))
 
 
@@ -65,6 +67,7 @@ def settled(instant: datetime, zone: tzinfo, *, end_of_day: bool = False) -> dat
 
 
 def from_epoch(number: float) -> datetime:
+    """Read epoch seconds or milliseconds, told apart by their size. Raises ValueError if the date is out of range."""
     try:
         return datetime.fromtimestamp(number / 1000 if number > _MILLISECONDS_FROM else number, UTC)
     except (ValueError, OverflowError, OSError):
@@ -72,7 +75,7 @@ def from_epoch(number: float) -> datetime:
 
 
 def number_or_instant(value: Any, expected: str) -> float | datetime:
-    """A number, spelt as text or not, or else a timestamp. `expected` says what the field takes."""
+    """Read a number, which may be written as text, or else a timestamp. `expected` names both for the error."""
     if isinstance(value, date):
         return marked(value) if isinstance(value, datetime) else datetime.combine(value, time(), WHOLE_DAY)
     if isinstance(value, str):

@@ -33,7 +33,7 @@ def _as_id(value: Any) -> Any:
 
 
 def refuse_flag(value: Any) -> Any:
-    """Python would take true for 1."""
+    """Refuse a boolean in a numeric field, where Python would take true for 1."""
     if isinstance(value, bool):
         raise ValueError(f"expected a number, not {str(value).lower()}")
     return value
@@ -50,6 +50,7 @@ def _three_decimals(value: float) -> float:
 
 
 def require_unique(kind: str, ids: Iterable[str]) -> None:
+    """Raise ValueError if an id repeats. `kind` is the word for what has the ids, such as "machine"."""
     if repeated := [name for name, count in Counter(ids).items() if count > 1]:
         raise ValueError(f"{kind} id {', '.join(map(repr, repeated[:5]))} is used more than once")
 

@@ -26,7 +26,7 @@ class HeadChanger(Record):
     heads: dict[Id, HeadTimes] = {}
 
     def steps(self, source: str | None, target: str) -> list[tuple[ChangeStepName, float]]:
-        """Each step with its time. With nothing mounted there is nothing to release."""
+        """Return each step of a change with its time. With nothing mounted (`source` is None) there is no release."""
         heads: dict[ChangeStepName, str | None] = {
             "travel": target,
             "release": source,

@@ -6,9 +6,10 @@ from datetime import datetime
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.errors import InputError
 from scheduler.model.fields import MAX_PLANT_TIME
-from scheduler.model.jobs import INELIGIBLE, Ints, Job, job_id
+from scheduler.model.jobs import INELIGIBLE, Job, job_id
 from scheduler.model.orders import Order, ProcessingTimes, steps_of
 from scheduler.model.plant import order_faults
 from scheduler.model.shop import Shop
@@ -16,11 +17,11 @@ from scheduler.model.variability import spread_of
 from scheduler.units import AREA_SCALE, NEVER, TICKS_PER_UNIT, WEIGHT_SCALE, from_ticks, to_ticks
 
 MAX_BATCHES = 250_000
-"""That the waiting orders may need in all. Each is listed in the schedule, as is each pause."""
+"""The most batches that all waiting orders may need. The schedule has to list every batch, and every pause too."""
 
 
 def jobs_of(shop: Shop, order: Order) -> tuple[Job, ...]:
-    """Raises InputError, naming the field, if the order does not fit the plant."""
+    """Return the order's jobs in routing order. Raises InputError, naming the field, if it does not fit the plant."""
     if fault := next(order_faults(order, shop.products, shop.slots), None):
         raise InputError(fault)
     product = shop.products.get(order.product or "")
@@ -60,7 +61,7 @@ def jobs_of(shop: Shop, order: Order) -> tuple[Job, ...]:
 
 
 def opening_jobs(shop: Shop, orders: Iterable[Order]) -> Iterator[tuple[Job, ...]]:
-    """The jobs of each of a plant's orders. An InputError names the order as well."""
+    """Yield the jobs of each of a plant's first orders. An InputError names the order as well as the field."""
     batches = 0
     for order in orders:
         try:
@@ -73,7 +74,7 @@ def opening_jobs(shop: Shop, orders: Iterable[Order]) -> Iterator[tuple[Job, ...
 
 
 def ticks_of(reading: Callable[[float | datetime], float], field: str, moment: float | datetime) -> int:
-    """`reading` is a plant's `plant_time` or `due_time`. An InputError names `field`."""
+    """Convert a moment to ticks with `reading`, a plant's `plant_time` or `due_time`. An InputError names `field`."""
     try:
         return to_ticks(reading(moment))
     except InputError as error:
@@ -81,6 +82,7 @@ def ticks_of(reading: Callable[[float | datetime], float], field: str, moment: f
 
 
 def fewest_batches(shop: Shop, job: Job) -> int:
+    """Return how many batches the job's pieces need in the slot that holds most of them at once."""
     if job.pieces == 1:
         return 1
     return min((_batches(shop, job, slot) for slot in np.flatnonzero(job.times >= 0).tolist()), default=0)
@@ -91,7 +93,7 @@ def _batches(shop: Shop, job: Job, slot: int) -> int:
 
 
 def _within_limits(shop: Shop, job: Job) -> Job:
-    """Leave out the slots where the job would be too long to write down."""
+    """Make the job ineligible where it would need too many batches or shifts, or too long a time, for a schedule."""
     slots, fault = np.flatnonzero(job.times >= 0).tolist(), ""
     for slot in slots:
         machine, batches = shop.machine_of.item(slot), _batches(shop, job, slot)
@@ -119,6 +121,7 @@ def _listed_times(shop: Shop, listed: ProcessingTimes) -> Ints:
 
 
 def _obstacle(shop: Shop, times: Ints, area: float, height: float) -> str:
+    """Say why no machine can take a step with these listed times."""
     numbers = np.unique(shop.machine_of[times >= 0]).tolist()
     machines = [shop.plant.machines[number] for number in numbers]
     if not machines:
@@ -132,6 +135,7 @@ def _obstacle(shop: Shop, times: Ints, area: float, height: float) -> str:
 
 
 def _misfit(shop: Shop, number: int, times: Ints, area: float, height: float) -> str:
+    """Say why the machine with this index cannot take the step."""
     machine, hours, unit = shop.plant.machines[number], shop.hours[number], f"{shop.plant.time_unit}s"
     if machine.height and height > machine.height:
         return f"height {height:g} exceeds {machine.height:g}"

@@ -36,7 +36,7 @@ _CLEAN_TIMES = TypeAdapter(dict[_CleanId, dict[_CleanId, _CleanDuration]])
 
 
 def _quickly_if_clean(times: Any, in_full: ValidatorFunctionWrapHandler) -> Any:
-    """A large plant has a million times. Those that need no tidying are checked without calling into Python."""
+    """Check times that need no tidying in Pydantic's compiled core, because a large plant has a million of them."""
     try:
         return _CLEAN_TIMES.validate_python(times, strict=True)
     except ValidationError:
@@ -48,12 +48,18 @@ ProcessingTimes = Annotated[dict[Id, dict[Id, Duration]], WrapValidator(_quickly
 
 
 class Operation(Record):
-    """One step of a routing."""
+    """One step of a routing.
+
+    Attributes:
+        id: Names the step. No two steps of one routing have the same id.
+        description: Free text.
+        wait: The elapsed time after this step before the next may start, such as cooling or transport.
+        processing_times: The time of one piece, by machine and then configuration. Only listed pairs are eligible.
+    """
 
     id: Id
     description: str | None = None
     wait: Duration = 0
-    """Elapsed time after this step before the next may start."""
     processing_times: ProcessingTimes
 
     @model_validator(mode="after")
@@ -74,7 +80,17 @@ Routing = Annotated[list[Operation], Field(max_length=MAX_OPERATIONS), AfterVali
 
 
 class Product(Record):
-    """Defaults for the orders that name it."""
+    """Defaults for the orders that name it. It has either `processing_times` or `operations`.
+
+    Attributes:
+        id: The name that an order gives as its `product`.
+        description: Free text.
+        area: The area of one piece.
+        height: The height of one piece.
+        processing_times: The time of one piece, by machine and then configuration. Only listed pairs are eligible.
+        operations: The steps of its routing, in sequence.
+        variability: Replaces the plant's `variability` for this product.
+    """
 
     id: Id
     description: str | None = None
@@ -83,7 +99,6 @@ class Product(Record):
     processing_times: ProcessingTimes | None = None
     operations: Routing | None = None
     variability: Spread | Variability | None = None
-    """Replaces the plant's for this product."""
 
     @model_validator(mode="after")
     def _has_times(self) -> Self:
@@ -93,7 +108,23 @@ class Product(Record):
 
 
 class Order(Record):
-    """Some pieces of one part, to make or to remanufacture. Area and processing times are for one piece."""
+    """A number of identical pieces to make or to remanufacture. It needs a product, or times of its own.
+
+    Attributes:
+        id: Names the order.
+        description: Free text.
+        kind: `manufacturing` or `remanufacturing`. The two may share a batch.
+        product: The product that supplies whatever sizes and times the order leaves out.
+        quantity: The number of pieces. They may fill several batches.
+        area: The area of one piece. The default is the product's, or else 0.
+        height: The height of one piece. The default is the product's, or else 0.
+        processing_times: The time of one piece, by machine and then configuration. Only listed pairs are eligible.
+        operations: The steps of its routing, instead of `processing_times`. Either replaces both of the product's.
+        machine: A machine that gets every step for which it is listed.
+        release: The earliest start, as a plant time or a date. A date with no time means the start of that day.
+        due: The due date, as a plant time or a date. A date with no time means the end of that day.
+        priority: The weight of the order's tardiness, or its rank if the plant's `priorities` is `ranks`.
+    """
 
     id: Id
     description: str | None = None
@@ -105,13 +136,13 @@ class Order(Record):
     processing_times: ProcessingTimes | None = None
     operations: Routing | None = None
     machine: Id | None = None
-    """Each step that this machine is listed for goes there."""
     release: Moment | None = None
     due: DueDate = None
     priority: Priority = 1
 
     @property
     def has_own_times(self) -> bool:
+        """Whether the order states its own `processing_times` or `operations`."""
         return self.processing_times is not None or self.operations is not None
 
     @model_validator(mode="after")
@@ -136,7 +167,10 @@ class RoutingStep(NamedTuple):
 
 
 def steps_of(order: Order | Product, product: Product | None = None) -> list[RoutingStep]:
-    """An order's own times or operations replace both of its product's. Its chosen machine is not applied here."""
+    """Return the steps of an order or a product, with every listed machine, whatever the order's `machine` is.
+
+    An order's own times or operations replace both of its product's.
+    """
     source = product if product and isinstance(order, Order) and not order.has_own_times else order
     if source.operations:
         return [RoutingStep(o.id, o.wait, o.processing_times) for o in source.operations]

@@ -15,7 +15,11 @@ class _BatchFields(NamedTuple):
 class Batch(_BatchFields):
     """One setup of a configuration, and the jobs that share it. It unpacks as `configuration, orders`.
 
-    `orders` holds ids of `problem.jobs`. `pieces` gives the pieces of each; when it is None, the batch has them all.
+    Attributes:
+        configuration: The id of a configuration of the machine in whose lane the batch stands.
+        orders: The ids of the batch's jobs, as in `problem.jobs`. An order with no routing has one job, with its own
+            id.
+        pieces: How many pieces of each job the batch holds. None means all that are left to plan.
     """
 
     pieces: tuple[int, ...] | None = None
@@ -43,12 +47,13 @@ class Batch(_BatchFields):
 
 
 Lane = tuple[Batch, ...]
+"""One machine's batches, in the order in which they run."""
 Plan = tuple[Lane, ...]
 """One lane for each machine, in the plant's order."""
 
 
 def placements(shop: Shop, plan: Plan) -> dict[str, int]:
-    """The slot of each job."""
+    """Return the slot of each job by its id. A job that is in several slots gets the last of them."""
     return {
         job: slots[configuration]
         for slots, lane in zip(shop.slots.values(), plan, strict=False)
@@ -58,7 +63,7 @@ def placements(shop: Shop, plan: Plan) -> dict[str, int]:
 
 
 def plan_of(shop: Shop, schedule: Schedule) -> Plan:
-    """A schedule's batches, less those on a machine or configuration that the shop does not have."""
+    """Return a schedule's batches as a plan, less those that were aborted or are in a slot that the shop lacks."""
     activities = {machine.id: machine.activities for machine in schedule.machines}
     return tuple(
         tuple(
@@ -71,6 +76,7 @@ def plan_of(shop: Shop, schedule: Schedule) -> Plan:
 
 
 def batch_of(run: BatchRun) -> Batch:
+    """Convert a batch of a schedule to a batch of a plan, which has job ids and no times."""
     if not run.items:
         return Batch(run.configuration, tuple(run.orders))
     jobs = tuple(job_id(item.order, item.operation) for item in run.items)

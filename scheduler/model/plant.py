@@ -29,7 +29,19 @@ MAX_FAULTS_LISTED = 50
 
 
 class Configuration(Record):
-    """One way to set a machine up: a head, a fixture or a tool set."""
+    """One way to set a machine up: a head, a fixture or a tool set. Times are in the plant's time unit.
+
+    Attributes:
+        id: Names the configuration within its machine.
+        description: Free text.
+        setup_time: The time that is paid once for every batch.
+        mount_time: The time to reach this configuration with nothing mounted. The default is 0.
+        change_times: The time of a change from this configuration to each other one. The default is the target's
+            `mount_time`.
+        single_order: Whether a batch may hold pieces of only one order's step.
+        service_life: The processing time between two services. The default is no limit.
+        service_time: The length of one service.
+    """
 
     id: Id
     description: str | None = None
@@ -66,6 +78,20 @@ SLOT_TIMES = (
 
 
 class Machine(Record):
+    """A reconfigurable machine, which runs one batch at a time in the configuration that is mounted.
+
+    Attributes:
+        id: Names the machine.
+        description: Free text.
+        area: The area that the pieces of one batch share. The default is no limit.
+        height: The greatest height of a piece. The default is no limit.
+        initial_configuration: What is mounted at time 0. The default is nothing.
+        configurations: The ways in which the machine can be set up.
+        head_changer: The times of the steps of a head change, from which all mount and change times then follow.
+        calendar: The machine's own working time. It replaces the plant's shifts and `extra`, but not its `closed`.
+        at_shift_end: What work does when a shift ends: `finish` before it, `pause`, or `run_on` unattended.
+    """
+
     id: Id
     description: str | None = None
     area: Capacity | None = None
@@ -77,7 +103,12 @@ class Machine(Record):
     at_shift_end: AtShiftEnd = Field(default="finish", exclude_if=lambda rule: rule == "finish")
 
     def change_time(self, source: Configuration | None, target: Configuration) -> float:
-        """The time of one direct change. `source` is None with nothing mounted."""
+        """Return the time of one direct change, in the plant's time unit.
+
+        Args:
+            source: The configuration that is mounted, or None if nothing is.
+            target: The configuration to mount.
+        """
         if self.head_changer:
             return round(sum(time for _, time in self.head_changer.steps(source.id if source else None, target.id)), 3)
         mount_time = target.mount_time or 0.0
@@ -85,13 +116,16 @@ class Machine(Record):
 
     @property
     def may_chain_changes(self) -> bool:
-        """Two changes can be quicker than one only where some change differs from its target's mount time."""
+        """Whether two changes might be quicker than one.
+
+        That needs a change that differs from its target's mount time.
+        """
         mount_times = {c.id: c.mount_time or 0.0 for c in self.configurations}
         stated = (entry for source in self.configurations for entry in source.change_times.items())
         return self.head_changer is None and any(time != mount_times[target] for target, time in stated)
 
     def spelled_out(self) -> "Machine":
-        """The same machine with every mount and change time given."""
+        """Return a copy in which every mount time and change time is stated."""
         configurations = [
             source.model_copy(
                 update={
@@ -135,6 +169,26 @@ class Machine(Record):
 
 
 class Plant(Record):
+    """The description of a shop: its machines, products, working time and first orders. It cannot be changed.
+
+    Data that does not validate raises Pydantic's `ValidationError`.
+
+    Attributes:
+        format: The version of the file format.
+        name: Names the plant in MQTT topics and reports.
+        description: Free text.
+        time_unit: The unit of every duration and plant time. They are exact to three decimals.
+        timezone: An IANA name. Weekly shifts, and dates with no offset, are read in this zone.
+        start: The instant of plant time 0. Dates and weekly shifts need it.
+        calendar: The working time of each machine that has none of its own. The default is always open.
+        variability: The standard deviation of real processing times as a share of the nominal ones, for all orders or
+            by kind.
+        priorities: With `ranks`, priority 1 is the most urgent. Otherwise a higher priority is more urgent.
+        machines: The machines, in the order that plans and schedules keep.
+        products: Defaults that orders can name.
+        orders: The orders that are known at the start.
+    """
+
     format: Literal["hmrs-plant/1"] = "hmrs-plant/1"
     name: Id = "plant"
     description: str | None = None
@@ -144,26 +198,30 @@ class Plant(Record):
     calendar: Calendar | None = None
     variability: Spread | Variability | None = None
     priorities: Literal["weights", "ranks"] | None = None
-    """With `ranks`, priority 1 is the most urgent. Otherwise a higher priority is more urgent."""
     machines: Annotated[list[Machine], Field(min_length=1, max_length=MAX_MACHINES)]
     products: Annotated[list[Product], Field(max_length=MAX_ORDERS)] = []
     orders: Annotated[list[Order], Field(max_length=MAX_ORDERS)] = []
 
     @property
     def zone(self) -> tzinfo:
-        """Where a date with no offset is read."""
+        """The time zone in which a date with no offset is read. It is UTC if the plant states none."""
         return ZoneInfo(self.timezone) if self.timezone else UTC
 
     def weight_of(self, priority: float) -> float:
-        """What a unit of tardiness counts. Rank n counts 1 / n, and rank 0 comes before rank 1."""
+        """Return the weight of an order's tardiness, given its `priority`. Rank n weighs 1 / n, and rank 0 weighs 2."""
         return max(0.001, round(1 / max(priority, 0.5), 3)) if self.priorities == "ranks" else priority
 
     def starting_at(self, instant: datetime | None) -> "Plant":
-        """The plant with this as its start, unless it has one."""
+        """Return a copy whose `start` is `instant`, or the plant itself if it has a start or `instant` is None."""
         return self if self.start or not instant else self.model_copy(update={"start": settled(instant, self.zone)})
 
     def definite(self, moment: float | datetime, *, end_of_day: bool = False) -> float | datetime:
-        """The moment as a plant time or an instant with an offset, which no later reading can change."""
+        """Resolve a moment to a plant time or to an instant with an offset, so that it can be read in only one way.
+
+        Args:
+            moment: A plant time, a date, or epoch seconds or milliseconds.
+            end_of_day: Whether a date with no time means the end of that day instead of its start.
+        """
         if isinstance(moment, datetime):
             return settled(moment, self.zone, end_of_day=end_of_day)
         if moment < EPOCH_SECONDS_FROM or self.start is None:
@@ -173,7 +231,14 @@ class Plant(Record):
         return moment if is_plant_time else from_epoch(moment)
 
     def plant_time(self, moment: float | datetime) -> float:
-        """A plant time, date or timestamp as plant time. A date with no time is the start of that day."""
+        """Convert a moment to plant time.
+
+        Args:
+            moment: A plant time, a date or a timestamp. A date with no time means the start of that day.
+
+        Raises:
+            InputError: The moment is a date, and the plant has no `start` or starts too far from it.
+        """
         if not isinstance(moment := self.definite(moment), datetime):
             return moment
         if self.start is None:
@@ -184,21 +249,21 @@ class Plant(Record):
         return time
 
     def due_time(self, moment: float | datetime) -> float:
-        """Like `plant_time`, but a date with no time is the end of that day."""
+        """Like `plant_time`, but a `moment` that is a date with no time means the end of that day."""
         try:
             return self.plant_time(self.definite(moment, end_of_day=True))
         except OverflowError:
             raise InputError("the date is out of range") from None
 
     def instant(self, time: float) -> datetime | None:
-        """A plant time on the plant's own clock. None if the plant has no start."""
+        """Convert the plant time `time` to a date in the plant's zone. Returns None if the plant has no start."""
         if self.start is None:
             return None
         instant = settled(self.start, self.zone) + timedelta(seconds=time * SECONDS_PER_UNIT[self.time_unit])
         return instant.astimezone(self.zone) if self.timezone else instant
 
     def to_document(self) -> dict[str, Any]:
-        """The plant as it is written to a file, with derived times spelled out."""
+        """Return the data of the plant's JSON file, with every mount time and change time stated."""
         full = self.model_copy(update={"machines": [machine.spelled_out() for machine in self.machines]})
         return full.model_dump(mode="json", exclude_none=True)
 
@@ -218,6 +283,7 @@ class Plant(Record):
         return self
 
     def size_fault(self) -> str | None:
+        """Say which limit on its size the plant passes, or return None if it is within them all."""
         steps = {product.id: len(steps_of(product)) for product in self.products}
         jobs = sum(len(steps_of(o)) if o.has_own_times else steps.get(o.product or "", 1) for o in self.orders)
         if jobs > MAX_JOBS:
@@ -259,7 +325,10 @@ def _configurations_fault(machines: list[Machine]) -> str | None:
 def order_faults(
     order: Order, products: Mapping[str, Product], known: Mapping[str, Mapping[str, int]]
 ) -> Iterator[str]:
-    """Name each product, machine or configuration of an order that does not fit the plant."""
+    """Yield a fault for each product, machine or configuration that the order names and cannot use.
+
+    `known` has the plant's configuration ids by machine, as `Shop.slots` does.
+    """
     if order.product is not None and order.product not in products:
         yield f"product: the plant has no product {order.product!r}"
         return
@@ -290,6 +359,7 @@ def eligibility_faults(times: ProcessingTimes, known: Mapping[str, Mapping[str, 
 
 
 def _shift_faults(machine: Machine, calendar: Calendar | None, time_unit: TimeUnit) -> Iterator[str]:
+    """Yield a fault for each change or service that is longer than every shift of a machine that does not pause."""
     cycle = calendar.cycle(time_unit) if calendar and machine.at_shift_end != "pause" else None
     if cycle is None:
         return

@@ -1,4 +1,4 @@
-"""The schedule file, which a trace shares."""
+"""The format of a schedule file. A trace has the same format."""
 
 from typing import Annotated, Any, Literal
 
@@ -18,6 +18,8 @@ class _Open(Record):
 
 
 class ChangeStep(_Open):
+    """One step of a head change, with its times."""
+
     name: ChangeStepName
     start: Time
     end: Time
@@ -31,6 +33,8 @@ class _Activity(_Open):
 
 
 class Reconfiguration(_Activity):
+    """A change of a machine's configuration. `from` is null if nothing was mounted."""
+
     type: Literal["reconfigure"] = "reconfigure"
     source: Id | None = Field(default=None, alias="from")
     target: Id = Field(alias="to")
@@ -53,20 +57,21 @@ class BatchRun(_Activity):
     configuration: Id
     orders: list[Id]
     items: list[BatchItem] | None = None
-    """All of its content, if it holds an order with a routing or with more than one piece."""
+    """The batch's whole content. It is given if any order in the batch has a routing or more than one piece."""
     setup_time: Time | None = None
     failed_orders: list[Id] | None = None
-    """The orders of which it made no good piece."""
+    """The orders of which the batch made no good piece."""
     produced: list[BatchItem] | None = None
     """The good pieces of each item, if some but not all pieces of an order failed."""
 
     @property
     def contents(self) -> list[BatchItem]:
+        """The batch's items, whether or not it lists them."""
         return self.items or [BatchItem(order=order) for order in self.orders]
 
 
 class HeadService(_Activity):
-    """Renews the mounted head's service life."""
+    """A service, which renews the life of the mounted head."""
 
     type: Literal["service"] = "service"
     configuration: Id
@@ -76,11 +81,15 @@ Activity = Annotated[Reconfiguration | BatchRun | HeadService, Field(discriminat
 
 
 class MachineSchedule(_Open):
+    """One machine's activities, in order."""
+
     id: Id
     activities: list[Activity] = []
 
 
 class Unscheduled(_Open):
+    """An order that the schedule does not finish, with the reason."""
+
     order: Id
     reason: str
 
@@ -95,7 +104,23 @@ class OrderForecast(_Open):
 
 
 class Schedule(_Open):
-    """What is planned or, as a trace, what was executed."""
+    """A plan with its times or, as a trace, what was executed. Times are plant time.
+
+    Attributes:
+        format: `hmrs-schedule/1` for a schedule, and `hmrs-trace/1` for a trace.
+        method: The method or policy that made it.
+        engine: The solver engine that the method used.
+        status: `optimal` if that is proven, and otherwise `feasible`.
+        makespan: The time at which the last batch ends.
+        lower_bound: A proven bound on the makespan of every valid plan.
+        weighted_tardiness: The sum over the orders of their weight times the time by which they are late.
+        tardiness_bound: A proven bound on the weighted tardiness of every valid plan.
+        solve_seconds: The wall-clock time of the solve.
+        machines: Each machine's batches, changes and services, in order.
+        unscheduled: The orders that are not finished, each with its reason.
+        orders: The planned completion, and the chance of being late, of each order that has a due date.
+        statistics: The solver's counters, and the history of its improvements.
+    """
 
     format: Literal["hmrs-schedule/1", "hmrs-trace/1"] = "hmrs-schedule/1"
     method: str | None = None
@@ -105,7 +130,6 @@ class Schedule(_Open):
     lower_bound: Time | None = None
     weighted_tardiness: float | None = None
     tardiness_bound: float | None = None
-    """A proven bound on `weighted_tardiness`."""
     solve_seconds: float | None = None
     machines: list[MachineSchedule]
     unscheduled: list[Unscheduled] = []
@@ -115,7 +139,7 @@ class Schedule(_Open):
     @field_validator("orders", mode="wrap")
     @classmethod
     def _ours_or_none(cls, orders: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-        """Another program may have added a field of this name, which release 1.0 passed over."""
+        """Ignore an `orders` field of another shape. Release 1.0 ignored the name, so other programs may use it."""
         try:
             return validate(orders)
         except ValidationError:
@@ -123,13 +147,13 @@ class Schedule(_Open):
 
     @property
     def gap(self) -> float | None:
-        """The proven gap as a share of the makespan (the paper's equation 64)."""
+        """The proven gap as a share of the makespan (the paper's equation 64), or None if there is no bound."""
         if self.lower_bound is None:
             return None
         return (self.makespan - self.lower_bound) / self.makespan if self.makespan else 0.0
 
     def to_document(self) -> dict[str, Any]:
-        """The schedule as it is written to a file or a topic."""
+        """Return the data of the schedule's JSON file or message."""
         document = self.model_dump(mode="json", exclude_none=True)
         for machine in document["machines"]:
             for activity in machine["activities"]:

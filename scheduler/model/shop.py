@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.errors import InputError
 from scheduler.model.calendars import Window
 from scheduler.model.changeovers import Changeovers, quickest_changeovers
-from scheduler.model.jobs import Ints
 from scheduler.model.plant import SLOT_TIMES, Machine, Plant
 from scheduler.model.working_hours import WorkingHours, compile_hours, dated_windows
 from scheduler.units import AREA_SCALE, NEVER, to_ticks
@@ -17,6 +17,12 @@ _MAX_CHANGEOVER_TABLES_KEPT = 2000
 
 
 class Shop:
+    """A plant's machines in ticks and arrays, with their calendars compiled. It holds no orders.
+
+    `capacity`, `height`, `hours` and `at_shift_end` are indexed by machine. `machine_of`, `setup`, `single_order` and
+    the other values of a configuration are indexed by slot.
+    """
+
     def __init__(self, plant: Plant) -> None:
         self.plant = plant.model_copy(update={"orders": []})
         self.machine_ids = [machine.id for machine in plant.machines]
@@ -28,7 +34,7 @@ class Shop:
             for machine, first in zip(plant.machines, self.first_slot, strict=False)
         }
         self.hours = self._compiled_hours(0)
-        """By machine; None where it never closes. `extend_hours` replaces them."""
+        """By machine, its working hours, or None if it never closes. `extend_hours` replaces the tuple."""
         self.at_shift_end = [machine.at_shift_end for machine in plant.machines]
         self.height = np.array([m.height or np.inf for m in plant.machines])
         self.products = {product.id: product for product in plant.products}
@@ -55,19 +61,20 @@ class Shop:
         longest = [hours.longest if hours else NEVER for hours in self.hours]
         with_overtime = [_longest_with_overtime(hours) for hours in self.hours]
         self.max_batch_work = self._work_within(longest)
-        """The most processing time that one batch may hold: it must fit a shift and a head's life."""
+        """By slot, the most processing time in one batch, which must fit a regular shift and a head's life."""
         self.max_piece_work = self._work_within(with_overtime)
         """The same for a batch of one piece, which may use a shift that overtime has made longer."""
 
         self._changeovers: dict[tuple[int, frozenset[str]], Changeovers] = {}
         self.derived: dict[str, Any] = {}
-        """What other modules work out from the shop alone, kept for their next call."""
+        """A cache for the tables that other modules compute from the shop alone. It is not pickled."""
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"derived": {}}
 
     @property
     def hours_exact_until(self) -> int:
+        """The time up to which every calendar's clock changes are compiled."""
         return min((hours.exact_until for hours in self.hours if hours), default=NEVER)
 
     def extend_hours(self, until: int) -> bool:
@@ -78,7 +85,7 @@ class Shop:
         return True
 
     def open_windows(self, machine: int, since: int) -> Iterator[Window]:
-        """A machine's shifts, from the first that ends at `since` or later."""
+        """Yield a machine's shifts without end, from the first that closes at `since` or later."""
         while hours := self.hours[machine]:
             for opens, closes in hours.windows_from(since):
                 if closes > hours.exact_until:
@@ -91,11 +98,12 @@ class Shop:
         yield -NEVER, NEVER
 
     def pieces_per_batch(self, slot: int, area: int, time: int) -> int:
-        """How many pieces of this area and processing time one batch holds, and at least one."""
+        """Return how many pieces of this area and processing time one batch holds. It is at least 1."""
         by_area = self.capacity.item(self.machine_of.item(slot)) // area if area else NEVER
         return max(1, min(by_area, self.max_batch_work.item(slot) // time if time else NEVER))
 
     def slot(self, machine: int, configuration: str) -> int:
+        """Return the slot of a machine's index and a configuration's id."""
         return self.slots[self.machine_ids[machine]][configuration]
 
     def position(self, machine: int, configuration: str | None) -> int:
@@ -104,14 +112,15 @@ class Shop:
         return int(slot - self.first_slot[machine])
 
     def changeovers(self, machine: int, unusable: frozenset[str] = frozenset()) -> Changeovers:
-        routes = self._changeovers.get((machine, unusable))
-        if routes is None:
+        """Return the machine's quickest changes that mount no `unusable` configuration."""
+        changeovers = self._changeovers.get((machine, unusable))
+        if changeovers is None:
             if len(self._changeovers) >= _MAX_CHANGEOVER_TABLES_KEPT:
                 self._changeovers.clear()
             positions, may_chain = [self.position(machine, c) for c in unusable], self._may_chain[machine]
-            routes = quickest_changeovers(self.direct_changes[machine], positions, may_chain=may_chain)
-            self._changeovers[machine, unusable] = routes
-        return routes
+            changeovers = quickest_changeovers(self.direct_changes[machine], positions, may_chain=may_chain)
+            self._changeovers[machine, unusable] = changeovers
+        return changeovers
 
     def _compiled_hours(self, until: int) -> tuple[WorkingHours | None, ...]:
         plant, compiled = self.plant, dict[str, WorkingHours | None]()
@@ -128,6 +137,7 @@ class Shop:
         return tuple(compiled[key] for key in keys)
 
     def _work_within(self, shifts: list[int]) -> Ints:
+        """Return by slot the most processing time in one batch, given each machine's longest shift."""
         shift, rule = _ints(shifts)[self.machine_of], np.array(self.at_shift_end)[self.machine_of]
         is_free = (shift >= NEVER) | (rule == "pause") | ((rule == "run_on") & (self.setup <= shift))
         return np.minimum(self.service_life, np.where(is_free, NEVER, shift - self.setup))

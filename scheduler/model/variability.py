@@ -21,7 +21,10 @@ class Variability(Record):
 
 
 def spread_of(kind: Literal["manufacturing", "remanufacturing"], *stated: Variability | float | None) -> float:
-    """The first of `stated` that covers the kind decides. Returns vary more than new parts unless they are stated."""
+    """Return the spread for a kind of order, from the first of `stated` that covers it, or else the default.
+
+    Where only manufacturing is stated, remanufacturing gets a wider spread, because returned parts vary more.
+    """
     widening = REMANUFACTURING_WIDENING if kind == "remanufacturing" else 1
     for variability in stated:
         if isinstance(variability, float | int):

@@ -14,27 +14,30 @@ from scheduler.units import NEVER, SECONDS_PER_UNIT, to_ticks
 MAX_WINDOWS = 200_000
 FIRST_DAYS_COMPILED = 400
 MAX_DAYS_COMPILED = 36_500
-"""A week's shifts follow the clock changes for so long. After that they keep the last offset."""
+"""Weekly shifts follow the clock changes for this many days. After that they keep the last UTC offset."""
 
 
 @dataclass(frozen=True, eq=False)
 class WorkingHours:
-    """Windows that are apart and in order. Those from `repeat_from` on come again every `period`."""
+    """A machine's open windows, which are in order and do not touch.
+
+    Those from `repeat_from` on repeat every `period`.
+    """
 
     opens: list[int]
     closes: list[int]
     repeat_from: int
     period: int
-    """0 if the last window never closes."""
+    """It is 0 if the last window never closes."""
     exact_until: int
     """Clock changes after this have yet to be compiled."""
     longest: int
-    """The longest shift that comes again and again."""
+    """The length of the longest repeating shift."""
     overtime: tuple[Window, ...]
     """The windows that `extra` makes longer than `longest`."""
 
     def windows_from(self, since: int) -> Iterator[Window]:
-        """Every window that closes at `since` or later."""
+        """Yield every window that closes at `since` or later. The repeating ones never run out."""
         cycles = max(0, (since - self.opens[self.repeat_from]) // self.period) if self.period else 0
         first = bisect_left(self.closes, since - cycles * self.period)
         for offset in count(cycles * self.period, self.period) if self.period else (0,):
@@ -56,6 +59,7 @@ class WorkingHours:
         return tuple(found)
 
     def open_time(self, since: int, until: int) -> int:
+        """Return the ticks between two times in which the machine is open."""
         return max(0, until - since) - sum(end - start for start, end in self.breaks(since, until))
 
 
@@ -83,7 +87,7 @@ def compile_hours(plant: Plant, own: Calendar | None, until: int = 0) -> Working
 
 
 def dated_windows(plant: Plant, calendar: Calendar | None, field: str) -> list[Window]:
-    """The entries of a calendar's `closed` or `extra`."""
+    """Return the entries of a calendar's `closed` or `extra`, whichever `field` names, in ticks."""
     windows = []
     for index, entry in enumerate(getattr(calendar, field, None) or ()):
         is_stretch = isinstance(entry, Stretch)
@@ -99,7 +103,7 @@ def dated_windows(plant: Plant, calendar: Calendar | None, field: str) -> list[W
 
 
 def _dated_weeks(plant: Plant, calendar: Calendar, last_date: int, until: int) -> tuple[list[Window], int, int]:
-    """The shifts of whole weeks, the Monday from which the cycle takes over, and how far they are exact."""
+    """Return the shifts of whole weeks, the Monday from which a fixed cycle takes over, and how far they are exact."""
     assert plant.start is not None and calendar.week
     zone, day_ticks = plant.zone, to_ticks(86_400 / SECONDS_PER_UNIT[plant.time_unit])
     if last_date > MAX_DAYS_COMPILED * day_ticks:
@@ -136,7 +140,7 @@ def _repeating(
     last_date: int,
     exact_until: int,
 ) -> WorkingHours:
-    """Write the cycle out from `anchor` until it is clear of every date, and let one period of it repeat."""
+    """Write the cycle out from `anchor` until it is past every closed or extra date, and let its last period repeat."""
     period = cycle.period
     clear = max([last_date, *(end for _, end in shifts[-len(cycle.windows) - 7 :])])
     periods = (clear - anchor) // period + 3
@@ -154,7 +158,7 @@ def _repeating(
 
 
 def _without(windows: Sequence[Window], gaps: Sequence[Window]) -> Iterator[Window]:
-    """Both are in order, and neither overlaps itself."""
+    """Yield the parts of `windows` that lie outside `gaps`. Each of the two is in order and has no overlaps."""
     ends = [end for _, end in gaps]
     for start, end in windows:
         for index in range(bisect_left(ends, start), len(gaps)):

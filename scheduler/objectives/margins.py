@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.model.jobs import Ints
+from scheduler.arrays import Ints
 from scheduler.model.problem import Problem
 from scheduler.model.working_hours import WorkingHours
 from scheduler.objectives.weights import MARGIN_DEVIATIONS
@@ -15,19 +15,22 @@ from scheduler.timing.rows import Rows, from_columns
 from scheduler.units import NEVER
 
 MOST_SHIFTS_WEIGHED = 2000
+"""An order that is due after more shifts than this gets no margin."""
 
 
 class Margin(NamedTuple):
-    """One for each job, and of its order. An order that ends before it opens is safe."""
+    """The margin of an order, in ticks. Each job has a row, which is that of its order."""
 
     opens: int
+    """The start of the margin. An order that ends by then is as good as sure to be on time."""
     closes: int
     """The last working time before the due date."""
     deviation: int
-    """Of its completion, were that near the due date."""
+    """The standard deviation of the order's completion, if that is near the due date."""
 
 
 def margin_records(problem: Problem) -> Rows:
+    """Return a `Margin` record for each job. The result is cached in the problem."""
     if "margins" not in problem.derived:
         dues = goal_records(problem)["due"]
         opens, closes, deviations = dues.copy(), dues.copy(), np.zeros_like(dues)
@@ -38,18 +41,22 @@ def margin_records(problem: Problem) -> Rows:
 
 
 def earlier_dates(problem: Problem, part: float) -> Ints:
-    """By job, its order's due date brought forward by this part of its margin. NEVER where it has none."""
+    """Return by job its order's due date, brought forward by `part` of its margin, or NEVER if it has no due date."""
     margins = margin_records(problem)
     return margins["closes"] - (part * (margins["closes"] - margins["opens"])).astype(np.int64)
 
 
 def with_margins(problem: Problem, part: float) -> Problem:
+    """Return a copy of the problem with each due date brought forward by `part` of its margin."""
     dated = zip(problem.jobs, earlier_dates(problem, part).tolist(), strict=True)
     return replace(problem, jobs=tuple(replace(job, due=due) if due < NEVER else job for job, due in dated))
 
 
 def _by_calendar(problem: Problem, dated: Ints) -> dict[WorkingHours | None, list[int]]:
-    """By the hours in which an order's last step goes on, where that is quickest."""
+    """Group the jobs by the hours of the quickest machine for their order's last step.
+
+    None means no closed hours count.
+    """
     shop, groups = problem.shop, dict[WorkingHours | None, list[int]]()
     for job, last in zip(dated.tolist(), goal_records(problem)["last_job"][dated].tolist(), strict=True):
         machine = shop.machine_of.item(problem.jobs[last].quickest_slot)
@@ -58,6 +65,7 @@ def _by_calendar(problem: Problem, dated: Ints) -> dict[WorkingHours | None, lis
 
 
 def _margins(problem: Problem, hours: WorkingHours | None, jobs: Ints, dues: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the three columns of `Margin` for these jobs, with the margins counted in the open time of `hours`."""
     starts = [start for start in problem.machines if start.available]
     since = min(start.ready for start in starts)
     if hours is None:
@@ -78,7 +86,10 @@ def _margins(problem: Problem, hours: WorkingHours | None, jobs: Ints, dues: Int
 
 
 def _deviations(problem: Problem, jobs: Ints, open_time: Ints) -> Ints:
-    """Variances add up along a machine's queue, for as long as the shop has work, and along a routing."""
+    """Estimate the standard deviation of the completion of each job's order.
+
+    Variances add up along the order's routing, and along a machine's queue up to the due date. The larger sum counts.
+    """
     times = (problem.columns["pieces"] * problem.columns["least_time"]).astype(np.float64)
     variances = (times * [job.spread for job in problem.jobs]) ** 2
     starts, last_jobs = [start for start in problem.machines if start.available], goal_records(problem)["last_job"]

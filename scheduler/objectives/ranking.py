@@ -11,7 +11,10 @@ from scheduler.timing.timetable import Timetable
 
 
 class Rank(NamedTuple):
-    """Lower is better, and each part counts before the next."""
+    """A plan's place in a solve's final choice. Ranks compare as tuples, and lower is better.
+
+    Each `excess` is the amount by which the plan passes one of the `Limits`.
+    """
 
     untimed: int
     excess_tardiness: float
@@ -21,7 +24,7 @@ class Rank(NamedTuple):
 
 
 def limits_of(preferences: Preferences, *timetables: Timetable) -> Limits:
-    """Those that the best scoring of these plans sets. No plan may be tardier than all of them."""
+    """Return the limits that the best-scoring of these plans sets. The tardiest of them sets `most_tardiness`."""
     best = min(timetables, key=lambda timetable: timetable.score)
     return Limits(
         makespan=float(best.makespan + preferences.weights.move * best.moves + preferences.slack),
@@ -33,6 +36,8 @@ def limits_of(preferences: Preferences, *timetables: Timetable) -> Limits:
 
 
 class Ranking:
+    """Ranks the plans of one problem under fixed weights and limits."""
+
     def __init__(self, problem: Problem, weights: Weights, limits: Limits) -> None:
         self.problem, self.weights, self.limits = problem, weights, limits
         self._goals, self._margins = goal_rows(problem), as_tuples(margin_records(problem), Margin)

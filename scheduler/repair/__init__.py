@@ -9,13 +9,21 @@ from scheduler.repair.insertion import insert
 from scheduler.repair.routed import repairing as routed_repair
 from scheduler.timing.timetable import lay_out
 
-# Past either limit, weighing every opening for every job would no longer be instant.
+# An opening is a place where a job could go. Past either limit, weighing them all would take too long.
 MAX_INSERTIONS = 120
 MAX_OPENINGS_WEIGHED = 2_000_000
 
 
 def repair(problem: Problem, previous: Plan | None) -> Plan:
-    """Keep what is still valid, in its order, and place every other job. `previous` may hold anything."""
+    """Make a plan valid for the problem, with no search.
+
+    Args:
+        problem: What is left to plan.
+        previous: The plan to start from, or None. It may be stale, incomplete or wrong in any way.
+
+    Returns:
+        A valid plan that keeps the valid part of `previous` in its order, and gives every other job a place.
+    """
     if problem.routing_features:
         return routed_repair.repair(problem, previous)
     draft = Draft(problem, previous)
@@ -33,6 +41,6 @@ def repair(problem: Problem, previous: Plan | None) -> Plan:
 
 
 def _insertion_work(draft: Draft) -> int:
-    """Openings weighed; timing one batch exactly costs about as much as weighing two hundred."""
+    """Estimate the work of `insert`, in openings weighed. Timing one batch exactly costs about two hundred of them."""
     openings = sum((len(lane.batches) + 1) * len(lane.changeovers.times) for lane in draft.lanes)
     return len(draft.unplaced) * (openings + 200 * max(len(lane.batches) for lane in draft.lanes))

@@ -7,14 +7,17 @@ from scheduler.repair.draft import Draft, DraftBatch, DraftLane
 from scheduler.units import NEVER
 
 SOFTNESS = 0.3
-"""Loads that differ by this share of the work still to place count as about level."""
+"""Loads count as about level if they differ by less than this share of each machine's work still to place."""
 CHANGE_AVERSION = 3.0
-"""A change looks this much longer while plenty of work could still be arranged to avoid it."""
+"""A change counts this many times its length while plenty of work is still to place, and may yet avoid it."""
 BATCHES_KEPT_OPEN = 12
 
 
 def balance(draft: Draft) -> None:
-    """Longest job first, each where it adds least to a soft maximum of the machines' loads."""
+    """Place the unplaced jobs, longest first, each where it adds least to a soft maximum of the machines' loads.
+
+    Jobs that have only one or two eligible slots go before all others.
+    """
     problem, jobs = draft.problem, np.array(draft.unplaced)
     loads = _Loads(draft)
     listed = problem.times[jobs]
@@ -32,7 +35,7 @@ def balance(draft: Draft) -> None:
 
 
 class _Loads:
-    """By slot: its machine's load, the changes that using it would add, and its roomiest batches."""
+    """Tracks by slot its machine's load, the change time that using the slot would add, and its emptiest batches."""
 
     def __init__(self, draft: Draft) -> None:
         self.draft, self.problem, self.shop = draft, draft.problem, draft.problem.shop
@@ -108,7 +111,7 @@ class _Loads:
 
 
 def _blocks(lane: DraftLane) -> list[int]:
-    """The slot of each run of batches."""
+    """Return the slot of each block, which is a run of batches in one configuration."""
     return [
         batch.slot
         for index, batch in enumerate(lane.batches)

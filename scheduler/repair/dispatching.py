@@ -1,4 +1,4 @@
-"""Earliest due date first, batch by batch, putting a change off while that makes nothing late."""
+"""The due-date rule without routings. It plans batch by batch, and puts a change off while that makes nothing late."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,16 +8,17 @@ from scheduler.repair.insertion import urgency
 from scheduler.units import NEVER
 
 SUITED = 1.25
-"""A job rides along in a slot if it takes at most this many times its shortest time there."""
-THRIFT = 1.0
-"""Machine time spent counts this much against finishing sooner."""
+"""A job joins another job's batch only in a slot where it takes at most this many times its shortest time."""
+MACHINE_TIME_WEIGHT = 1.0
+"""In choosing a slot, a tick of machine time costs this many ticks of finishing later."""
 QUEUE_STRETCH = 1.2
-"""Setups, changes and second-best machines stretch a queue's shortest processing time by about this."""
+"""With setups, changes and second-best machines, a queue takes about this many times its shortest processing time."""
 LOOK_AHEAD = 12
+"""At most this many of a job's slots are timed exactly."""
 
 
 def dispatch(draft: Draft) -> None:
-    """Append the unplaced jobs to the lanes."""
+    """Append the unplaced jobs to the lanes, earliest due date first."""
     queue = _Queue(draft)
     for rank in range(len(draft.unplaced)):
         while queue.waiting[rank]:
@@ -26,7 +27,7 @@ def dispatch(draft: Draft) -> None:
 
 
 class _Queue:
-    """Jobs are known by their rank in urgency."""
+    """The jobs that wait to be dispatched. Its arrays and methods index them by rank, with the most urgent first."""
 
     def __init__(self, draft: Draft) -> None:
         problem = draft.problem
@@ -46,7 +47,7 @@ class _Queue:
         wanted = self.times.max(axis=0) >= 0
         self.busy_until = {lane.machine: lane.end for lane in draft.lanes if wanted[lane.slots].any()}
         self.level = 0.0
-        """When the machines that can help are free, on average."""
+        """The mean time at which the machines that can take any of the jobs are free."""
         self.pace = QUEUE_STRETCH / len(self.busy_until)
         self.free, self.change = np.zeros((2, len(self.shop.setup)), dtype=np.int64)
         for lane in draft.lanes:
@@ -67,7 +68,7 @@ class _Queue:
         slots = (self.times[rank] >= 0).nonzero()[0]
         durations, changes = (self.times[rank] + self.shop.setup)[slots], self.change[slots]
         ends = np.maximum(self.free[slots] + changes, self.releases[rank]) + durations
-        spent = THRIFT * (durations + changes)
+        spent = MACHINE_TIME_WEIGHT * (durations + changes)
         best = (np.inf, 0, 0)
         # Lateness counts double. Closures and services only delay, so few slots need exact timing.
         costs = ends + np.maximum(ends - self.dues[rank], 0) + spent
@@ -84,6 +85,7 @@ class _Queue:
         return (self.waiting & self.suited[slot] & (self.releases <= start)).nonzero()[0]
 
     def _may_wait(self, rank: int, end: int, other: int, mounted: int, change: int) -> bool:
+        """Whether the urgent job `rank` can wait while the job `other` runs in the mounted slot."""
         due = self.dues.item(rank)
         if due == NEVER or self.dues[other] <= max(due, end) + change:
             return True
@@ -123,7 +125,7 @@ class _Queue:
         self.backlog -= self.shortest.item(rank)
 
     def _overloads(self, end: int, setup: int) -> bool:
-        """Whether a batch ending then would outlast the rest of the queue, shared among all machines."""
+        """Whether a batch that ends at `end` would outlast the rest of the queue, if all machines shared that rest."""
         return len(self.busy_until) > 1 and end - setup > self.level + self.pace * self.backlog
 
     def _note(self, lane: DraftLane) -> None:

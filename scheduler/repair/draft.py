@@ -25,10 +25,13 @@ class DraftBatch:
     wear: int = 0
 
     def tardiness(self, end: int) -> int:
+        """Return the weighted tardiness of the batch's jobs if it ends at `end`."""
         return sum(weight * (end - due) for due, weight in self.dues if end > due) if self.dues else 0
 
 
 class DraftLane:
+    """One machine's batches in a draft, with the means to time them."""
+
     def __init__(self, problem: Problem, machine: int) -> None:
         shop = problem.shop
         self.problem, self.shop, self.machine = problem, shop, machine
@@ -43,27 +46,31 @@ class DraftLane:
 
     @property
     def end(self) -> int:
+        """When the machine is free after its last batch."""
         return self.before(len(self.batches))[0]
 
     def before(self, index: int) -> tuple[int, int]:
-        """The clock, and the mounted row of the change tables, ahead of a batch."""
+        """Return when the machine is free for the batch at `index`, and the position of what is mounted then."""
         if index == 0:
             return self.start.ready, self.mounted
         last = self.batches[index - 1]
         return free_after(self.tables.slots[last.slot], last.end), last.slot - self.first
 
     def room(self, batch: DraftBatch) -> int:
-        """The area left; negative if not even an order with no area may join."""
+        """Return the area left in a batch. It is negative if not even an order with no area may join."""
         return -1 if batch.jobs and self.shop.single_order[batch.slot] else self.capacity - batch.area
 
     def spare_work(self, batch: DraftBatch) -> int:
+        """Return the processing time that the batch can still take."""
         return self.shop.max_batch_work.item(batch.slot) - batch.work
 
     def takes(self, batch: DraftBatch, job: int) -> bool:
+        """Whether the job is eligible for the batch's slot, and fits into the batch."""
         time, area = self.problem.times.item(job, batch.slot), self.problem.jobs[job].area
         return 0 <= time <= self.spare_work(batch) and area <= self.room(batch)
 
     def add(self, batch: DraftBatch, job: int) -> None:
+        """Add the job to the batch in place. The lane is not retimed."""
         record = self.problem.jobs[job]
         batch.jobs += (job,)
         batch.area += record.area
@@ -73,17 +80,19 @@ class DraftLane:
             batch.dues += ((record.due, record.weight),)
 
     def joined(self, batch: DraftBatch, job: int) -> DraftBatch:
+        """Return a copy of the batch with the job added."""
         copy = replace(batch)
         self.add(copy, job)
         return copy
 
     def retime(self, index: int = 0) -> None:
+        """Update the times of the batches from `index` on."""
         tail = self.batches[index:]
         for batch, times in zip(tail, self.walk(index, tail), strict=True):
             batch.start, batch.end, batch.wear = times
 
     def walk(self, index: int, tail: Iterable[DraftBatch]) -> Iterator[tuple[int, int, int]]:
-        """The start, end and head wear of each batch, were `tail` to follow the first `index` batches."""
+        """Yield the start, end and head wear that each batch of `tail` would have after the first `index` batches."""
         tables, machine, wear = self.tables, self.tables.machines[self.machine], dict[int, int]()
         clock, mounted = self.before(index)
         for batch in tail:

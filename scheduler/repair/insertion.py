@@ -2,19 +2,20 @@
 
 import numpy as np
 
+from scheduler.arrays import Floats
 from scheduler.model.problem import NO_SLOT, Problem
 from scheduler.repair.draft import Draft
-from scheduler.repair.openings import Columns, Floats, Opening, Openings
+from scheduler.repair.openings import Opening, OpeningColumns, Openings
 from scheduler.units import NEVER
 
 SHORTLIST = 5
-"""So many of the best estimates are timed exactly."""
+"""This many of the openings with the best estimates are timed exactly."""
 LEVELLING = 0.1
-"""Below the makespan, the end of a lane still counts this much: later jobs may need that machine."""
+"""The cost of a tick of a lane's end even below the makespan, since later jobs may need that machine."""
 
 
 def urgency(problem: Problem, job: int) -> tuple[int, int, int]:
-    """Sorts by due date, then priority, then release."""
+    """Return a key that sorts jobs by due date, then priority, then release."""
     record = problem.jobs[job]
     if record.due is None or not record.weight:
         return NEVER, 0, record.release
@@ -22,6 +23,7 @@ def urgency(problem: Problem, job: int) -> tuple[int, int, int]:
 
 
 def insert(draft: Draft) -> None:
+    """Put each unplaced job into its best opening, the most urgent job first."""
     problem, openings = draft.problem, Openings(draft)
     for job in sorted(draft.unplaced, key=lambda job: (urgency(problem, job), -problem.times[job].max())):
         openings.take(_best_opening(openings, job))
@@ -53,7 +55,7 @@ def _best_opening(openings: Openings, job: int) -> Opening:
     return openings.opening(columns, min(shortlist, key=exactly), job)
 
 
-def _tardiness(problem: Problem, job: int, columns: Columns, ends: Floats, delays: Floats) -> Floats:
+def _tardiness(problem: Problem, job: int, columns: OpeningColumns, ends: Floats, delays: Floats) -> Floats:
     record = problem.jobs[job]
     others = columns.late_weight * delays + columns.next_weight * np.maximum(delays - columns.slack, 0)
     return others if record.due is None else others + record.weight * np.maximum(ends - record.due, 0)

@@ -1,21 +1,23 @@
-"""Every place where a job could go in a draft, estimated all at once and then timed one by one."""
+"""Openings: the places where a job could go in a draft. All are estimated at once, so that few need exact timing."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scheduler.arrays import Floats
 from scheduler.repair.draft import Draft, DraftBatch, DraftLane
 from scheduler.units import NEVER
 
-Floats = NDArray[np.float64]
 
+class OpeningColumns(NamedTuple):
+    """Arrays with one entry for each opening.
 
-class Columns(NamedTuple):
-    """One entry for each opening: a new batch of any slot ahead of any batch, or joining a batch."""
+    An opening is a batch to join, or a new batch of some slot at some place.
+    """
 
     slot: Floats
     batch: Floats
+    """The position in the lane of the batch that is joined, or of the new batch."""
     joins: Floats
     room: Floats
     spare_work: Floats
@@ -29,13 +31,17 @@ class Columns(NamedTuple):
     """The batch may end by then and delay nothing that is planned."""
     lane_end: Floats
     idle: Floats
+    """The machine's idle time after the opening, which absorbs a delay."""
     late_weight: Floats
+    """The weight of the jobs from here on that any delay makes later than their due date."""
     slack: Floats
     """The delay that makes one more job late, whose weight is `next_weight`."""
     next_weight: Floats
 
 
 class Opening(NamedTuple):
+    """One way to put a job into a lane."""
+
     lane: DraftLane
     position: int
     tail: list[DraftBatch]
@@ -43,22 +49,25 @@ class Opening(NamedTuple):
 
 
 class Openings:
+    """The openings of a draft, which `take` keeps up to date."""
+
     def __init__(self, draft: Draft, *, overtaking: bool = True) -> None:
         """Without `overtaking`, only idle time and the end of each lane are offered."""
         self.draft, self.overtaking = draft, overtaking
         self._tables = [self._table(lane) for lane in draft.lanes]
 
-    def of(self, job: int) -> tuple[Columns, Floats]:
-        """The openings that can take the job, and its earliest end in each, closures and services aside."""
+    def of(self, job: int) -> tuple[OpeningColumns, Floats]:
+        """Return the openings that can take the job, and its earliest end in each, ignoring closures and services."""
         problem, record = self.draft.problem, self.draft.problem.jobs[job]
         table = np.concatenate(self._tables, axis=1)
-        every = Columns(*table)
+        every = OpeningColumns(*table)
         times = problem.times[job][every.slot.astype(np.intp)]
         fitting = ((times >= 0) & (times <= every.spare_work) & (every.room >= record.area)).nonzero()[0]
-        columns = Columns(*table.take(fitting, axis=1))
+        columns = OpeningColumns(*table.take(fitting, axis=1))
         return columns, np.maximum(columns.arrival, record.release) + columns.other_work + times[fitting]
 
-    def opening(self, columns: Columns, row: int, job: int) -> Opening:
+    def opening(self, columns: OpeningColumns, row: int, job: int) -> Opening:
+        """Build the opening in one row of `columns`. The draft is not changed."""
         slot, position = int(columns.slot[row]), int(columns.batch[row])
         lane = self.draft.lane_of(slot)
         if columns.joins[row]:
@@ -66,6 +75,7 @@ class Openings:
         return Opening(lane, position, [lane.joined(DraftBatch(slot), job), *lane.batches[position:]])
 
     def take(self, opening: Opening) -> None:
+        """Change the draft as the opening says."""
         lane, position, tail = opening
         lane.batches[position:] = tail
         lane.retime(position)
@@ -76,13 +86,13 @@ class Openings:
         table = np.concatenate((_new_batches(lane, tails), _joins(lane, tails)), axis=1)
         if self.overtaking:
             return table
-        columns = Columns(*table)
+        columns = OpeningColumns(*table)
         is_last = columns.batch + columns.joins == len(lane.batches)
         return table[:, is_last | (columns.arrival + columns.other_work <= columns.latest_end)]
 
 
 def _tails(lane: DraftLane) -> Floats:
-    """The last five columns: how the work from each batch on bears a delay."""
+    """Return the last five `OpeningColumns` for each position: what a delay does to the work from that batch on."""
     lane_end, changes = lane.end, lane.changeovers.times
     idle, late_weight, slack, next_weight = 0, 0, NEVER, 0
     rows = [(lane_end, idle, late_weight, slack, next_weight)]
@@ -103,8 +113,8 @@ def _tails(lane: DraftLane) -> Floats:
 def _new_batches(lane: DraftLane, tails: Floats) -> Floats:
     changes, setup, batches = lane.changeovers.times, lane.shop.setup[lane.slots], lane.batches
     path = np.array([lane.mounted, *(batch.slot - lane.first for batch in batches)])
-    table = np.empty((len(Columns._fields), len(path), len(setup)))
-    columns, inward, onward = Columns(*table), changes[path, :-1], changes[:-1, path[1:]].T
+    table = np.empty((len(OpeningColumns._fields), len(path), len(setup)))
+    columns, inward, onward = OpeningColumns(*table), changes[path, :-1], changes[:-1, path[1:]].T
     columns.slot[:] = np.arange(lane.slots.start, lane.slots.stop)
     columns.batch[:] = np.arange(len(path))[:, None]
     columns.joins[:] = 0
@@ -134,5 +144,5 @@ def _joins(lane: DraftLane, tails: Floats) -> Floats:
         )
         for index, batch in enumerate(lane.batches)
     ]
-    own = np.array(rows, dtype=np.float64).reshape(len(rows), len(Columns._fields) - len(tails))
+    own = np.array(rows, dtype=np.float64).reshape(len(rows), len(OpeningColumns._fields) - len(tails))
     return np.concatenate((own.T, tails[:, :-1]))

@@ -1,4 +1,4 @@
-"""Plain rules of thumb, which the solver is compared with."""
+"""The plain dispatch rules, which the solver is compared with."""
 
 from scheduler.model.plan import Plan
 from scheduler.model.problem import Problem

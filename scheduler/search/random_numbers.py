@@ -9,6 +9,7 @@ RandomState = NDArray[np.uint64]
 
 
 def new_random_state(generator: np.random.Generator) -> RandomState:
+    """Seed a state for kernels from a NumPy generator."""
     return generator.integers(0, 2**63, size=1, dtype=np.uint64)
 
 
@@ -22,10 +23,11 @@ def _bits(rng: RandomState) -> np.uint64:
 
 @inlined
 def below(rng: RandomState, limit: int) -> int:
+    """Draw a whole number from 0 to `limit` - 1."""
     return int(np.int64((_bits(rng) * np.uint64(limit)) >> np.uint64(32)))
 
 
 @inlined
 def uniform(rng: RandomState) -> float:
-    """Strictly between 0 and 1."""
+    """Draw a number that is strictly between 0 and 1."""
     return float((_bits(rng) + 0.5) / 4294967296.0)

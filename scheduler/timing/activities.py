@@ -14,7 +14,7 @@ ChangeSteps = Sequence[tuple[str, int, int]]
 
 
 def activity_document(shop: Shop, machine: int, step: Step, batch_id: str | None, steps: ChangeSteps = ()) -> Document:
-    """`steps` are those of a head change, with their times."""
+    """Return one step as an activity of a schedule's JSON. `steps` are the timed parts of a head change."""
     kind, start, end, configuration, source, jobs, pieces, pauses, _ = step
     document: Document
     if kind == "batch":
@@ -39,7 +39,7 @@ def activity_document(shop: Shop, machine: int, step: Step, batch_id: str | None
 
 
 def item_documents(jobs: Sequence[str], pieces: Sequence[int]) -> list[Document]:
-    """A batch's `items`. Empty if its list of orders says it all."""
+    """Return a batch's `items`. The list is empty if the batch has only single pieces with no routing."""
     items, is_needed = [], bool(pieces)
     for position, job in enumerate(jobs):
         (order, operation), quantity = order_and_operation(job), pieces[position] if pieces else 1
@@ -52,7 +52,7 @@ def item_documents(jobs: Sequence[str], pieces: Sequence[int]) -> list[Document]
 
 
 def planned_change_steps(shop: Shop, machine: int, step: Step) -> ChangeSteps:
-    """The steps of a head change, on a machine that has a head changer."""
+    """Return the name, start and end of each part of a head change. There are none without a head changer."""
     changer = shop.plant.machines[machine].head_changer
     if changer is None or step.kind != "reconfigure":
         return ()

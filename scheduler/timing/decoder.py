@@ -1,7 +1,7 @@
-"""The shop-wide decoder: it takes batches in precedence order and places each by the timing rule.
+"""The decoder, which times a whole shop: it takes batches in precedence order and places each by the timing rule.
 
-Everything here runs in plain Python and in kernels alike. A resource that machines share would join `Decoding`, and
-delay a batch's release in `decode_batch`.
+Everything here runs in plain Python and in kernels alike. A resource that machines share would be a new field of
+`Decoding`, and would delay a batch's release in `decode_batch`.
 """
 
 from typing import NamedTuple
@@ -21,33 +21,43 @@ class Lot(NamedTuple):
     job: int
     pieces: int
     slot: int
-    """Negative while the lot has no place yet. It then takes its time on no machine."""
+    """Negative while the lot has no slot. It then takes its processing time, but occupies no machine."""
     time: int
-    """Of one piece."""
+    """The processing time of one piece."""
     batch: int
     divisible: int
-    """If it is alone in its batch, the decoder divides it into as many batches as plates and shifts call for."""
+    """If this is set and the lot is alone in its batch, the decoder divides it to fit the machine's area and shifts."""
 
 
 class Decoding(NamedTuple):
-    """Where a decoding stands, and at its end the result."""
+    """The decoder's working state, which holds the result once it has run."""
 
     starts: Numbers
     ends: Numbers
-    """By lot. NEVER for one that fits no shift, or whose predecessor is not whole by its turn."""
+    """These two are by lot.
+
+    They are NEVER for a lot that fits no shift, or that comes before its predecessor is complete.
+    """
     job_ends: Numbers
     job_pieces: Numbers
     """By job, the pieces that have been timed."""
     clocks: Numbers
+    """By machine, when it can begin its next activity."""
     mounted: Numbers
+    """By machine, the position of the mounted configuration, as in `MachineRow`."""
     overheads: Numbers
     """By machine, its time in changes and setups."""
     wear: Numbers
+    """By slot, the processing time since the last service."""
     log: Numbers
-    """The segments, if it is not empty. That of a batch ends with its first lot, and that lot's pieces in it."""
+    """The segments that the timing rule writes, unless the array is empty.
+
+    The last two numbers of a batch's segment are the index of its first lot, and the pieces of that lot in the batch.
+    """
 
 
 def new_decoding(lots: int, jobs: int, machines: int, slots: int, segments: int = 0) -> Decoding:
+    """Allocate a `Decoding` for these counts. With no room for `segments`, nothing is logged."""
     log = (segments + 1) * SEGMENT_WIDTH if segments else 0
     sizes = (lots, lots, jobs, jobs, machines, machines, machines, slots, log)
     return Decoding(*(np.zeros(size, dtype=np.int64) for size in sizes))
@@ -68,7 +78,7 @@ def decode(tables: TimingTables, jobs: Rows, lots: Rows, count: int, decoding: D
 def decode_batch(
     tables: TimingTables, jobs: Rows, lots: Rows, first: int, count: int, decoding: Decoding
 ) -> tuple[int, int]:
-    """Time the lots that share a batch with the `first`. Returns the next lot, and how many batches these make."""
+    """Time the batch that begins at the lot `first`. Returns the next lot's index, and how many batches were made."""
     lot, end, work, release = lots[first], first, 0, 0
     while end < count and lots[end].batch == lot.batch:
         job = jobs[lots[end].job]
@@ -96,8 +106,8 @@ def precedence_order(
 ) -> int:
     """Merge lanes of lots into one sequence in which each batch follows all the pieces of its jobs' predecessors.
 
-    `cursors` starts at each lane's first lot, and is left at the first one that waits for ever. `taken` starts at zero
-    for each job. Returns how many lots were written to `order`.
+    `cursors` starts at each lane's first lot, and is left at the first lot that can never run. `taken` counts each
+    job's merged pieces, and starts at zero. Returns how many lots' indices were written to `order`.
     """
     count, before = 0, -1
     while count > before:
@@ -123,6 +133,7 @@ def precedence_order(
 
 @compilable_inline
 def reset(tables: TimingTables, decoding: Decoding) -> None:
+    """Put the decoding back to where no job is timed and each machine is at its start."""
     for job in range(len(decoding.job_ends)):
         decoding.job_ends[job] = decoding.job_pieces[job] = 0
     for index in range(len(tables.machines)):
@@ -138,7 +149,10 @@ def reset(tables: TimingTables, decoding: Decoding) -> None:
 def _place(
     tables: TimingTables, lots: Rows, first: int, work: int, release: int, area: int, divides: bool, decoding: Decoding
 ) -> tuple[int, int, int]:
-    """The start, the end and the number of batches. If one of them fits no shift, the machine is left as it was."""
+    """Put a batch on its machine, in several parts if it `divides`. Returns the start, the end and the number of parts.
+
+    If a part fits no shift, both times are NEVER and the machine is left as it was.
+    """
     lot, log = lots[first], decoding.log
     index = tables.slots[lot.slot].machine
     machine, logged = tables.machines[index], log[0] if len(log) else 0

@@ -1,4 +1,4 @@
-"""What a decoded sequence is judged by, in the form that kernels read. `Timetable.score` has the last word."""
+"""Due dates and weights in the form that kernels read. Kernels use floats, so `Timetable.score` is the exact score."""
 
 from typing import NamedTuple
 
@@ -13,20 +13,22 @@ from scheduler.units import NEVER
 
 
 class GoalRow(NamedTuple):
-    """One for each job."""
+    """What one job is judged by."""
 
     due: int
-    """Of its order; NEVER if lateness costs nothing."""
+    """The order's due date, or NEVER if its lateness costs nothing."""
     weight: int
     last_job: int
-    """The job with which its order completes."""
+    """The index of the order's last job."""
     tail: int
-    """The least time from its end to its order's."""
+    """The least time from the job's end to the order's completion."""
     home: int
+    """The slot that the job can leave only at the move cost, as in `Problem.homes`."""
     begun_on: int
 
 
 def goal_records(problem: Problem) -> Rows:
+    """Return a `GoalRow` record for each job, for kernels. The result is cached in the problem."""
     if "goals" not in problem.derived:
         columns, ends = problem.columns, np.array(problem.last_jobs, dtype=np.int64)
         steps = np.diff(ends, prepend=-1)
@@ -44,12 +46,13 @@ def goal_records(problem: Problem) -> Rows:
 
 
 def goal_rows(problem: Problem) -> list[GoalRow]:
+    """Return `goal_records` as named tuples, for plain Python."""
     return as_tuples(goal_records(problem), GoalRow)
 
 
 @compilable_inline
 def outcome(jobs: Rows, goals: Rows, decoding: Decoding) -> tuple[int, float, int]:
-    """The jobs that are not wholly timed, the weighted tardiness, and the end of the work."""
+    """Return the number of jobs that are not wholly timed, the weighted tardiness, and the end of the last job."""
     untimed, tardiness, end = 0, 0.0, 0
     for job in range(len(jobs)):
         finish, goal = decoding.job_ends[job], goals[job]

@@ -8,13 +8,11 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scheduler.model.jobs import Ints
+from scheduler.arrays import Floats, Ints
 from scheduler.model.plan import Batch
 from scheduler.model.plant import Plant
 from scheduler.model.problem import Problem
-from scheduler.timing.goals import goal_records
 from scheduler.timing.sampling import Draws, Samples
 from scheduler.timing.tables import compiled_tables, job_records
 from scheduler.timing.timetable import Timetable, lay_out
@@ -22,38 +20,39 @@ from scheduler.units import NEVER
 
 FEWEST_RUNS, MOST_RUNS = 50, 400
 ACTIVITIES_SAMPLED = 100_000
-"""In all runs together, which takes a few milliseconds."""
+"""The number of runs is chosen to sample about this many jobs in all, which takes a few milliseconds."""
 _NORMALS = 1 << 14
 
 
 class Lateness(NamedTuple):
+    """Each dated order's chance of being late."""
+
     jobs: Ints
     """The last job of each order that has a due date and a time in the plan."""
-    chances: NDArray[np.float64]
-    expected_tardiness: float
-    """Weighted, as in `Score`."""
+    chances: Floats
 
 
 def lateness(problem: Problem, timetable: Timetable) -> Lateness:
-    """The plan keeps its sequence in every run. One problem always meets the same draws."""
+    """Estimate the chances by running the plan's sequence many times with random processing times.
+
+    The draws depend only on the ids of the jobs and machines, so two plans for one problem are compared fairly.
+    """
     last = np.array([job for job in problem.last_jobs if problem.jobs[job].due is not None], dtype=np.int64)
     last = last[timetable.job_ends[last] < NEVER]
     if not len(last):
-        return Lateness(last, np.zeros(0), 0.0)
+        return Lateness(last, np.zeros(0))
     runs = min(MOST_RUNS, max(FEWEST_RUNS, ACTIVITIES_SAMPLED // len(problem.jobs)))
     samples = Samples(*(np.zeros((rows, runs), np.int64) for rows in (len(problem.jobs), len(problem.machines), 2)))
     tables, jobs = compiled_tables(problem), job_records(problem)
     kernels = import_module("scheduler.timing.sampling_kernel")
     kernels.sample(tables, jobs, timetable.lots, timetable.segments, _draws(problem), samples)
     dues = np.array([problem.jobs[job].due for job in last.tolist()], dtype=np.int64)
-    overruns = np.maximum(samples.job_ends[last] - dues[:, None], 0)
-    expected = float(overruns.mean(axis=1) @ goal_records(problem)["weight"][last])
-    return Lateness(last, (overruns > 0).mean(axis=1), expected)
+    return Lateness(last, (samples.job_ends[last] > dues[:, None]).mean(axis=1))
 
 
 def forecasts(problem: Problem, timetable: Timetable) -> dict[str, tuple[int, float]]:
-    """By order, its planned completion and its chance of being late."""
-    last, chances, _ = lateness(problem, timetable)
+    """Return the planned completion and the chance of being late of each dated order, by its id."""
+    last, chances = lateness(problem, timetable)
     figures = zip(last.tolist(), timetable.job_ends[last].tolist(), chances.tolist(), strict=True)
     return {problem.jobs[job].order: (end, chance) for job, end, chance in figures}
 
@@ -79,12 +78,13 @@ def _draws(problem: Problem) -> Draws:
 
 
 def _first_places(names: Iterable[str]) -> Ints:
+    """Return where each name starts to read in the table of `_normals`."""
     return np.array([zlib.crc32(name.encode()) for name in names], dtype=np.int64) % (_NORMALS - MOST_RUNS)
 
 
 @cache
-def _normals() -> NDArray[np.float64]:
-    """Even quantiles in a fixed random order, each followed by its negative so that no job is lucky throughout."""
+def _normals() -> Floats:
+    """Return evenly spaced normal quantiles in a fixed random order. Each is followed by its negative, for balance."""
     half = np.array([NormalDist().inv_cdf((rank + 0.5) / (_NORMALS // 2)) for rank in range(_NORMALS // 2)])
     np.random.default_rng(0).shuffle(half)
     return np.column_stack((half, -half)).ravel()

@@ -1,12 +1,12 @@
-"""The timing rule's shifts for one activity in many runs at once, where real durations differ from nominal ones."""
+"""Times one activity within a machine's shifts in many runs at once, where real durations differ from nominal ones."""
 
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.compilable import compilable, compilable_inline
-from scheduler.model.jobs import Ints
 from scheduler.model.problem import Problem
 from scheduler.timing.rows import Numbers, Row
 from scheduler.timing.rule import free_after
@@ -15,17 +15,25 @@ from scheduler.timing.tables import TimingTables, compiled_tables, plain_tables
 from scheduler.units import NEVER
 
 RESUMED = -1
-"""In place of a nominal duration: the work has begun already, so it need not fit anywhere."""
+"""Stands for the nominal duration of work that has begun already, and so need not fit into a shift."""
 
 
 class ManyRuns:
+    """Times activities on one machine, on arrays with an entry for each run.
+
+    `compiled` chooses numba over plain Python.
+    """
+
     def __init__(self, problem: Problem, machine: int, *, compiled: bool) -> None:
         self._machine, self._plain = machine, plain_tables(problem)
         self._row = self._plain.machines[machine]
         self._compiled = compiled_tables(problem) if compiled else None
 
     def times(self, ready: Ints, nominal: Ints, real: Ints, setup: int | None) -> tuple[Ints, Ints]:
-        """Starts and ends. Work starts where its nominal time fits. `setup` is None for a change or a service."""
+        """Return the starts and ends.
+
+        Work starts where its nominal time fits. `setup` is None for a change or a service.
+        """
         if self._row.always_open:
             return ready, ready + real
         starts, ends = np.empty_like(ready), np.empty_like(ready)
@@ -42,7 +50,7 @@ class ManyRuns:
         return free_after(self._plain.slots[slot], ends)
 
     def worked(self, since: Ints, until: Ints) -> Ints:
-        """The time between the two in which begun work goes on."""
+        """Return the time from `since` to `until`, less the breaks for which the machine pauses."""
         if not self._row.pauses:
             return until - since
         clocks = [
@@ -62,6 +70,7 @@ def time_runs(
     starts: Numbers,
     ends: Numbers,
 ) -> None:
+    """Fill `starts` and `ends` by calling `time_run` for each run on the machine with this index."""
     machine = tables.machines[index]
     for run in range(len(ready)):
         starts[run], ends[run] = time_run(tables, machine, ready[run], nominal[run], attended[run], real[run])
@@ -69,13 +78,14 @@ def time_runs(
 
 @compilable_inline
 def time_run(tables: TimingTables, machine: Row, ready: int, nominal: int, attended: int, real: int) -> tuple[int, int]:
-    """The start, which is where the nominal time fits, and the end after the real time."""
+    """Return the first start at which the nominal time fits, and the end after the real time."""
     if machine.always_open:
         return ready, ready + real
     start = ready
     if nominal != RESUMED:
         start = earliest_run(tables.windows, tables.maintenance, machine, start, nominal, attended)[0]
     if start >= NEVER:
-        # It has missed the overtime that it needs. A run keeps its sequence, so it runs past the next shift's end.
+        # The work has missed the overtime that it needs. A run keeps its sequence, so the work starts in the next shift
+        # and runs past its end.
         start = earliest_run(tables.windows, tables.maintenance, machine, ready, nominal, 1)[0]
     return start, end_of_work(tables.windows, machine, start, real)

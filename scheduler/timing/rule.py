@@ -3,8 +3,14 @@
 A batch needs its configuration mounted, by the quickest chain of changes; then a service, if the head would not last;
 then its setup and its work, once it is released. Each of these starts as early as the machine's shifts allow.
 
-Everything here runs in plain Python and in kernels alike. `tables` is a `TimingTables` and `machine` one of its rows.
-Each segment is appended to `log`, unless that is empty.
+Everything here runs in plain Python and in kernels alike. Times are ticks, and the arguments have these meanings:
+    machine: The `MachineRow` of the slot's machine.
+    clock: When the machine is free.
+    mounted: The position of the mounted configuration among the machine's own.
+    worn: The slot's processing time since its last service.
+    work: The processing time of all the batch's pieces, without the setup.
+    release: The earliest start that the batch's jobs allow.
+    log: An array to which each change, service and batch is appended as a segment, unless it is empty.
 """
 
 from scheduler.compilable import compilable_inline
@@ -29,14 +35,17 @@ def place_batch(
     release: int,
     log: Numbers,
 ) -> tuple[int, int, int]:
-    """The batch's start and end, and the head's wear after it. The end is NEVER if no shift is long enough."""
+    """Return the batch's start and end, and the head's wear after it. The end is NEVER if no shift is long enough."""
     clock = change_over(tables, machine, slot, clock, mounted, log)
     return run_batch(tables, machine, slot, clock, worn, work, release, log)
 
 
 @compilable_inline
 def change_over(tables: TimingTables, machine: Row, slot: int, clock: int, mounted: int, log: Numbers) -> int:
-    """When the slot's configuration is mounted. A head under repair is not touched before it is back."""
+    """Return when the slot's configuration is mounted.
+
+    No change towards a failed head begins before the head is back.
+    """
     clock = max(clock, tables.slots[slot].usable_from)
     if machine.always_open and len(log) == 0:
         return clock + change_time(tables, machine, mounted, slot)
@@ -54,7 +63,7 @@ def change_over(tables: TimingTables, machine: Row, slot: int, clock: int, mount
 def run_batch(
     tables: TimingTables, machine: Row, slot: int, clock: int, worn: int, work: int, release: int, log: Numbers
 ) -> tuple[int, int, int]:
-    """`place_batch` for a configuration that is mounted already."""
+    """Like `place_batch`, for a configuration that is mounted already."""
     row = tables.slots[slot]
     if machine.wears:
         worn += work
@@ -79,7 +88,7 @@ def free_after(slot_row: Row, end: int) -> int:
 
 @compilable_inline
 def change_time(tables: TimingTables, machine: Row, mounted: int, slot: int) -> int:
-    """The working time of the quickest chain of changes."""
+    """Return the working time of the quickest chain of changes from `mounted` to the slot."""
     row = machine.first_changeover + mounted * (machine.slots + 1)
     return tables.changeovers[row + slot - machine.first_slot, QUICKEST]
 
@@ -88,7 +97,7 @@ def change_time(tables: TimingTables, machine: Row, mounted: int, slot: int) -> 
 def pieces_for_next_batch(
     tables: TimingTables, machine: Row, slot: int, ready: int, pieces: int, area: int, time: int
 ) -> int:
-    """How many of one job's pieces to put in a batch: all that the plate holds, short of having to start later."""
+    """Return how many of a job's pieces to put in its next batch: as many as fit without making it start later."""
     row = tables.slots[slot]
     if area:
         pieces = min(pieces, row.capacity // area)
@@ -124,7 +133,7 @@ def _occupy(tables: TimingTables, machine: Row, ready: int, duration: int, atten
 
 @compilable_inline
 def _note(log: Numbers, kind: int, slot: int, start: int, end: int, duration: int) -> None:
-    """The log's first number counts its segments, including those that it had no room for."""
+    """Append a segment to the log. The log's first number counts all segments, even those that it had no room for."""
     if len(log):
         log[0] += 1
         at = log[0] * SEGMENT_WIDTH

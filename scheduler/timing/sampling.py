@@ -11,29 +11,33 @@ from scheduler.timing.tables import TimingTables
 
 
 class Draws(NamedTuple):
-    """A job's draw in a run depends on nothing else, so two plans are compared under the same luck."""
+    """The random numbers of all runs.
+
+    A job's draws do not depend on the plan, so plans are compared under equal luck.
+    """
 
     normals: Numbers
-    """Standard normal values. A job or a machine reads one for each run, from its own first place."""
+    """Standard normal values. A job or a machine reads one for each run, starting at its own first index."""
     first_of_job: Numbers
     sigmas: Numbers
-    """By job, of the logarithm of its time."""
+    """By job, the standard deviation of the logarithm of its processing time."""
     first_of_machine: Numbers
     ready_deviations: Numbers
+    """By machine, the standard deviation of its ready time."""
 
 
 class Samples(NamedTuple):
-    """Each has a column for every run."""
+    """The times of all runs. Each array has a column for every run."""
 
     job_ends: Numbers
     clocks: Numbers
     work: Numbers
-    """Two rows: the release and the overrun of the activity in hand."""
+    """Two rows for the current activity: when it is ready, and by how much it overruns its nominal time."""
 
 
 @compilable
 def sample(tables: TimingTables, jobs: Rows, lots: Rows, segments: Numbers, draws: Draws, samples: Samples) -> None:
-    """`segments` are the decoder's for these lots. `job_ends` starts at zero."""
+    """Fill `samples.job_ends`, which must start at zero. `segments` is the decoder's log for these lots."""
     runs, clocks, work = samples.work.shape[1], samples.clocks, samples.work
     for index in range(len(tables.machines)):
         ready, first = tables.machines[index].ready, draws.first_of_machine[index]

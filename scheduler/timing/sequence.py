@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scheduler.model.jobs import Ints
+from scheduler.arrays import Ints
 from scheduler.model.plan import Batch, Plan
 from scheduler.model.problem import Problem
 from scheduler.timing import decoder
@@ -19,11 +19,14 @@ from scheduler.units import NEVER
 
 _KERNELS = "scheduler.timing.kernels"
 MAX_LOTS_IN_PYTHON = 300
-"""A larger problem with routings or quantities is worth loading the compiled decoder for."""
+"""With routings or quantities and more lots than this, the compiled decoder is worth the time that it takes to load."""
 
 
 def lots_of(problem: Problem, plan: Plan) -> tuple[Rows, list[int]]:
-    """A valid plan's lots, lane after lane, and where each lane ends. Its batches are numbered in that order."""
+    """Return a valid plan's lots, lane after lane, and the index at which each lane ends.
+
+    Batches are numbered in turn.
+    """
     if known := lots_if_decoded(problem, plan):
         return known
     columns, jobs, batches = problem.columns, problem.jobs, [batch for lane in plan for batch in lane]
@@ -49,13 +52,16 @@ def lots_of(problem: Problem, plan: Plan) -> tuple[Rows, list[int]]:
 
 
 def lots_if_decoded(problem: Problem, plan: Plan) -> tuple[Rows, list[int]] | None:
-    """`lots_of` a plan that `plan_of_sequence` has just made, which need not be read batch by batch."""
+    """Return `lots_of` the plan from a cache if `plan_of_sequence` has just made that plan, and otherwise None."""
     made, lots, lane_ends = problem.derived.get("last plan", (None, None, None))
     return (lots.copy(), lane_ends) if lots is not None and made is plan else None
 
 
 def in_precedence_order(problem: Problem, lots: Rows, lane_ends: Sequence[int]) -> tuple[Ints, Ints]:
-    """The places of the lots that can run, in an order that `decode` takes; and the first place left in each lane."""
+    """Return the indices of the lots that can run, in an order that `decode` takes, and where each lane got stuck.
+
+    A lane that runs to its end gives the index of its end.
+    """
     ends = np.array(lane_ends, dtype=np.int64)
     if len(problem.last_jobs) == len(problem.jobs):
         return np.arange(len(lots)), ends
@@ -69,7 +75,7 @@ def in_precedence_order(problem: Problem, lots: Rows, lane_ends: Sequence[int]) 
 
 
 def decoded(problem: Problem, lots: Rows) -> tuple[Decoding, Ints]:
-    """The decoder's result for a sequence, and its segments, one a row."""
+    """Run the decoder on a sequence. Returns its result, and its segments with one in each row."""
     shop, room = problem.shop, 3 * len(lots) + 1
     while True:
         decoding = new_decoding(len(lots), len(problem.jobs), len(problem.machines), len(shop.setup), room)
@@ -101,14 +107,13 @@ def misfits(problem: Problem, lots: Rows) -> bool:
     areas = np.add.reduceat(pieces * problem.columns["area"][lots["job"]].astype(np.float64), firsts)
     is_too_full = (areas > shop.capacity[shop.machine_of[slots]]) | (shop.single_order[slots] & (sizes > 1))
     is_too_long = np.add.reduceat(pieces * lots["time"], firsts) > shop.max_piece_work[slots]
-    has_repeats = len(firsts) < len(lots) and len(np.unique(lots["batch"] * len(problem.jobs) + lots["job"])) < len(
-        lots
-    )
+    batches_and_jobs = lots["batch"] * len(problem.jobs) + lots["job"]
+    has_repeats = len(firsts) < len(lots) and len(np.unique(batches_and_jobs)) < len(lots)
     return bool(has_repeats or (is_too_full | is_too_long | ~problem.usable[slots]).any())
 
 
 def plan_of_sequence(problem: Problem, lots: Rows) -> Plan:
-    """The batches that a sequence makes. Lots that cannot be timed go last, in batches as full as they can be."""
+    """Decode a sequence and return its batches as a plan. Lots that cannot be timed go last, in full batches."""
     shop, jobs, (decoding, segments) = problem.shop, problem.jobs, decoded(problem, lots)
     names, machine_of, runs = shop.configuration_ids, shop.machine_of.tolist(), segments[segments[:, 0] == BATCH]
     ids, counts = [jobs[job].id for job in lots["job"].tolist()], lots["pieces"].tolist()
@@ -132,7 +137,10 @@ def plan_of_sequence(problem: Problem, lots: Rows) -> Plan:
 
 
 def _lots_by_lane(problem: Problem, lots: Rows, firsts: Ints, sizes: Ints, pieces: Ints) -> tuple[Rows, list[int]]:
-    """Each batch is given by its first lot, its number of lots, and the pieces that it has of the first."""
+    """Return `lots_of` the decoded batches.
+
+    Each batch is given by the index of its first lot, its number of lots, and the pieces that it holds of the first.
+    """
     machines = problem.shop.machine_of[lots["slot"][firsts]]
     order = np.argsort(machines, kind="stable")
     lane_sizes = np.bincount(machines, sizes, len(problem.machines)).astype(np.int64)
@@ -148,7 +156,7 @@ def _lots_by_lane(problem: Problem, lots: Rows, firsts: Ints, sizes: Ints, piece
 
 
 def full_batches(problem: Problem, job: int, slot: int, pieces: int) -> list[Batch]:
-    """Pieces of one job in as few batches as hold them."""
+    """Put `pieces` of one job into as few batches as hold them."""
     record, name = problem.jobs[job], problem.shop.configuration_ids[slot]
     size = problem.shop.pieces_per_batch(slot, record.area, record.times.item(slot))
     counts = (min(size, pieces - done) for done in range(0, pieces, size))

@@ -33,7 +33,7 @@ def earliest_run(
             since, until = maintenance[index, OPENS], maintenance[index, CLOSES]
             if since >= end:
                 break
-            # Maintenance that lies wholly within a break is in nobody's way.
+            # Work that pauses is not delayed by maintenance that lies wholly within a break.
             if time < until and (not pauses or _paused_run(windows, machine, max(time, since), 1)[0] < until):
                 time, end = until, until + duration
         if time == start:
@@ -42,7 +42,7 @@ def earliest_run(
 
 @compilable
 def end_of_work(windows: Numbers, machine: Row, start: int, duration: int) -> int:
-    """When work that has begun ends. It stops for breaks if the machine pauses, and otherwise runs on."""
+    """Return when work that has begun ends. It stops for breaks if the machine pauses, and otherwise runs on."""
     if machine.pauses and duration > 0:
         return _paused_run(windows, machine, start, duration)[1]
     return start + duration
@@ -50,7 +50,7 @@ def end_of_work(windows: Numbers, machine: Row, start: int, duration: int) -> in
 
 @compilable
 def open_time_until(windows: Numbers, machine: Row, time: int) -> int:
-    """The machine's open time, counted from a fixed point before plant time 0."""
+    """Return the machine's open time up to `time`, counted from a fixed point before plant time 0."""
     if machine.first_window == machine.end_window:
         return time
     index, cycles = _window_at(windows, machine, time)
@@ -75,6 +75,7 @@ def _start_within_a_shift(windows: Numbers, machine: Row, time: int, duration: i
 
 @compilable
 def _paused_run(windows: Numbers, machine: Row, time: int, duration: int) -> tuple[int, int]:
+    """Return the start and the end of work that stops for every break."""
     index, cycles = _window_at(windows, machine, time + 1)
     offset = cycles * machine.period
     start = max(time, windows[index, OPENS] + offset)
@@ -101,7 +102,7 @@ def _paused_run(windows: Numbers, machine: Row, time: int, duration: int) -> tup
 
 @compilable_inline
 def _window_at(windows: Numbers, machine: Row, time: int) -> tuple[int, int]:
-    """The first window that closes at `time` or later, and how many periods it must be moved on."""
+    """Return the first window that closes at `time` or later, as its row and the number of periods to add to it."""
     low, high, cycles = machine.first_window, machine.end_window - 1, 0
     if machine.period and time > windows[high, CLOSES]:
         low, cycles = machine.repeat_window, (time - windows[high, CLOSES] - 1) // machine.period + 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.model.jobs import Ints
+from scheduler.arrays import Ints
 from scheduler.model.plant import SLOT_TIMES
 from scheduler.model.problem import NO_JOB, Problem
 from scheduler.model.working_hours import WorkingHours
@@ -14,27 +14,37 @@ from scheduler.timing.rows import Numbers, Rows, as_records, as_tuples, from_col
 from scheduler.units import NEVER
 
 OPENS, CLOSES, WORKED, FIRST_OF_SLICE = range(4)
-"""The columns of a window. WORKED is the machine's open time before it.
+"""The columns of a window. WORKED is the machine's open time before the window.
 
-The last column is an index. Plant time is cut into slices of 2 ** `slice_bits` ticks, and a calendar's n-th row names
-its first window that closes in the n-th slice or later.
+FIRST_OF_SLICE is an index that shortens the search for a time. Plant time is cut into slices of 2 ** `slice_bits`
+ticks, and a calendar's n-th row names its first window that closes in the n-th slice or later.
 """
 QUICKEST, FIRST_STOP, DIRECT = range(3)
 """The columns of a changeover: the time of the quickest chain, its first stop, and the time of the direct change."""
 
 
 class MachineRow(NamedTuple):
+    """One machine at the start of a problem.
+
+    Each `first_` field, with its `end_` field if any, indexes `TimingTables`.
+    """
+
     ready: int
     mounted: int
-    """A position among its configurations; `slots` stands for nothing mounted."""
+    """The position of the mounted configuration among the machine's own.
+
+    The value `slots` stands for nothing mounted.
+    """
     first_slot: int
     slots: int
     first_changeover: int
     wears: int
+    """Whether any of its configurations has a service life."""
     pauses: int
     runs_on: int
     first_window: int
     repeat_window: int
+    """The windows from this row on repeat every `period`, and are open for `period_work` of it."""
     end_window: int
     period: int
     period_work: int
@@ -43,6 +53,7 @@ class MachineRow(NamedTuple):
     first_maintenance: int
     end_maintenance: int
     always_open: int
+    """Whether the machine has neither a calendar nor maintenance ahead."""
 
 
 _SLOT_COLUMNS = ("machine", "capacity", "single_order", "max_work", "usable_from", *(t.column for t in SLOT_TIMES))
@@ -51,39 +62,45 @@ SlotRow = namedtuple("SlotRow", _SLOT_COLUMNS)  # type: ignore[misc]
 
 
 class JobRow(NamedTuple):
+    """What the decoder needs to know of one job."""
+
     release: int
     predecessor: int
     lag: int
-    """The wait after its predecessor."""
+    """The wait between the predecessor's end and this job's start."""
     pieces: int
     area: int
 
 
 class TimingTables(NamedTuple):
+    """All that the timing rule reads: a `MachineRow` for each machine, a `SlotRow` for each slot, and flat arrays."""
+
     machines: Rows
     slots: Rows
     changeovers: Numbers
     windows: Numbers
     maintenance: Numbers
     first_wear: Numbers
-    """By slot."""
+    """By slot, the head's wear at the start of the problem."""
 
 
 def plain_tables(problem: Problem) -> TimingTables:
-    """For calls from Python."""
+    """Return the tables in the form for plain Python. They are cached in the problem."""
     return _tables(problem, "plain")
 
 
 def compiled_tables(problem: Problem) -> TimingTables:
-    """For kernels."""
+    """Return the tables in the form for kernels. They are cached in the problem."""
     return _tables(problem, "compiled")
 
 
 def job_rows(problem: Problem) -> list[JobRow]:
+    """Return `job_records` as named tuples, for plain Python."""
     return as_tuples(job_records(problem), JobRow)
 
 
 def job_records(problem: Problem) -> Rows:
+    """Return a `JobRow` record for each job, for kernels. The result is cached in the problem."""
     if "jobs" not in problem.derived:
         columns, before = problem.columns, np.array(problem.predecessors, dtype=np.int64)
         lags = np.where(before == NO_JOB, 0, columns["wait"][before])
@@ -178,7 +195,10 @@ def _changeovers(problem: Problem) -> Ints:
 
 @lru_cache(maxsize=8)
 def _windows(all_hours: tuple[WorkingHours | None, ...]) -> tuple[Ints, list[tuple[int, ...]]]:
-    """Machines with one calendar share its rows. Also the fields of each machine that say how to read them."""
+    """Return the windows of all calendars, and each machine's `MachineRow` fields for them.
+
+    Equal calendars share rows.
+    """
     parts, first = [np.zeros((0, 4), dtype=np.int64)], 0
     places: dict[WorkingHours | None, tuple[int, ...]] = {None: (0, 0, 0, 0, 0)}
     for hours in all_hours:

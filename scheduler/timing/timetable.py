@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.model.calendars import Window
-from scheduler.model.jobs import NO_MACHINE, Ints
+from scheduler.model.jobs import NO_MACHINE
 from scheduler.model.plan import Plan
 from scheduler.model.problem import NO_SLOT, Problem
 from scheduler.model.working_hours import WorkingHours
@@ -23,9 +24,8 @@ NO_OVERTIME_LEFT = (
     'Add one, or set the machine\'s at_shift_end to "pause" or "run_on"'
 )
 
-_new = (
-    tuple.__new__
-)  # Thousands of steps are made for each plan, and this takes half the time of their own constructor.
+# Thousands of steps are made for each plan, and this takes half the time of their own constructor.
+_new = tuple.__new__
 
 
 class Step(NamedTuple):
@@ -38,27 +38,30 @@ class Step(NamedTuple):
     source: str | None = None
     jobs: tuple[str, ...] = ()
     pieces: tuple[int, ...] = ()
-    """Of each job; empty if each is an order of one piece."""
+    """The pieces of each job. It is empty if every job is of an order of one piece."""
     pauses: tuple[Window, ...] = ()
     position: int = 0
     """A batch's place in its lane of the plan."""
 
 
 class Score(NamedTuple):
-    """Lower is better, and each part counts before the next."""
+    """What plans are compared by. Scores compare as tuples, and lower is better."""
 
     untimed: int
-    """The jobs that have pieces with no time in the plan."""
+    """The number of jobs that have pieces with no time in the plan."""
     tardiness: int
-    """Ticks past due times `Job.weight`."""
+    """The sum over the orders of their ticks late times `Job.weight`."""
     splits: int
-    """How many machines beyond one the jobs use. So only tardiness is a reason to split a job."""
+    """How many machines beyond one each job uses, summed.
+
+    As this comes before `cost`, only tardiness justifies a split.
+    """
     cost: int
     """The end of the planned work, plus the cost of the moves."""
 
 
 class _Lane(NamedTuple):
-    """What it takes to put a machine's segments into words."""
+    """What is needed to turn one machine's segments into steps."""
 
     first_slot: int
     mounted: str | None
@@ -67,16 +70,20 @@ class _Lane(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
+    """A plan's times and score, in ticks. `lay_out` makes one."""
+
     makespan: int
     moves: int
     score: Score
     batch_times: list[list[Window]]
-    """By lane and batch, its start and end. NEVER for one that cannot run."""
+    """By lane and batch, the start and the end. Both are NEVER for a batch that cannot run."""
+    free_at: list[int] = field(repr=False)
+    """By machine, when it can begin more work after its lane."""
     job_ends: Ints = field(repr=False)
-    """By job. NEVER for one that is not wholly timed."""
+    """By job, the end of its last batch, or NEVER if the job is not wholly timed."""
     lots: Rows = field(repr=False)
     segments: Ints = field(repr=False)
-    """The decoder's, for `lots`."""
+    """The decoder's log for `lots`."""
     _jobs: list[str] = field(repr=False)
     _plan: Plan = field(repr=False)
     _pieces: dict[str, int] = field(repr=False)
@@ -124,17 +131,22 @@ class Timetable:
 
 
 def lay_out(problem: Problem, plan: Plan, listed: tuple[Rows, list[int]] | None = None) -> Timetable:
-    """Start every change, service and batch as early as it can start.
+    """Time a plan, starting every change, service and batch as early as it can start.
 
-    The plan's batches must be valid. It may lack pieces: whatever waits for those gets no time.
-    `listed` is `lots_of` the plan, for a caller that has it already.
+    Args:
+        problem: The jobs and the machines' starting state.
+        plan: Batches that are each valid. The plan may lack pieces, and whatever waits for those gets no time.
+        listed: The result of `lots_of` for this plan, if the caller has it already.
+
+    Returns:
+        The times and the score.
     """
     shop, jobs = problem.shop, problem.jobs
     every_lot, lane_ends = listed or lots_of(problem, plan)
     lots = every_lot[in_precedence_order(problem, every_lot, lane_ends)[0]]
     decoding, segments = decoded(problem, lots)
     job_ends = np.where(decoding.job_pieces >= problem.columns["pieces"], decoding.job_ends, NEVER)
-    # Python's own integers, as a weighted sum may not fit 64 bits.
+    # The sum uses Python's integers, as it may not fit 64 bits.
     finished = zip(map(jobs.__getitem__, problem.last_jobs), job_ends[problem.last_jobs].tolist(), strict=True)
     tardiness = sum(
         job.weight * (end - job.due) for job, end in finished if job.due is not None and job.due < end < NEVER
@@ -151,6 +163,7 @@ def lay_out(problem: Problem, plan: Plan, listed: tuple[Rows, list[int]] | None 
         moves,
         Score(int((job_ends >= NEVER).sum()), tardiness, _splits(problem, lots), end + problem.move_cost * moves),
         [windows[first : first + len(lane)] for first, lane in zip(first_batches.tolist(), plan, strict=False)],
+        decoding.clocks.tolist(),
         job_ends,
         lots,
         segments,
@@ -172,7 +185,7 @@ def unfinished_orders(problem: Problem, timetable: Timetable) -> dict[str, str]:
 
 
 def _moves(problem: Problem, lots: Rows) -> int:
-    """The jobs that have a slot to stay in, and none of whose pieces do."""
+    """Count the jobs that could have stayed in their placed slot, but have no piece there."""
     if not problem.placed:
         return 0
     has_moved = np.zeros(len(problem.jobs), dtype=np.bool_)

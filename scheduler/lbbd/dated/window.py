@@ -11,7 +11,7 @@ from scheduler.lbbd.dated.whole import MAX_COST
 from scheduler.model.jobs import INELIGIBLE, NO_MACHINE, Ints
 from scheduler.model.plan import Batch, Plan
 from scheduler.model.problem import NO_JOB, Problem
-from scheduler.repair.routed.sensitivity import Bearing, find_bearings
+from scheduler.repair.routed.sensitivity import Sensitivity, find_sensitivities
 from scheduler.timing.decoder import Decoding, new_decoding
 from scheduler.timing.goals import goal_records, outcome
 from scheduler.timing.kernels import decode
@@ -31,7 +31,7 @@ class PlanBearings:
         lots = lots[in_precedence_order(problem, lots, lane_ends)[0]]
         self.jobs, self.goals, machines = job_records(problem), goal_records(problem), len(problem.machines)
         decoding = new_decoding(len(lots), len(problem.jobs), machines, len(problem.shop.setup))
-        bearings = np.zeros(len(lots), record_type(Bearing))
+        bearings = np.zeros(len(lots), record_type(Sensitivity))
         spare = np.zeros(machines, np.int64), np.zeros(len(problem.jobs), np.int64)
         self.makespan = _time_plan(compiled_tables(problem), self.jobs, self.goals, lots, decoding, bearings, *spare)
         order = np.argsort(bearings["start"], kind="stable")[: np.count_nonzero(bearings["end"] < NEVER)]
@@ -129,7 +129,7 @@ class PlanWindow:
 
     def _terms(self, place: int, lag: int, now: int) -> tuple[int, int, int, int, int]:
         """The cost and the tail of being ready for a fixed lot at some time. It is ready for it at `now`."""
-        later = Bearing(*self._timed.bearings[place].tolist())
+        later = Sensitivity(*self._timed.bearings[place].tolist())
         due = later.start - lag
         # If it holds that lot up, ending sooner gains as much as ending later loses, for about one batch's time.
         gain = later.end - later.start if now >= due else 0
@@ -170,5 +170,5 @@ def _time_plan(
 ) -> int:
     decode(tables, jobs, lots, len(lots), decoding)
     makespan = outcome(jobs, goals, decoding)[2]
-    find_bearings(tables, jobs, goals, lots, decoding, makespan, bearings, by_machine, by_job)
+    find_sensitivities(tables, jobs, goals, lots, decoding, makespan, bearings, by_machine, by_job)
     return makespan

@@ -1,4 +1,4 @@
-"""Earliest due date first, as a foreman would run it.
+"""The due-date rule with routings or quantities, which simulates a queue at each machine.
 
 A job that becomes ready joins the queue of the machine that would finish it soonest. A machine that falls free takes
 the most urgent job in its queue and fills the batch, but puts a change off while that makes nothing late.
@@ -9,7 +9,8 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from scheduler.model.jobs import NO_MACHINE, Ints
+from scheduler.arrays import Ints
+from scheduler.model.jobs import NO_MACHINE
 from scheduler.model.problem import NO_JOB, Problem
 from scheduler.timing.decoder import Decoding, Lot, decode_batch, new_decoding, reset
 from scheduler.timing.goals import goal_records, goal_rows
@@ -19,18 +20,22 @@ from scheduler.timing.tables import job_rows, plain_tables
 from scheduler.units import NEVER
 
 URGENCY_CLASSES = 16
-"""A job expects to wait for the queued work of its own class and of more urgent ones."""
+"""Jobs are ranked into this many classes.
+
+A job expects to wait for the queued work of its own and more urgent classes.
+"""
 OTHER_WORK_SHARE = 0.1
-"""Less urgent work in a queue counts this much, which spreads the load."""
-THRIFT = 1.0
-"""Machine time spent counts this much against finishing sooner."""
+"""This share of the less urgent work in a queue also counts as waiting, which spreads the load."""
+MACHINE_TIME_WEIGHT = 1.0
+"""In choosing a slot, a tick of machine time costs this many ticks of finishing later."""
 LOOK_AHEAD = 12
+"""A batch is closed once this many queued jobs have failed to fit into it."""
 _JOB_READY, _MACHINE_FREE = range(2)
 _SHARES = np.where(np.tri(URGENCY_CLASSES).T, 1.0, OTHER_WORK_SHARE)
 
 
 def by_urgency(problem: Problem, chosen: Iterable[int]) -> list[int]:
-    """Jobs by their order's due date, priority and release, and then with the most work to come first."""
+    """Sort the chosen jobs by their order's due date, priority and release, and then by the most work still to come."""
     jobs = np.array(sorted(chosen), dtype=np.int64)
     own, goals = problem.columns[jobs], goal_records(problem)[jobs]
     work, weight = goals["tail"] + own["pieces"] * own["least_time"], goals["weight"] * (goals["due"] < NEVER)
@@ -38,12 +43,15 @@ def by_urgency(problem: Problem, chosen: Iterable[int]) -> list[int]:
 
 
 def dispatched(problem: Problem, slots: Sequence[int] | None = None) -> Rows:
-    """A sequence of all the jobs. With `slots`, each job goes to the slot given for it."""
+    """Return all the jobs as a sequence of lots, made by the rule.
+
+    With `slots`, each job goes to the slot given for it.
+    """
     return as_records(_Dispatcher(problem, slots).run(), Lot)
 
 
 class _Dispatcher:
-    """Queues hold jobs by their rank in urgency."""
+    """One run of the rule. Its queues and events name jobs by their rank, with the most urgent first."""
 
     def __init__(self, problem: Problem, slots: Sequence[int] | None) -> None:
         shop, count, machines = problem.shop, len(problem.jobs), len(problem.machines)
@@ -55,14 +63,14 @@ class _Dispatcher:
         reset(self.tables, self.decoding)
         self.lots: list[Lot] = []
         self.queues: list[dict[int, list[int]]] = [{} for _ in range(machines)]
-        """By machine and slot, a heap."""
+        """By machine and slot, a heap of the queued jobs' ranks."""
         self.queued_work = np.zeros((URGENCY_CLASSES, machines))
-        """By class and machine, the wait to expect."""
+        """By class of urgency and by machine, the wait that a job should expect."""
         self.durations = [0] * count
         self.stretch = np.array([row.period / row.period_work if row.period else 1.0 for row in self.tables.machines])
         self.clocks = np.asarray(self.decoding.clocks)
         self.changes = np.zeros(len(shop.setup), dtype=np.int64)
-        """By slot, the change that a job would add: none if others are queued there."""
+        """By slot, the change time that a job would add. It is 0 if other jobs are queued there already."""
         for machine in range(machines):
             self._note_changes(machine)
         self.is_called = [False] * machines
@@ -88,7 +96,7 @@ class _Dispatcher:
         durations = job.pieces * times + self._batches(index, slots) * shop.setup[slots]
         spent = durations + self.changes[slots]
         waits = self.stretch[machines] * (self.queued_work[urgency][machines] + spent)
-        best = (np.maximum(now, self.clocks)[machines] + waits + THRIFT * spent).argmin()
+        best = (np.maximum(now, self.clocks)[machines] + waits + MACHINE_TIME_WEIGHT * spent).argmin()
         slot, machine, self.durations[index] = slots.item(best), machines.item(best), durations.item(best)
         heappush(self.queues[machine].setdefault(slot, []), rank)
         self.changes[slot] = 0
@@ -121,6 +129,7 @@ class _Dispatcher:
         self.queued_work[:, machine] += work * _SHARES[urgency]
 
     def _call(self, machine: int, now: int) -> None:
+        """Schedule the machine's next choice of a batch, if it has a queue and no choice is pending."""
         if self.queues[machine] and not self.is_called[machine]:
             self.is_called[machine] = True
             heappush(self.events, (max(now, self.decoding.clocks[machine]), _MACHINE_FREE, machine))
@@ -150,7 +159,7 @@ class _Dispatcher:
             return slot
         urgent, other = self.ranked[queues[slot][0]], self.ranked[queues[mounted][0]]
         change = change_time(self.tables, row, self.decoding.mounted[machine], slot)
-        # Its later steps will queue as well, so only a part of its slack is spent here.
+        # The urgent job's later steps will queue as well, so only a part of its slack is spent here.
         steps_left = self.goals[urgent].last_job - urgent + 1
         slack = self._slack(urgent, now + change + self.durations[urgent]) // (2 * steps_left)
         return mounted if self.durations[other] <= max(slack / self.stretch.item(machine), change) else slot
@@ -159,7 +168,7 @@ class _Dispatcher:
         return self.goals[index].due - self.goals[index].tail - end
 
     def _fill(self, queue: list[int], slot: int, now: int) -> list[int]:
-        """The most urgent job, and those that can share its batch without making it late."""
+        """Take from the queue its most urgent job, and those that can share the batch without making that job late."""
         limits, taken, passed = self.tables.slots[slot], [heappop(queue)], list[int]()
         job = self.problem.jobs[self.ranked[taken[0]]]
         area, work = job.pieces * job.area, job.pieces * job.times.item(slot)

@@ -1,17 +1,18 @@
 """Give each unplaced lot the slot and the place that add least tardiness, then least makespan.
 
-Every opening is estimated from the bearings of the lots around it. As far as the effort allows, the best few are then
-decoded exactly.
+Every opening is estimated from how sensitive the lots around it are to a delay. As far as the limit on effort allows,
+the best few are then decoded exactly.
 """
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.jit import inlined, lean
-from scheduler.model.jobs import INELIGIBLE, NO_MACHINE, Ints
+from scheduler.model.jobs import INELIGIBLE, NO_MACHINE
 from scheduler.model.problem import Problem
 from scheduler.repair.routed.dispatching import by_urgency
 from scheduler.repair.routed.openings import LEVELLING, OPENING, Workspace, list_openings, lost_slack
-from scheduler.repair.routed.sensitivity import Bearing, find_bearings
+from scheduler.repair.routed.sensitivity import Sensitivity, find_sensitivities
 from scheduler.timing.decoder import Decoding, new_decoding
 from scheduler.timing.goals import goal_records, outcome
 from scheduler.timing.kernels import decode
@@ -20,24 +21,27 @@ from scheduler.timing.tables import TimingTables, compiled_tables, job_records
 from scheduler.units import NEVER
 
 LOTS_DECODED = 40_000
-"""About how many a repair may decode in all, to choose among the best openings."""
+"""One repair decodes about this many lots in all, to choose among the best openings."""
 SHORTLIST = 10
 LOTS_REFRESHED = 30_000
-"""About how many bearings it may find in all. With many lots to place, several go between two refreshes."""
+"""One repair computes about this many sensitivities. With many lots to place, several are placed between refreshes."""
 LEAST_REFRESHES = 8
 
 
 def insert_unplaced(problem: Problem, lots: Rows, *, overtaking: bool = True) -> Rows:
-    """Without `overtaking`, each goes where it delays other work least, and then where it ends soonest."""
+    """Return the sequence with a slot and a place for every lot.
+
+    Without `overtaking`, each lot goes where it delays other work least, and then where it ends soonest.
+    """
     shop, count, machines = problem.shop, len(lots), len(problem.machines)
     turns = _in_turn(problem, lots["job"][lots["slot"] < 0].tolist())
     shortlist = min(SHORTLIST, max(1, LOTS_DECODED // count // len(turns) - 1))
     between_refreshes = -(-len(turns) // max(LEAST_REFRESHES, LOTS_REFRESHED // count))
-    bearings, spare = np.zeros((2, count), record_type(Bearing))
+    sensitivities, spare = np.zeros((2, count), record_type(Sensitivity))
     numbers = (
         np.zeros(size, np.int64) for size in (count, len(shop.setup), machines, len(problem.jobs), *[machines] * 3)
     )
-    space = Workspace(lots.copy(), lots.copy(), bearings, spare, np.zeros(shortlist + 2, OPENING), *numbers)
+    space = Workspace(lots.copy(), lots.copy(), sensitivities, spare, np.zeros(shortlist + 2, OPENING), *numbers)
     decoding = new_decoding(count, len(problem.jobs), machines, len(shop.setup))
     tables = compiled_tables(problem), job_records(problem), goal_records(problem)
     times = _open_times(problem, lots, turns)
@@ -46,7 +50,7 @@ def insert_unplaced(problem: Problem, lots: Rows, *, overtaking: bool = True) ->
 
 
 def _in_turn(problem: Problem, unplaced: list[int]) -> list[int]:
-    """The most urgent order first, and its steps in their order."""
+    """Sort the jobs for insertion: the most urgent order first, and each order's steps in routing order."""
     turn: dict[str, int] = {}
     for job in by_urgency(problem, unplaced):
         turn.setdefault(problem.jobs[job].order, len(turn))
@@ -54,7 +58,7 @@ def _in_turn(problem: Problem, unplaced: list[int]) -> list[int]:
 
 
 def _open_times(problem: Problem, lots: Rows, turns: list[int]) -> Ints:
-    """By turn and slot, the time of a piece where the job may go."""
+    """Return by turn and slot the processing time of one piece, or INELIGIBLE where the job may not go."""
     times, placed = np.array([problem.jobs[job].times for job in turns]), lots[lots["slot"] >= 0]
     times[:, ~problem.usable] = INELIGIBLE
     machines = problem.columns["begun_on"].copy()
@@ -83,8 +87,8 @@ def _insert_all(
         if turn % between_refreshes == 0:
             decode(tables, jobs, space.lots, len(space.lots), decoding)
             makespan = outcome(jobs, goals, decoding)[2]
-            find_bearings(
-                tables, jobs, goals, space.lots, decoding, makespan, space.bearings, space.by_machine, space.by_job
+            find_sensitivities(
+                tables, jobs, goals, space.lots, decoding, makespan, space.sensitivities, space.by_machine, space.by_job
             )
             for machine in range(len(space.crowding)):
                 space.crowding[machine] = 0
@@ -101,6 +105,7 @@ def _insert_all(
 def _best_decoded(
     tables: TimingTables, jobs: Rows, goals: Rows, space: Workspace, decoding: Decoding, here: int, overtaking: bool
 ) -> int:
+    """Decode the sequence with the lot in each shortlisted opening, and return the index of the best opening."""
     best, least, job = 0, (NEVER, 0.0, 0.0), space.lots[here].job
     for index in range(len(space.openings) - 1):
         opening = space.openings[index]
@@ -110,7 +115,7 @@ def _best_decoded(
             untimed, tardiness, end = outcome(jobs, goals, decoding)
             cost = end + LEVELLING * decoding.ends[at] + opening.spent
             if overtaking:
-                tardiness += lost_slack(goals, job, space.bearings[here], decoding.ends[at])
+                tardiness += lost_slack(goals, job, space.sensitivities[here], decoding.ends[at])
             else:
                 tardiness, cost = _others_ends(space.lots, decoding, at), float(decoding.ends[at])
             if (untimed, tardiness, cost) < least:
@@ -130,15 +135,15 @@ def _others_ends(lots: Rows, decoding: Decoding, own: int) -> float:
 
 @inlined
 def _take(goals: Rows, space: Workspace, here: int, opening: Row) -> None:
-    """Move the lot for good. Its bearing stays an estimate until the next refresh."""
+    """Move the lot into the opening for good. Its sensitivity is only an estimate until the next refresh."""
     low, high, at = _move(goals, space, here, opening)
     for index in range(low, high):
-        space.spare_bearings[index] = space.bearings[index]
+        space.spare_sensitivities[index] = space.sensitivities[index]
     for index in range(low, high):
-        space.bearings[index] = space.spare_bearings[space.sources[index]]
-    own = space.bearings[at]
+        space.sensitivities[index] = space.spare_sensitivities[space.sources[index]]
+    own = space.sensitivities[at]
     if opening.joins:
-        space.bearings[at] = space.bearings[at + 1]
+        space.sensitivities[at] = space.sensitivities[at + 1]
     else:
         own.start, own.open_start = opening.start, opening.open_end - (opening.end - opening.start)
     own.end, own.open_end = opening.end, opening.open_end
@@ -158,7 +163,8 @@ def _move(goals: Rows, space: Workspace, here: int, opening: Row) -> tuple[int, 
     for index in range(low, high):
         old[index] = lots[index]
     count = at = low
-    # What stays ahead, the lot and the batch that it joins, what it drags along, and the rest.
+    # The four parts are the lots that stay ahead, this lot with the batch that it joins, its unplaced later steps, and
+    # the rest.
     for part, (first, end) in enumerate(((low, place), (place, mates_end), (low, place), (mates_end, high))):
         if part == 1:
             space.sources[count], at, count = here, count, count + 1

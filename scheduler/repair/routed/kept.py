@@ -14,7 +14,10 @@ _CYCLES_BROKEN_SINGLY = 4
 
 
 def kept_sequence(problem: Problem, previous: Plan | None) -> Rows:
-    """In order of start. `previous` may hold anything, even batches that wait for one another in a circle."""
+    """Return the kept and the unplaced lots in order of start.
+
+    `previous` may be wrong in any way, and may even hold batches that wait for one another in a circle.
+    """
     kept, attempts = _if_all_valid(problem, previous), 0
     if kept is None:
         kept = _valid_lots(problem, previous or ())
@@ -24,7 +27,7 @@ def kept_sequence(problem: Problem, previous: Plan | None) -> Rows:
         if len(order) < len(lots):
             machines, stuck = len(problem.machines), np.zeros(len(kept), dtype=np.bool_)
             for stop, end in zip(stops[:machines].tolist(), lane_ends, strict=False):
-                # Give up the batch at which each lane is stuck, and in the end all that follows it too.
+                # Drop the batch at which each lane is stuck. After a few attempts, drop all that follows it too.
                 stuck[stop:end] = (kept["batch"][stop:end] == kept["batch"][stop:end][:1]) | (
                     attempts >= _CYCLES_BROKEN_SINGLY
                 )
@@ -40,7 +43,7 @@ def kept_sequence(problem: Problem, previous: Plan | None) -> Rows:
 
 
 def _if_all_valid(problem: Problem, previous: Plan | None) -> Rows | None:
-    """The twin's plan in force lacks work, but seldom holds any that is wrong. That is quick to confirm."""
+    """Return the plan's lots if all are valid, and otherwise None. This is quick, and the usual case in a twin."""
     try:
         lots = lots_of(problem, previous or ())[0]
     except (KeyError, ValueError):
@@ -77,7 +80,10 @@ def _valid_lots(problem: Problem, previous: Plan) -> Rows:
 
 
 def _with_unplaced(problem: Problem, kept: Rows) -> tuple[Rows, list[int]]:
-    """Each lot with no slot is a lane of its own, so it waits for nothing but its predecessor."""
+    """Add a lot with no slot for each job's missing pieces, and return the lots and the ends of the lanes.
+
+    Each such lot is a lane of its own, so it waits for nothing but its predecessor.
+    """
     left = pieces_left(problem, kept)
     jobs = np.flatnonzero(left)
     numbers, ones = kept["batch"].max(initial=0) + 1 + np.arange(len(jobs)), np.ones_like(jobs)

@@ -1,4 +1,4 @@
-"""Every place where an unplaced lot could go in a sequence, estimated from the bearings of the lots around it."""
+"""Openings: the places where an unplaced lot could go in a sequence, estimated from the sensitivities of other lots."""
 
 from typing import NamedTuple
 
@@ -6,44 +6,48 @@ import numpy as np
 
 from scheduler.jit import inlined
 from scheduler.repair.routed.sensitivity import added_tardiness
-from scheduler.timing.rows import Numbers, Row, Rows
+from scheduler.timing.rows import Numbers, Row, Rows, mixed_record_type
 from scheduler.timing.rule import change_time
 from scheduler.timing.shifts import earliest_run, open_time_until
 from scheduler.timing.tables import TimingTables
 from scheduler.units import NEVER
 
 LEVELLING = 0.1
-"""Below the makespan, a lot's end still counts this much: its later steps and later orders need the time."""
+"""The cost of a tick of a lot's end even below the makespan, since its later steps and later orders need the time."""
 
 _CLOSED = -2
-"""In place of a machine's last lot: it has no more openings for the job."""
-_WHOLE, _REAL = ("slot", "place", "last_place", "joins", "start", "end", "open_end", "spent"), ("tardiness", "cost")
-OPENING = np.dtype([*((name, np.int64) for name in _WHOLE), *((name, np.float64) for name in _REAL)])
+"""Stands for a machine's last lot once the machine has no more openings for the job."""
+OPENING = mixed_record_type("slot place last_place joins start end open_end spent", "tardiness cost")
 
 
 class Workspace(NamedTuple):
+    """The sequence that is being completed, and the arrays that the insertion kernel works in."""
+
     lots: Rows
     spare_lots: Rows
-    bearings: Rows
-    spare_bearings: Rows
+    sensitivities: Rows
+    spare_sensitivities: Rows
     openings: Rows
-    """The shortlist, best first; then the best at the end of a lane; then the one being estimated."""
+    """The shortlist, best first.
+
+    The last two rows are the best opening at a lane's end, and the one being estimated.
+    """
     sources: Numbers
     """By place, where its lot stood before the last move."""
     times: Numbers
-    """By slot, for the job being placed. Negative where it may not go."""
+    """By slot, the time of one piece of the job being placed. It is negative where the job may not go."""
     by_machine: Numbers
     by_job: Numbers
     first_starts: Numbers
     open_first_starts: Numbers
     """By machine, when the job could start there at the earliest, in plant time and in open time."""
     crowding: Numbers
-    """By machine, the work inserted since the bearings were found."""
+    """By machine, the work inserted since the sensitivities were last computed."""
 
 
 @inlined
 def lost_slack(goals: Rows, job: int, own: Row, end: int) -> float:
-    """The later steps will have to queue too. So a step pays a little for more than its share of the slack."""
+    """Return a penalty for a step that uses more than its share of the order's slack, which later steps need too."""
     steps = goals[job].last_job - job + 1
     return 0.5 * own.next_weight * max(0, min(end - own.end, own.slack) - own.slack // steps)
 
@@ -59,8 +63,8 @@ def list_openings(
     move_cost: int,
     overtaking: bool,
 ) -> int:
-    """Estimate every opening between the job's predecessor and its placed successors. Returns the lot's own place."""
-    lots, bearings, count, lasts = space.lots, space.bearings, len(space.lots), space.by_machine
+    """Shortlist the openings between the job's predecessor and its placed successors. Returns the lot's own index."""
+    lots, sensitivities, count, lasts = space.lots, space.sensitivities, len(space.lots), space.by_machine
     here, low, high, ready = _range_of(jobs, goals, space, job)
     for index in range(len(space.openings)):
         space.openings[index].slot, space.openings[index].tardiness = -1, np.inf
@@ -84,13 +88,13 @@ def list_openings(
                         opening = space.openings[-1]
                         opening.place, opening.last_place = after if joins else max(low, before + 1), min(high, after)
                         _judge(goals[job], space, here, after, push, makespan, move_cost, overtaking)
-                        opening.tardiness += lost_slack(goals, job, bearings[here], opening.end) * overtaking
+                        opening.tardiness += lost_slack(goals, job, sensitivities[here], opening.end) * overtaking
                         _rank(space.openings, after == count)
             lasts[machine], machines_left = index if index < high else _CLOSED, machines_left - (index >= high)
         index += 1
     for index in range(len(space.openings) - 1):
         opening = space.openings[index]
-        opening.place = _place(bearings, opening.place, opening.last_place, opening.start)
+        opening.place = _place(sensitivities, opening.place, opening.last_place, opening.start)
         while low < opening.place < count and lots[opening.place].batch == lots[opening.place - 1].batch:
             opening.place -= 1
     return here
@@ -98,14 +102,14 @@ def list_openings(
 
 @inlined
 def _range_of(jobs: Rows, goals: Rows, space: Workspace, job: int) -> tuple[int, int, int, int]:
-    """The job's unplaced lot, the first and last place that it may take, and when it is ready."""
+    """Return the index of the job's unplaced lot, the first and last place that it may take, and when it is ready."""
     lots, first, last = space.lots, job - (jobs[job].predecessor >= 0), goals[job].last_job
     here, low, high, ready = 0, 0, len(lots), jobs[job].release
     for index in range(len(lots)):
         if first <= lots[index].job <= last:
             lot = lots[index]
             if lot.job < job:
-                low, ready = index + 1, max(ready, min(NEVER, space.bearings[index].end + jobs[job].lag))
+                low, ready = index + 1, max(ready, min(NEVER, space.sensitivities[index].end + jobs[job].lag))
             elif lot.job == job and lot.slot < 0:
                 here = index
             elif lot.job > job and lot.slot >= 0:
@@ -145,7 +149,12 @@ def _prepare_machines(tables: TimingTables, space: Workspace, low: int, ready: i
 @inlined
 def _is_hopeless(space: Workspace, here: int, before: int, after: int, makespan: int) -> bool:
     """Whether no opening between two batches can make the shortlist, even in the job's quickest slot."""
-    own, earlier, later, worst = space.bearings[here], space.bearings[before], space.bearings[after], space.openings[-3]
+    own, earlier, later, worst = (
+        space.sensitivities[here],
+        space.sensitivities[before],
+        space.sensitivities[after],
+        space.openings[-3],
+    )
     work = space.lots[here].pieces * space.lots[here].time
     end, push = earlier.end + work, work - (later.open_start - earlier.open_end)
     tardiness = added_tardiness(own, end - own.end) + added_tardiness(later, push)
@@ -178,34 +187,37 @@ def _estimate(
     joins: int,
     ready: int,
 ) -> int:
-    """Fill in the last opening's times. Returns by how much it delays the batch `after`."""
-    lot, limits, opening, bearings = space.lots[here], tables.slots[slot], space.openings[-1], space.bearings
+    """Fill in the times of the last row of `space.openings`.
+
+    Returns by how much that opening delays the batch `after`.
+    """
+    lot, limits, opening, sensitivities = space.lots[here], tables.slots[slot], space.openings[-1], space.sensitivities
     machine, time, area = tables.machines[limits.machine], space.times[slot], jobs[lot.job].area
     opening.slot, opening.joins, opening.spent = slot, joins, lot.pieces * time
     if joins:
-        push = opening.spent + max(0, ready - bearings[after].start)
+        push = opening.spent + max(0, ready - sensitivities[after].start)
         opening.start, opening.end, opening.open_end = (
-            bearings[after].start,
-            bearings[after].end + push,
-            bearings[after].open_end + push,
+            sensitivities[after].start,
+            sensitivities[after].end + push,
+            sensitivities[after].open_end + push,
         )
         return push
     clock, mounted = (
         (machine.ready, machine.mounted)
         if before < 0
-        else (bearings[before].end, space.lots[before].slot - machine.first_slot)
+        else (sensitivities[before].end, space.lots[before].slot - machine.first_slot)
     )
     per_batch = max(1, min(limits.capacity // area if area else NEVER, limits.max_work // time if time else NEVER))
     duration = opening.spent + limits.setup * ((lot.pieces - 1) // per_batch + 1)
     change = change_time(tables, machine, mounted, slot)
     start, open_start = space.first_starts[limits.machine], space.open_first_starts[limits.machine]
     if before >= 0:
-        open_start = max(open_start, bearings[before].open_end + change)
+        open_start = max(open_start, sensitivities[before].open_end + change)
     elif clock + change > start:
         open_start += clock + change - start
     start = min(NEVER, max(start, clock + change))
     if time > limits.max_work and start < NEVER:
-        # It fits only into overtime, which may be far off or gone.
+        # A piece fits only into overtime, which may be far off or over already.
         first = limits.setup + time
         start = earliest_run(
             tables.windows, tables.maintenance, machine, start, first, limits.setup if machine.runs_on else first
@@ -217,7 +229,7 @@ def _estimate(
         return 0
     onward = change_time(tables, machine, slot - machine.first_slot, space.lots[after].slot)
     opening.spent += onward - change_time(tables, machine, mounted, space.lots[after].slot)
-    push = opening.open_end + onward - bearings[after].open_start
+    push = opening.open_end + onward - sensitivities[after].open_start
     return push + space.crowding[limits.machine] if push > 0 else 0
 
 
@@ -225,7 +237,8 @@ def _estimate(
 def _judge(
     goal: Row, space: Workspace, here: int, after: int, push: int, makespan: int, move_cost: int, overtaking: bool
 ) -> None:
-    opening, own = space.openings[-1], space.bearings[here]
+    """Fill in the tardiness and the cost of the opening being estimated, which delays the batch `after` by `push`."""
+    opening, own = space.openings[-1], space.sensitivities[here]
     delay = opening.end - own.end
     if goal.home >= 0 and goal.home != opening.slot:
         opening.spent += move_cost
@@ -234,19 +247,19 @@ def _judge(
         return
     opening.tardiness, growth = added_tardiness(own, delay), max(0, delay - own.room)
     if push > 0:
-        opening.tardiness += added_tardiness(space.bearings[after], push)
-        growth = max(growth, push - space.bearings[after].room)
+        opening.tardiness += added_tardiness(space.sensitivities[after], push)
+        growth = max(growth, push - space.sensitivities[after].room)
     opening.cost = makespan + growth + LEVELLING * opening.end + opening.spent
     if opening.start >= NEVER:
         opening.tardiness = 1e300
 
 
 @inlined
-def _place(bearings: Rows, low: int, high: int, start: int) -> int:
-    """Between two places, the one that keeps the sequence in order of start."""
+def _place(sensitivities: Rows, low: int, high: int, start: int) -> int:
+    """Return the place from `low` to `high` at which a lot with this start keeps the sequence in order of start."""
     while low < high:
         middle = (low + high) >> 1
-        if bearings[middle].start <= start:
+        if sensitivities[middle].start <= start:
             low = middle + 1
         else:
             high = middle
@@ -255,6 +268,7 @@ def _place(bearings: Rows, low: int, high: int, start: int) -> int:
 
 @inlined
 def _rank(openings: Rows, ends_its_lane: bool) -> None:
+    """Insert the opening being estimated into the shortlist, if it is good enough."""
     new, index = openings[-1], len(openings) - 2
     if ends_its_lane and _is_better(new, openings[index]):
         openings[index] = new

@@ -13,6 +13,7 @@ MAX_LOTS_TIMED = 100_000
 
 
 def with_free_overtime_used(problem: Problem, plan: Plan) -> Plan:
+    """Return the plan with as many of its untimed orders as possible moved into free overtime."""
     timetable = lay_out(problem, plan)
     untimed = [index for index, job in enumerate(problem.jobs) if job.id not in timetable.completions]
     tries = iter(range(MAX_LOTS_TIMED // (50 + sum(map(len, plan)))))
@@ -23,7 +24,10 @@ def with_free_overtime_used(problem: Problem, plan: Plan) -> Plan:
 
 
 def _with_order_timed(problem: Problem, plan: Plan, jobs: list[int], tries: Iterator[int]) -> Plan | None:
-    """None if one of the jobs finds no place. A job that has no time has its batches to itself."""
+    """Return the plan with one order's untimed jobs placed anew, or None if one of them finds no place.
+
+    An untimed job shares no batch with another, so dropping its batches loses no other work.
+    """
     names = {problem.jobs[index].id for index in jobs}
     plan = tuple(tuple(batch for batch in lane if names.isdisjoint(batch.orders)) for lane in plan)
     for index in jobs:
@@ -42,7 +46,7 @@ def _with_order_timed(problem: Problem, plan: Plan, jobs: list[int], tries: Iter
 
 
 def _places(problem: Problem, timetable: Timetable, job: int, pieces: int) -> Iterator[tuple[int, int, list[Batch]]]:
-    """A machine, a position in its lane, and the batches to put there."""
+    """Yield each place to try: a machine, a position in its lane, and the batches to put there."""
     shop, times = problem.shop, problem.times[job]
     for slot in (times >= 0).nonzero()[0].tolist():
         machine = shop.machine_of.item(slot)

@@ -1,4 +1,4 @@
-"""The repair and the rules of thumb, for problems with routings or quantities."""
+"""The repair and the dispatch rules, for problems with routings or quantities."""
 
 from scheduler.model.plan import Plan
 from scheduler.model.plant import Plant
@@ -15,6 +15,10 @@ MAX_FIRST_INSERTIONS = 100
 
 
 def repair(problem: Problem, previous: Plan | None) -> Plan:
+    """Keep the valid part of `previous` and insert the rest.
+
+    With nothing to keep, the due-date rule competes as well.
+    """
     lots = kept_sequence(problem, previous)
     if (lots["slot"] >= 0).any():
         return _completed(problem, lots, overtaking=True)
@@ -25,6 +29,7 @@ def repair(problem: Problem, previous: Plan | None) -> Plan:
 
 
 def earliest_due_date(problem: Problem) -> Plan:
+    """Build a whole plan by the due-date rule."""
     plan = plan_of_sequence(problem, dispatched(problem))
     if any(job.needs_overtime for job in problem.jobs):
         # The rule may have spent the overtime on work that could do without it.
@@ -33,6 +38,7 @@ def earliest_due_date(problem: Problem) -> Plan:
 
 
 def right_shift(problem: Problem, previous: Plan | None) -> Plan:
+    """Keep the valid part of `previous`, and insert the rest where it delays other work least."""
     return _completed(problem, kept_sequence(problem, previous), overtaking=False)
 
 

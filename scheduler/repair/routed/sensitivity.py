@@ -1,4 +1,4 @@
-"""How each lot of a timed sequence bears a delay, worked out backwards from the due dates and the makespan."""
+"""What a delay of each lot in a timed sequence would cost, worked out backwards from the due dates and the makespan."""
 
 from typing import NamedTuple
 
@@ -11,42 +11,44 @@ from scheduler.timing.tables import TimingTables
 from scheduler.units import NEVER
 
 
-class Bearing(NamedTuple):
-    """One for each lot. The lots of a batch have the same."""
+class Sensitivity(NamedTuple):
+    """The times of one lot, and the effect of delaying it. All lots of a batch have the same values."""
 
     start: int
     end: int
     open_start: int
     open_end: int
-    """The same two in its machine's open time, so that a night does not pass for a gap."""
+    """The start and the end in the machine's open time, so that a night is not mistaken for an idle gap."""
     late_weight: int
-    """Of the late orders that any delay makes later."""
+    """The total weight of the late orders that any delay of the lot makes later."""
     slack: int
     """The delay that makes one more order late, whose weight is `next_weight`."""
     next_weight: int
     room: int
-    """The delay that lengthens the plan."""
+    """The longest delay that does not lengthen the plan."""
 
 
 @inlined
-def added_tardiness(bearing: Row, delay: int) -> float:
+def added_tardiness(sensitivity: Row, delay: int) -> float:
+    """Estimate the weighted tardiness that delaying the lot adds."""
     if delay <= 0:
         return 0.0
-    return float(bearing.late_weight) * delay + float(bearing.next_weight) * max(0, delay - bearing.slack)
+    return float(sensitivity.late_weight) * delay + float(sensitivity.next_weight) * max(0, delay - sensitivity.slack)
 
 
 @inlined
-def find_bearings(
+def find_sensitivities(
     tables: TimingTables,
     jobs: Rows,
     goals: Rows,
     lots: Rows,
     decoding: Decoding,
     makespan: int,
-    bearings: Rows,
+    sensitivities: Rows,
     next_of_machine: Numbers,
     next_of_job: Numbers,
 ) -> None:
+    """Fill `sensitivities` for the decoded lots in one backward pass. The last two arguments are working space."""
     for machine in range(len(next_of_machine)):
         next_of_machine[machine] = -1
     end = len(lots)
@@ -54,7 +56,7 @@ def find_bearings(
         first = end - 1
         while first and lots[first - 1].batch == lots[first].batch:
             first -= 1
-        own, slot = bearings[first], lots[first].slot
+        own, slot = sensitivities[first], lots[first].slot
         own.start = own.open_start = decoding.starts[first]
         own.end = own.open_end = decoding.ends[first]
         own.late_weight, own.slack, own.next_weight, own.room = 0, NEVER, 0, max(0, makespan - own.end)
@@ -66,23 +68,24 @@ def find_bearings(
                 own.open_end = open_time_until(tables.windows, machine, own.end)
             if after >= 0:
                 change = change_time(tables, machine, slot - machine.first_slot, lots[after].slot)
-                _inherit(own, bearings[after], bearings[after].open_start - change - own.open_end)
+                _inherit(own, sensitivities[after], sensitivities[after].open_start - change - own.open_end)
             next_of_machine[index] = first
         for index in range(first, end):
             job, goal = lots[index].job, goals[lots[index].job]
             next_of_job[job] = first
             if goal.last_job != job:
-                successor = bearings[next_of_job[job + 1]]
+                successor = sensitivities[next_of_job[job + 1]]
                 _inherit(own, successor, successor.start - jobs[job + 1].lag - own.end)
             elif goal.due < NEVER:
                 _note_due(own, max(goal.due, decoding.job_ends[job]) - own.end, goal.weight)
         for index in range(first + 1, end):
-            bearings[index] = own
+            sensitivities[index] = own
         end = first
 
 
 @inlined
 def _inherit(own: Row, later: Row, gap: int) -> None:
+    """Pass on to `own` the sensitivity of a lot that follows it after `gap` ticks of idle time."""
     gap = min(max(0, gap), NEVER)
     own.room = min(own.room, gap + later.room)
     if later.late_weight:
@@ -94,7 +97,7 @@ def _inherit(own: Row, later: Row, gap: int) -> None:
 @inlined
 def _note_due(own: Row, slack: int, weight: int) -> None:
     if slack <= 0:
-        # Two ways to one late order count it twice, so the sum is kept from running over.
+        # A late order that is reached by two paths counts twice, so the sum is capped to avoid an overflow.
         own.late_weight = min(own.late_weight + weight, 1 << 50)
     elif slack < own.slack:
         own.slack, own.next_weight = slack, weight

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.model.jobs import NO_MACHINE, Ints
+from scheduler.arrays import Ints
+from scheduler.model.jobs import NO_MACHINE
 from scheduler.model.problem import NO_SLOT, Problem
 from scheduler.search.random_numbers import RandomState, new_random_state
 from scheduler.timing.rows import Numbers, Rows, from_columns, record_type
@@ -15,6 +16,8 @@ TABU_SIZE = 1 << 14
 
 
 class Node(NamedTuple):
+    """One batch in the graph. `head` and `tail` are the lengths of the longest paths to it and from it."""
+
     head: int
     """Its earliest start."""
     end: int
@@ -22,7 +25,7 @@ class Node(NamedTuple):
     """The longest path from its start to the end of the plan."""
     routing_head: int
     routing_tail: int
-    """The head, and the tail after its end, if its machine had nothing else to do."""
+    """The head, and the tail after the node's end, that it would have if its machine had nothing else to do."""
     before: int
     after: int
     """Its neighbours on the machine."""
@@ -34,24 +37,28 @@ class Node(NamedTuple):
     first_in: int
     first_out: int
     end_out: int
-    """Its arcs from earlier steps, and then those to later ones."""
+    """The node's range in `Graph.arcs`: first its arcs from earlier steps, and from `first_out` on those to later ones.
+    """
     release: int
     option: int
     first_option: int
     end_option: int
+    """The index of its current option in `Graph.options`, and the range of all its options there."""
     place: int
-    """In its machine's lane."""
+    """Its position in its machine's lane."""
     mark: int
     settled_until: int
-    """It keeps its slot until this iteration."""
+    """The iteration until which a change of its slot is tabu."""
 
 
 class Arc(NamedTuple):
+    """A precedence between two steps of an order: the node at the other end, and the wait between the two."""
+
     node: int
     lag: int
 
 
-class Option(NamedTuple):
+class NodeOption(NamedTuple):
     """A slot that a node can take."""
 
     slot: int
@@ -60,22 +67,25 @@ class Option(NamedTuple):
     move_cost: int
     change_row: int
     change_column: int
-    """The change from one option to another is listed at the row of the one plus the column of the other."""
+    """The change from option a to option b is at `a.change_row + b.change_column` in `Graph.changes`."""
     tabu_until: int
 
 
-class Station(NamedTuple):
-    """One for each machine."""
+class MachineLane(NamedTuple):
+    """One machine: its starting state, and the number of nodes in its lane."""
 
     ready: int
     change_row: int
-    """Of what is mounted at first."""
+    """The row in `Graph.changes` of the configuration that is mounted at the start."""
     has_changes: int
     length: int
 
 
 class Walk(NamedTuple):
-    """Where the search stands, and the move that it has chosen."""
+    """The state of one run of the tabu search, which is called a walk.
+
+    The last five fields are the best move so far.
+    """
 
     iteration: int
     steps: int
@@ -86,8 +96,8 @@ class Walk(NamedTuple):
     best_cost: int
     best_at: int
     tenure: int
-    thrift: int
-    """In sixteenths: how much a move's added machine time counts beside its estimate."""
+    time_weight: int
+    """How much a move's added machine time counts beside its estimated makespan, in sixteenths."""
     value: int
     ties: int
     node: int
@@ -96,16 +106,18 @@ class Walk(NamedTuple):
 
 
 class Graph(NamedTuple):
+    """All the arrays that the tabu search works on."""
+
     nodes: Rows
     arcs: Rows
     options: Rows
-    stations: Rows
+    machines: Rows
     changes: Numbers
     lanes: Numbers
     order: Numbers
     scratch: Numbers
     tabu: Numbers
-    """By a hash of two nodes, the iteration until which the one may not go back ahead of the other."""
+    """By a hash of a pair of nodes, the iteration until which the first may not go back ahead of the second."""
     best: Numbers
     """Two rows: the nodes in topological order, and each node's option."""
     walk: Rows
@@ -113,7 +125,7 @@ class Graph(NamedTuple):
 
 
 def graph_of(problem: Problem, lots: Rows, seed: int) -> Graph:
-    """The lots, which are in precedence order, are stored as the best solution."""
+    """Build the graph of lots that are in precedence order, and store them as its best solution."""
     node_of, timing = nodes_of(lots), compiled_tables(problem)
     firsts = np.flatnonzero(np.diff(node_of, prepend=-1))
     count, machines = len(firsts), timing.machines
@@ -129,7 +141,7 @@ def graph_of(problem: Problem, lots: Rows, seed: int) -> Graph:
         nodes=nodes,
         arcs=arcs,
         options=options,
-        stations=from_columns((machines["ready"], rows, has_changes, 0 * rows), Station),
+        machines=from_columns((machines["ready"], rows, has_changes, 0 * rows), MachineLane),
         changes=timing.changeovers[:, QUICKEST].copy(),
         lanes=np.zeros((len(machines), np.bincount(options["machine"]).max().clip(max=count)), np.int64),
         order=np.zeros(count, np.int64),
@@ -142,6 +154,7 @@ def graph_of(problem: Problem, lots: Rows, seed: int) -> Graph:
 
 
 def nodes_of(lots: Rows) -> Ints:
+    """Return the index of each lot's node."""
     return np.cumsum(np.diff(lots["batch"], prepend=lots["batch"][0]) != 0)
 
 
@@ -154,7 +167,7 @@ def sequence_of(problem: Problem, lots: Rows, graph: Graph, solution: Ints) -> R
 
 
 def _link(problem: Problem, lots: Rows, node_of: Ints, nodes: Rows) -> Rows:
-    """Every lot of a job follows every lot of the step before."""
+    """Return the arcs, and note each node's range of them. Every lot of a job follows every lot of the step before."""
     jobs, holders = job_records(problem), [list[int]() for _ in problem.jobs]
     for job, node in zip(lots["job"].tolist(), node_of.tolist(), strict=True):
         holders[job].append(node)
@@ -174,7 +187,7 @@ def _link(problem: Problem, lots: Rows, node_of: Ints, nodes: Rows) -> Rows:
 
 
 def _options(problem: Problem, lots: Rows, firsts: Ints) -> tuple[Ints, Rows]:
-    """Each option's node, and the options. No option splits a job further, so none changes the count of splits."""
+    """Return each option's node, and the options. No option adds a split, so the search can ignore splits."""
     shop, jobs, machines = problem.shop, lots["job"], compiled_tables(problem).machines
     own, sizes, slots = problem.columns[jobs], np.diff(firsts, append=len(lots)), lots["slot"][firsts]
     times, capacity = problem.times[jobs], shop.capacity[shop.machine_of]
@@ -196,4 +209,4 @@ def _options(problem: Problem, lots: Rows, firsts: Ints) -> tuple[Ints, Rows]:
     column = slot - shop.first_slot[machine]
     row = machines["first_changeover"][machine] + column * (machines["slots"][machine] + 1)
     duration, move_cost = work[owners, slot] + batches * shop.setup[slot], problem.move_cost * moves[owners, slot]
-    return owners, from_columns((slot, machine, duration, move_cost, row, column, 0 * slot), Option)
+    return owners, from_columns((slot, machine, duration, move_cost, row, column, 0 * slot), NodeOption)

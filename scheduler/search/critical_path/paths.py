@@ -7,23 +7,27 @@ from scheduler.search.random_numbers import below
 
 @inlined
 def load_best(graph: Graph) -> None:
-    for machine in range(len(graph.stations)):
-        graph.stations[machine].length = 0
+    """Rebuild the lanes and the topological order from the stored best solution."""
+    for machine in range(len(graph.machines)):
+        graph.machines[machine].length = 0
     graph.walk[0].move_cost = 0
     for rank in range(len(graph.nodes)):
         index = graph.order[rank] = graph.best[0, rank]
         graph.nodes[index].rank, option = rank, graph.best[1, index]
-        _put_in(graph, index, option, graph.stations[graph.options[option].machine].length)
+        _put_in(graph, index, option, graph.machines[graph.options[option].machine].length)
 
 
 @inlined
 def move(graph: Graph, index: int, option: int, place: int) -> tuple[int, int]:
-    """`place` counts the lane without the node. Returns the ranks from which heads, and up to which tails, changed."""
+    """Move a node to an option and to a place, which is counted in the lane without the node.
+
+    Returns the rank from which heads must be updated, and the rank up to which tails must be.
+    """
     nodes, node = graph.nodes, graph.nodes[index]
     old = graph.options[node.option]
-    station, first, last = graph.stations[old.machine], node.rank, node.rank
-    station.length -= 1
-    for at in range(node.place, station.length):
+    lane, first, last = graph.machines[old.machine], node.rank, node.rank
+    lane.length -= 1
+    for at in range(node.place, lane.length):
         other = graph.lanes[old.machine, at] = graph.lanes[old.machine, at + 1]
         nodes[other].place = at
     _join(graph, old.machine, node.before, node.after)
@@ -40,13 +44,14 @@ def move(graph: Graph, index: int, option: int, place: int) -> tuple[int, int]:
 
 @inlined
 def update_paths(graph: Graph, first: int, last: int) -> None:
+    """Recompute the heads from rank `first` on, the tails up to rank `last`, and the makespan."""
     nodes, arcs, walk = graph.nodes, graph.arcs, graph.walk[0]
     for rank in range(first, len(nodes)):
         node = nodes[graph.order[rank]]
         head = node.release
         for arc in range(node.first_in, node.first_out):
             head = max(head, nodes[arcs[arc].node].end + arcs[arc].lag)
-        free = nodes[node.before].end if node.before >= 0 else graph.stations[graph.options[node.option].machine].ready
+        free = nodes[node.before].end if node.before >= 0 else graph.machines[graph.options[node.option].machine].ready
         node.routing_head, node.head = head, max(head, free + node.change)
         node.end = node.head + node.duration
     for rank in range(last, -1, -1):
@@ -57,10 +62,10 @@ def update_paths(graph: Graph, first: int, last: int) -> None:
         if node.after >= 0:
             tail = max(tail, nodes[node.after].tail + nodes[node.after].change)
         node.tail = tail + node.duration
-    walk.steps += len(nodes) - first + last + len(graph.stations)
+    walk.steps += len(nodes) - first + last + len(graph.machines)
     walk.makespan, ties = -1, 0
-    for machine in range(len(graph.stations)):
-        count = graph.stations[machine].length
+    for machine in range(len(graph.machines)):
+        count = graph.machines[machine].length
         if count > 0:
             index = graph.lanes[machine, count - 1]
             if nodes[index].end >= walk.makespan:
@@ -72,12 +77,12 @@ def update_paths(graph: Graph, first: int, last: int) -> None:
 @helper
 def _put_in(graph: Graph, index: int, option: int, place: int) -> None:
     node, chosen = graph.nodes[index], graph.options[option]
-    machine, station = chosen.machine, graph.stations[chosen.machine]
-    after = graph.lanes[machine, place] if place < station.length else NO_NODE
-    for at in range(station.length, place, -1):
+    machine, lane = chosen.machine, graph.machines[chosen.machine]
+    after = graph.lanes[machine, place] if place < lane.length else NO_NODE
+    for at in range(lane.length, place, -1):
         other = graph.lanes[machine, at] = graph.lanes[machine, at - 1]
         graph.nodes[other].place = at
-    station.length += 1
+    lane.length += 1
     graph.lanes[machine, place], node.place, node.option, node.duration = index, place, option, chosen.duration
     graph.walk[0].move_cost += chosen.move_cost
     _join(graph, machine, graph.lanes[machine, place - 1] if place else NO_NODE, index)
@@ -86,7 +91,7 @@ def _put_in(graph: Graph, index: int, option: int, place: int) -> None:
 
 @inlined
 def _join(graph: Graph, machine: int, before: int, after: int) -> None:
-    nodes, row = graph.nodes, graph.stations[machine].change_row
+    nodes, row = graph.nodes, graph.machines[machine].change_row
     if before != NO_NODE:
         nodes[before].after, row = after, graph.options[nodes[before].option].change_row
     if after != NO_NODE:
@@ -96,7 +101,7 @@ def _join(graph: Graph, machine: int, before: int, after: int) -> None:
 
 @helper
 def _reorder(graph: Graph, source: int, target: int, step: int) -> None:
-    """The node at rank `source` goes just past `target`, and takes along those in between that depend on it."""
+    """Move the node at rank `source` just past rank `target`, together with the nodes in between that depend on it."""
     nodes, order, walk = graph.nodes, graph.order, graph.walk[0]
     walk.stamp += 1
     carried, free = 0, source

@@ -1,12 +1,12 @@
-"""Tabu searches from blends of the best solutions so far."""
+"""Runs the tabu search repeatedly. Each run, or walk, starts from a blend of two of the best solutions so far."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.budget import Meter
-from scheduler.model.jobs import Ints
 from scheduler.model.plan import Plan
 from scheduler.model.problem import Problem
 from scheduler.result import PROOF_TOLERANCE_TICKS
@@ -18,34 +18,38 @@ from scheduler.units import NEVER
 
 STEPS_PER_WORK = 240_000_000
 WORK_PER_LOT = 1.5e-5
-"""Of building the graph, and of reporting a plan."""
+"""The work, for each lot, of building the graph or of reporting a plan."""
 WORK_PER_WALK = 1e-4
 SLICE_WORK = 0.002
 REPORT_INTERVAL = 0.2
 
 ELITE = 8
+"""This many of the best solutions are kept for blending."""
 STALL = 20
-"""For each node, the iterations without a gain that end a walk."""
+"""A walk ends after this many iterations for each node without a gain."""
 RENEWAL = 60
-"""After so many walks in a row that bring the elite no new best, it is built anew."""
+"""After this many walks in a row that do not improve on the elite's best, the elite is built anew."""
 PATIENCE = 4
-"""For each node, the walks in a row without a new best that end the search."""
+"""The search ends after this many walks for each node without a new best solution."""
 TENURES = (2, 4, 8)
-THRIFTS = (0, 4, 8, 16, 32)
+TIME_WEIGHTS = (0, 4, 8, 16, 32)
 
 
 class _Solution(NamedTuple):
     cost: int
     rows: Ints
-    """As `Graph.best`."""
+    """The same two rows as in `Graph.best`."""
     tenure: int
-    thrift: int
+    time_weight: int
 
 
 def shorten(
     problem: Problem, plan: Plan, meter: Meter, seed: int, *, lower_bound: int, on_better: Callable[[Plan], object]
 ) -> None:
-    """Look for shorter plans with the batches of a valid `plan`. Due dates, closures and services are not seen."""
+    """Look for shorter plans with the batches of a valid `plan`, and pass each to `on_better`.
+
+    The search ignores due dates, closures and services, so the caller must judge the plans by the timetable.
+    """
     if not meter.expired():
         _EliteSearch(problem, plan, meter, seed, lower_bound, on_better).run()
 
@@ -64,7 +68,7 @@ class _EliteSearch:
         self.lots, self.random = merged_lots(problem, plan), np.random.default_rng(seed % 2**64)
         self.graph = graph_of(problem, self.lots, seed)
         self.walk = self.graph.walk[0]
-        self.best = _Solution(NEVER, self.graph.best.copy(), TENURES[1], THRIFTS[2])
+        self.best = _Solution(NEVER, self.graph.best.copy(), TENURES[1], TIME_WEIGHTS[2])
         self.reported, self.report_at = NEVER, REPORT_INTERVAL
         meter.charge(WORK_PER_LOT * len(self.lots))
 
@@ -89,7 +93,7 @@ class _EliteSearch:
 
     def _walk_from(self, start: _Solution) -> _Solution:
         graph, walk, restart, stall = self.graph, self.walk, True, STALL * len(self.graph.nodes)
-        graph.best[:], walk["tenure"], walk["thrift"] = start.rows, start.tenure, start.thrift
+        graph.best[:], walk["tenure"], walk["time_weight"] = start.rows, start.tenure, start.time_weight
         steps = min(int(SLICE_WORK * STEPS_PER_WORK), stall * len(graph.nodes))
         while restart or (walk["iteration"] - walk["best_at"] < stall and not self._is_over()):
             before = int(walk["steps"])
@@ -103,10 +107,15 @@ class _EliteSearch:
         return start._replace(cost=int(walk["best_cost"]), rows=graph.best.copy())
 
     def _retuned(self, solution: _Solution) -> _Solution:
-        return solution._replace(tenure=int(self.random.choice(TENURES)), thrift=int(self.random.choice(THRIFTS)))
+        return solution._replace(
+            tenure=int(self.random.choice(TENURES)), time_weight=int(self.random.choice(TIME_WEIGHTS))
+        )
 
     def _blend(self, one: _Solution, other: _Solution) -> _Solution:
-        """A mean of two topological orders keeps every routing. Settings that found good solutions are handed on."""
+        """Cross two solutions. A weighted mean of two topological orders still respects every routing.
+
+        The child mostly inherits the first parent's tenure and time weight, so settings that work well spread.
+        """
         share = self.random.uniform(0.3, 0.7)
         ranks = share * np.argsort(one.rows[0]) + (1 - share) * np.argsort(other.rows[0])
         options = np.where(self.random.random(len(ranks)) < share, one.rows[1], other.rows[1])

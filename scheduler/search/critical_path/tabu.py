@@ -39,7 +39,10 @@ def walk_on(graph: Graph, steps: int, restart: bool) -> None:
 
 @inlined
 def _choose_move(graph: Graph) -> None:
-    """Follows one critical path back from the end, a block of nodes on one machine at a time."""
+    """Store the best move in the walk.
+
+    One critical path is followed back from the end, one machine's block at a time.
+    """
     nodes, arcs, walk = graph.nodes, graph.arcs, graph.walk[0]
     walk.value, walk.ties, walk.node = 2 * NEVER, 0, NO_NODE
     index = walk.last_node
@@ -60,7 +63,7 @@ def _choose_move(graph: Graph) -> None:
 
 @inlined
 def _try_node(graph: Graph, index: int, first: int, last: int) -> None:
-    """Its block runs from place `first` to place `last`."""
+    """Consider every option and place for one node, whose critical block runs from place `first` to place `last`."""
     nodes, options, walk, node = graph.nodes, graph.options, graph.walk[0], graph.nodes[index]
     own = options[node.option]
     free, row = _end_of(graph, own.machine, node.before)
@@ -73,11 +76,11 @@ def _try_node(graph: Graph, index: int, first: int, last: int) -> None:
             continue
         is_tabu = choice != node.option and max(option.tabu_until, node.settled_until) > walk.iteration
         if option.machine == own.machine:
-            if first < last or graph.stations[own.machine].has_changes:
+            if first < last or graph.machines[own.machine].has_changes:
                 _try_own_lane(graph, index, choice, first, last, is_tabu)
             continue
-        machine, count = option.machine, graph.stations[option.machine].length
-        # No place is better for lying ahead of work that ends before the node can start.
+        machine, count = option.machine, graph.machines[option.machine].length
+        # Skip the places ahead of work that ends before the node can start, as none of them can be better.
         place, high = 0, count
         while place < high:
             middle = (place + high) >> 1
@@ -103,12 +106,12 @@ def _try_node(graph: Graph, index: int, first: int, last: int) -> None:
 
 @inlined
 def _try_own_lane(graph: Graph, index: int, choice: int, first: int, last: int, is_banned: bool) -> None:
-    """The heads or tails of the nodes that it passes are worked out anew."""
+    """Consider moving a node later and then earlier on its own machine, re-estimating the nodes that it passes."""
     nodes, options, walk, node = graph.nodes, graph.options, graph.walk[0], graph.nodes[index]
     option = options[choice]
     machine, surcharge = option.machine, _surcharge(walk, options[node.option], option)
-    # Without changes, the order within a block is no use as long as its ends stay.
-    has_changes = graph.stations[machine].has_changes
+    # On a machine with no changes, reordering a block's interior cannot shorten the path.
+    has_changes = graph.machines[machine].has_changes
     anywhere = has_changes or node.place == first or node.place == last
 
     free, row = _end_of(graph, machine, node.before)
@@ -154,11 +157,14 @@ def _try_own_lane(graph: Graph, index: int, choice: int, first: int, last: int, 
 def _consider(
     graph: Graph, index: int, choice: int, place: int, before: int, after: int, estimate: int, is_tabu: bool
 ) -> None:
-    """A tabu move is taken if it promises a new best, or by lot if there is no other."""
+    """Keep a move if it is the best so far.
+
+    A tabu move counts if it promises a new best, or at random if all are tabu.
+    """
     walk, node = graph.walk[0], graph.nodes[index]
     own, option = graph.options[node.option], graph.options[choice]
     value = estimate + _surcharge(walk, own, option)
-    # Where the node changes slot, other paths mostly stay as long as they were, so the estimate promises nothing.
+    # After a change of slot, other paths mostly stay as long as they were, so a low estimate does not lift the tabu.
     if is_tabu and (choice != node.option or estimate + walk.move_cost >= walk.best_cost):
         value = NEVER
     if value <= walk.value and _is_acyclic(graph, node, before, after):
@@ -169,7 +175,7 @@ def _consider(
 
 @inlined
 def _is_acyclic(graph: Graph, node: Row, before: int, after: int) -> bool:
-    """True only if no later step leads to `before`, and `after` leads to no earlier step."""
+    """Whether putting the node between `before` and `after` is sure to make no cycle with its routing."""
     for arc in range(node.first_in, node.first_out):
         if after != NO_NODE and _may_lead(graph, after, graph.arcs[arc].node):
             return False
@@ -181,6 +187,7 @@ def _is_acyclic(graph: Graph, node: Row, before: int, after: int) -> bool:
 
 @inlined
 def _may_lead(graph: Graph, source: int, target: int) -> bool:
+    """Whether a path from `source` to `target` is possible, going by their ranks, heads and tails."""
     one, other = graph.nodes[source], graph.nodes[target]
     return source == target or (
         one.rank < other.rank and one.end <= other.head and one.tail - one.duration >= other.tail
@@ -203,20 +210,21 @@ def _forbid_return(graph: Graph) -> None:
 
 @inlined
 def _surcharge(walk: Row, own: Row, option: Row) -> int:
-    return option.move_cost - own.move_cost + ((option.duration - own.duration) * walk.thrift >> 4)
+    """Return what a change of option adds to a move's value: the move cost, and the weighted extra machine time."""
+    return option.move_cost - own.move_cost + ((option.duration - own.duration) * walk.time_weight >> 4)
 
 
 @inlined
 def _end_of(graph: Graph, machine: int, index: int) -> tuple[int, int]:
-    """When the machine is free after a node, or at first, and the row of its changes from there."""
+    """Return when the machine is free after a node (or at first, for NO_NODE), and its row of changes from there."""
     if index == NO_NODE:
-        return graph.stations[machine].ready, graph.stations[machine].change_row
+        return graph.machines[machine].ready, graph.machines[machine].change_row
     return graph.nodes[index].end, graph.options[graph.nodes[index].option].change_row
 
 
 @inlined
 def _tail_from(graph: Graph, row: int, index: int) -> int:
-    """A node's tail with the change before it."""
+    """Return a node's tail, plus the change to it from the configuration of `row`."""
     if index == NO_NODE:
         return 0
     return graph.changes[row + graph.options[graph.nodes[index].option].change_column] + graph.nodes[index].tail

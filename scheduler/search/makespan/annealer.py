@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scheduler.blocks.model import NONE, Assignment, Blocks, Floats
+from scheduler.arrays import Floats, Ints
+from scheduler.blocks.model import NONE, Assignment, Blocks
 from scheduler.budget import Meter
-from scheduler.model.jobs import Ints
 from scheduler.search.makespan.annealing_loop import Core, Neighbours, anneal_steps
 from scheduler.search.makespan.compound_moves import new_lifted
 from scheduler.search.makespan.cooling import Cooling, between
@@ -16,7 +16,7 @@ from scheduler.units import NEVER
 _SLICE_WORK = 0.004
 _FEWEST_SLICES = 16
 _WORK_PER_SLICE = 2e-5
-# A table of times this large misses the processor's caches, and halves the pace.
+# A table of times this large misses the processor's caches, which halves the search's speed.
 _CACHED_TIMES = 2_000_000
 _CORE_PAIRS_PER_ORDER = 2.3
 _MOST_CORE_SHARE = 0.5
@@ -25,6 +25,11 @@ _CORE_SHARE_PER_ORDER = 1 / 400
 
 
 class Annealer:
+    """Builds layouts for one problem and anneals them.
+
+    `effort` is each order's machine time by slot, with its setup share.
+    """
+
     def __init__(self, blocks: Blocks, effort: Floats, generator: np.random.Generator) -> None:
         self._blocks, self._effort, self._rng = blocks, effort, new_random_state(generator)
         eligible = np.isfinite(effort)
@@ -35,6 +40,7 @@ class Annealer:
         self._near = Neighbours(by_duration, np.argsort(by_duration), by_area, np.argsort(by_area), reach)
 
     def layout_of(self, assignment: Assignment) -> Layout:
+        """Return a layout with the assignment's slots and batches."""
         _, leaders, group = np.unique(assignment.batch_of, return_index=True, return_inverse=True)
         layout = empty_layout(self._blocks)
         fill(
@@ -43,7 +49,10 @@ class Annealer:
         return layout
 
     def relocated(self, assignment: Assignment, slot_of: Ints) -> Layout:
-        """Orders that keep their slot keep their batch. The others go where they fit."""
+        """Return a layout with the orders in new slots.
+
+        Those that stay keep their batch, and the others go where they fit.
+        """
         stays, moves = np.flatnonzero(slot_of == assignment.slot_of), np.flatnonzero(slot_of != assignment.slot_of)
         _, leaders, group = np.unique(assignment.batch_of[stays], return_index=True, return_inverse=True)
         leader, layout = np.full_like(slot_of, NONE), empty_layout(self._blocks)
@@ -52,14 +61,17 @@ class Annealer:
         return layout
 
     def packed(self, slot_of: Ints) -> Layout:
-        """The orders in these slots, batched by best fit decreasing."""
+        """Return a layout with the orders in these slots, batched by best fit decreasing."""
         layout = empty_layout(self._blocks)
         largest_first = self._near.by_area[::-1].copy()
         fill(self._blocks, layout, largest_first, slot_of, np.full_like(slot_of, NONE), layout.changeover_paths.copy())
         return layout
 
     def _core(self, layout: Layout, weights: Floats, meter: Meter) -> Core:
-        """Among the slots in use. With a move cost it goes unused, as few moves then matter more than apt ones."""
+        """Choose the promising pairs of an order and a slot in use.
+
+        With a move cost the core gets no share of the steps, because keeping moves few then matters more.
+        """
         slots, orders = np.flatnonzero(layout.member_count), len(layout.slot_of)
         worth = self._effort[slots] * np.maximum(weights, 0.1)[self._blocks.machine_of[slots], None]
         regret = worth - worth.min(axis=0)
@@ -72,7 +84,7 @@ class Annealer:
         return Core(order.copy(), slots[rows], share if len(order) and not self._blocks.move_cost else 0.0)
 
     def run(self, layout: Layout, weights: Floats, cooling: Cooling, meter: Meter) -> Assignment:
-        """Cool over what remains of the meter, and return the best solution met."""
+        """Anneal `layout` in place over what remains of the meter, and return the best solution that was met."""
         core = self._core(layout, weights, meter)
         blocks, began, work = self._blocks, meter.spent, max(meter.remaining, 1e-6)
         best = Assignment(layout.slot_of.copy(), layout.batch_of.copy(), layout.changeover_paths.copy())

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.blocks.model import NONE, Assignment, Blocks
 from scheduler.jit import helper, inlined, lean
-from scheduler.model.jobs import Ints
 from scheduler.search.makespan.compound_moves import Lifted, choose_orders, try_reinsert
 from scheduler.search.makespan.layout import Layout
 from scheduler.search.makespan.objective import Objective, relevel
@@ -23,7 +23,10 @@ _ALLOWANCES = -np.log((np.arange(1024) + 0.5) / 1024)
 
 
 class Neighbours(NamedTuple):
-    """Orders sorted by a size, and each one's rank. Swaps between near ranks disturb least."""
+    """The orders sorted by duration and by area, with each order's rank.
+
+    Swaps between near ranks disturb a plan least.
+    """
 
     by_duration: Ints
     duration_rank: Ints
@@ -90,7 +93,7 @@ def anneal_steps(
 
 @inlined
 def _partner(layout: Layout, near: Neighbours, rng: RandomState, order: int) -> int:
-    """An order of the same slot, of like duration, of like area, or any."""
+    """Draw a second order for a move: one in the same slot, one of similar duration or area, or any."""
     kind, orders = uniform(rng), len(layout.slot_of)
     if kind < 0.2:
         slot = layout.slot_of[order]
@@ -105,7 +108,7 @@ def _partner(layout: Layout, near: Neighbours, rng: RandomState, order: int) -> 
 
 @inlined
 def _partner_in(blocks: Blocks, layout: Layout, rng: RandomState, order: int, slot: int) -> int:
-    """Of a few orders in `slot`, the one that loses least in this order's place."""
+    """Return, of a few orders in `slot`, the one whose time grows least if it swaps with `order`."""
     count, source = layout.member_count[slot], layout.slot_of[order]
     index, room = below(rng, count), blocks.capacity[source] - layout.batch_area[layout.batch_of[order]]
     partner, least = layout.members[slot, index], NEVER
@@ -121,6 +124,7 @@ def _partner_in(blocks: Blocks, layout: Layout, rng: RandomState, order: int, sl
 
 @inlined
 def _batch_mate(layout: Layout, rng: RandomState, order: int) -> int:
+    """Return another order of the same batch, or NONE if a short look finds none."""
     slot, batch = layout.slot_of[order], layout.batch_of[order]
     count = layout.member_count[slot]
     index = below(rng, count)

@@ -1,12 +1,15 @@
-"""Moves that lift a few orders and put them back greedily. They open and close slots, and are undone if too dear."""
+"""Moves that lift a few orders out and put them back greedily.
+
+They can open and close slots, and are undone if refused.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.blocks.model import NONE, Blocks
 from scheduler.jit import helper, inlined
-from scheduler.model.jobs import Ints
 from scheduler.search.makespan.layout import Layout, cheapest_detour, put, recycle, take, tightest_batch
 from scheduler.search.makespan.objective import Objective, fill_change, load_change, moves_added
 from scheduler.search.random_numbers import RandomState, below
@@ -20,17 +23,21 @@ class Lifted(NamedTuple):
     order: Ints
     first_slot: Ints
     last_slot: Ints
-    """Each order may go to any slot in this range. If that is empty or ineligible: to any open slot."""
+    """Each order may go to any slot from `first_slot` up to this one.
+
+    If none is eligible, it may go to any slot in use.
+    """
     old_slot: Ints
     old_batch: Ints
     old_load: Ints
-    """NONE for a machine that the move has not touched."""
-    old_routes: Ints
+    """By machine, its load before the move, or NONE if the move has not touched it."""
+    old_paths: Ints
     touched: Ints
-    """A stack of machines. Its first element is its height."""
+    """A stack of the machines that the move has touched. Its first element is its height."""
 
 
 def new_lifted(layout: Layout) -> Lifted:
+    """Allocate the working space for compound moves on this layout."""
     per_order = (np.zeros(MOST_LIFTED, dtype=np.int64) for _ in range(5))
     touched = np.zeros(len(layout.load) + 1, dtype=np.int64)
     return Lifted(*per_order, np.full_like(layout.load, NONE), layout.changeover_paths.copy(), touched)  # type: ignore[call-arg]
@@ -78,6 +85,10 @@ def choose_orders(blocks: Blocks, layout: Layout, lifted: Lifted, rng: RandomSta
 def try_reinsert(
     blocks: Blocks, layout: Layout, objective: Objective, lifted: Lifted, count: int, allowance: float
 ) -> bool:
+    """Lift `count` orders and put each where it costs least.
+
+    Returns true if that costs under `allowance`, or else undoes it.
+    """
     cost, spare_height = 0.0, layout.spare_batches[0]
     for index in range(count):
         order = lifted.order[index]
@@ -122,7 +133,7 @@ def _cheapest_slot(blocks: Blocks, layout: Layout, objective: Objective, order: 
     if best != NONE:
         return best
     for machine in range(len(layout.load)):
-        for index in range(layout.route_length[machine]):
+        for index in range(layout.path_length[machine]):
             slot = layout.changeover_paths[machine, index]
             if blocks.times[order, slot] >= 0:
                 cost = _insertion_cost(blocks, layout, objective, order, slot, least)
@@ -151,8 +162,8 @@ def _insertion_cost(
 def _remember(layout: Layout, lifted: Lifted, machine: int) -> None:
     if lifted.old_load[machine] == NONE:
         lifted.old_load[machine] = layout.load[machine]
-        for index in range(layout.route_length[machine]):
-            lifted.old_routes[machine, index] = layout.changeover_paths[machine, index]
+        for index in range(layout.path_length[machine]):
+            lifted.old_paths[machine, index] = layout.changeover_paths[machine, index]
         lifted.touched[0] += 1
         lifted.touched[lifted.touched[0]] = machine
 
@@ -176,5 +187,5 @@ def _undo(blocks: Blocks, layout: Layout, lifted: Lifted, count: int) -> None:
     for height in range(1, lifted.touched[0] + 1):
         machine = lifted.touched[height]
         layout.load[machine] = lifted.old_load[machine]
-        for index in range(layout.route_length[machine]):
-            layout.changeover_paths[machine, index] = lifted.old_routes[machine, index]
+        for index in range(layout.path_length[machine]):
+            layout.changeover_paths[machine, index] = lifted.old_paths[machine, index]

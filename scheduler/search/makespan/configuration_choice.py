@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scheduler.blocks.model import Blocks, Flags, Floats
+from scheduler.arrays import Flags, Floats, Ints
+from scheduler.blocks.model import Blocks
 from scheduler.budget import Meter
-from scheduler.model.jobs import Ints
 from scheduler.search.makespan.fluid_model import SHARPNESS, Fluid, balance, refresh, search_configurations
 from scheduler.search.random_numbers import new_random_state
 
@@ -14,6 +14,8 @@ _HEAT = 0.3
 
 
 class ConfigurationChooser:
+    """Chooses the slots that a plan uses, called its open slots, by annealing on the fluid model."""
+
     def __init__(self, blocks: Blocks, effort: Floats, generator: np.random.Generator) -> None:
         self._blocks, self._generator, self._rng = blocks, generator, new_random_state(generator)
         machines, orders = len(blocks.ready), len(blocks.areas)
@@ -49,7 +51,10 @@ class ConfigurationChooser:
         return balance(self._fluid, np.inf)[0]
 
     def improve(self, start: Flags, noise: float, meter: Meter) -> Flags:
-        """The best choice met over the meter's budget. `noise` blurs what slots cost, so that runners-up get a turn."""
+        """Return the best choice found within the meter.
+
+        `noise` perturbs the slots' costs, so that repeated calls differ.
+        """
         blur = noise * self._opening_time * self._generator.normal(size=len(start))
         self._fluid.opening_cost[:] = self._moves_cost + blur / len(self._blocks.ready)
         self.adopt(start)
@@ -62,12 +67,12 @@ class ConfigurationChooser:
         return best_open
 
     def machine_weights(self) -> Floats:
-        """What a tick on each machine is worth under the current choice, with mean 1."""
+        """Return what a tick on each machine is worth under the current choice. The mean is 1."""
         weights = self._fluid.pull ** (-1.0 / SHARPNESS)
         return weights / weights.mean()
 
     def spread_orders(self) -> Ints:
-        """Draw each order's slot as the fluid model spreads it."""
+        """Draw a slot for each order, with the shares that the fluid model gives as probabilities."""
         fluid = self._fluid
         slots = np.flatnonzero(fluid.is_open)
         machines = self._blocks.machine_of[slots]

@@ -1,35 +1,45 @@
 """Choosing which configurations each machine uses, by annealing on a fluid model of the orders.
 
-For a given choice, each order is spread over its open machines in proportion to `pull * affinity`, and the pulls
-are scaled until all machines finish together (Sinkhorn's method). That finish time is an estimate, never a bound.
+For a given choice of open slots, each order is spread over the machines in proportion to `pull * affinity`. Affinity
+says how well a slot suits the order, and a machine's pull is a factor that is scaled until all machines finish together
+(Sinkhorn's method). One pass of that scaling is a sweep. The finish time is an estimate, never a bound.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.blocks.model import NONE, Blocks, Flags, Floats
+from scheduler.arrays import Flags, Floats, Ints
+from scheduler.blocks.model import NONE, Blocks
 from scheduler.jit import helper, kernel, vectorised
-from scheduler.model.jobs import Ints
 from scheduler.search.makespan.layout import arc
 from scheduler.search.random_numbers import RandomState, below, uniform
 from scheduler.units import NEVER
 
 SHARPNESS = 50.0
-"""Affinity is effort to the power of minus this: 2% more effort draws about a third as much of an order."""
+"""Affinity is effort to the power of minus this, so a slot with 2% more effort gets about a third as much of an order.
+"""
 _MOST_SWEEPS = 40
 _SHORT = 5
 
 
 class Fluid(NamedTuple):
+    """The fluid model's data and working space.
+
+    The `machine_` arrays hold each order's best open slot on each machine.
+    """
+
     affinity: Floats
-    """By slot and order; zero where ineligible."""
+    """By slot and order. It is zero where the order is not eligible."""
     work: Floats
     """Affinity times effort."""
     overhead: Floats
     """The setup time that an open slot loses to its last, part-filled batch."""
     opening_cost: Floats
-    """What it costs in moved orders to have a slot open; negative where orders are placed already."""
+    """By slot, the move cost of having it open.
+
+    A negative value is the cost of closing a slot that holds placed orders.
+    """
     is_open: Flags
     pull: Floats
     machine_affinity: Floats
@@ -42,7 +52,7 @@ class Fluid(NamedTuple):
 
 @vectorised
 def refresh(blocks: Blocks, fluid: Fluid, machine: int) -> float:
-    """Derive a machine's rows from its open slots. Return the cost of that, in sweeps."""
+    """Recompute a machine's rows from its open slots. Returns the work that this took, in sweeps."""
     affinity, work = fluid.machine_affinity[machine], fluid.machine_work[machine]
     for order in range(len(work)):
         affinity[order] = work[order] = 0.0
@@ -63,7 +73,7 @@ def refresh(blocks: Blocks, fluid: Fluid, machine: int) -> float:
 
 @helper
 def _short_path(blocks: Blocks, path: Ints) -> int:
-    """The best of the nearest-neighbour paths from each slot."""
+    """Return the change time of the best nearest-neighbour path through these slots, trying each slot as the first."""
     best, previous_first = 0, NONE
     for attempt in range(len(path)):
         for index in range(1, len(path)):
@@ -81,7 +91,10 @@ def _short_path(blocks: Blocks, path: Ints) -> int:
 
 @helper
 def _long_path(blocks: Blocks, stops: Ints) -> int:
-    """Each slot's quickest way in from another. Nearest neighbour is too erratic to compare long paths by."""
+    """Estimate the change time through many slots from the quickest change into each.
+
+    Nearest neighbour is too erratic here.
+    """
     first = blocks.first_slot[blocks.machine_of[stops[0]]]
     total, head_start = 0, NEVER
     for slot in stops:
@@ -94,7 +107,10 @@ def _long_path(blocks: Blocks, stops: Ints) -> int:
 
 @vectorised
 def balance(fluid: Fluid, give_up_above: float) -> tuple[float, int]:
-    """The estimated makespan and the sweeps that it took; infinite if an order has no open slot."""
+    """Scale the pulls, and return the estimated makespan and the sweeps taken.
+
+    It is infinite if an order has no open slot.
+    """
     machines, orders = fluid.machine_work.shape
     draw, pull, load = fluid.total_draw, fluid.pull, fluid.load
     level = 0.0
@@ -132,7 +148,10 @@ def balance(fluid: Fluid, give_up_above: float) -> tuple[float, int]:
 
 @helper
 def _cover(fluid: Fluid, blocks: Blocks, rng: RandomState, closed: int) -> int:
-    """A slot to open for an order left with none, favouring good ones. NONE if all are covered, or it has no other."""
+    """Draw a good slot to open for an order that has no open slot.
+
+    Returns NONE if there is no such order or no such slot.
+    """
     for order in range(len(fluid.total_draw)):
         if fluid.total_draw[order] > 1e289:
             best, strongest = NONE, 0.0
@@ -189,7 +208,10 @@ def _moves_cost(fluid: Fluid) -> float:
 
 @helper
 def _propose(blocks: Blocks, fluid: Fluid, rng: RandomState, flipped: Ints) -> int:
-    """Close a slot, open one, or both at once, on one machine."""
+    """Draw a slot to close, one to open, or both, on one machine.
+
+    They go into `flipped`, and their number is returned.
+    """
     machine = below(rng, len(fluid.pull))
     first, size = blocks.first_slot[machine], blocks.first_slot[machine + 1] - blocks.first_slot[machine]
     kind, count = below(rng, 6), 0

@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scheduler.arrays import Ints
 from scheduler.blocks.model import NONE, Blocks
 from scheduler.jit import helper, inlined, lean
-from scheduler.model.jobs import Ints
 
 
 class Layout(NamedTuple):
+    """A solution under search: each order's slot and batch, and each machine's path through its slots and its load."""
+
     slot_of: Ints
     batch_of: Ints
     members: NDArray[np.int32]
-    """Each slot's orders; `place` is an order's index there."""
+    """By slot, its orders. `place` gives each order's index in that row."""
     member_count: Ints
     place: Ints
     batch_area: Ints
@@ -22,11 +24,12 @@ class Layout(NamedTuple):
     spare_batches: Ints
     """A stack of unused batch numbers. Its first element is its height."""
     changeover_paths: Ints
-    route_length: Ints
+    path_length: Ints
     load: Ints
 
 
 def empty_layout(blocks: Blocks) -> Layout:
+    """Allocate a layout that holds no order yet."""
     orders, slots = blocks.times.shape
     machines, batches = len(blocks.ready), 2 * orders + 2
 
@@ -43,14 +46,17 @@ def empty_layout(blocks: Blocks) -> Layout:
         batch_size=zeros(batches),
         spare_batches=np.array([batches, *range(batches)], dtype=np.int64),
         changeover_paths=np.full((machines, blocks.change.shape[1]), NONE, dtype=np.int64),
-        route_length=zeros(machines),
+        path_length=zeros(machines),
         load=zeros(machines),
     )
 
 
 @inlined
 def arc(blocks: Blocks, source: int, target: int) -> int:
-    """The change between two slots of a machine. NONE is the machine's start as a source, its end as a target."""
+    """Return the change time between two slots.
+
+    NONE stands for the machine's start as `source`, and its end as `target`.
+    """
     if target == NONE:
         return 0
     if source == NONE:
@@ -60,15 +66,16 @@ def arc(blocks: Blocks, source: int, target: int) -> int:
 
 @inlined
 def stop_at(layout: Layout, machine: int, index: int) -> int:
-    return layout.changeover_paths[machine, index] if 0 <= index < layout.route_length[machine] else NONE
+    """Return the slot at this index of the machine's path, or NONE before its start and after its end."""
+    return layout.changeover_paths[machine, index] if 0 <= index < layout.path_length[machine] else NONE
 
 
 @helper
 def cheapest_detour(blocks: Blocks, layout: Layout, slot: int) -> tuple[int, int]:
-    """The least time that visiting a closed slot adds to its machine, and where in the path."""
+    """Return the least change time that an unused slot adds to its machine's path, and the index at which it does."""
     machine = blocks.machine_of[slot]
     least, where, before = 0, NONE, NONE
-    for index in range(layout.route_length[machine] + 1):
+    for index in range(layout.path_length[machine] + 1):
         after = stop_at(layout, machine, index)
         added = arc(blocks, before, slot) + arc(blocks, slot, after) - arc(blocks, before, after)
         if where == NONE or added < least:
@@ -79,25 +86,27 @@ def cheapest_detour(blocks: Blocks, layout: Layout, slot: int) -> tuple[int, int
 
 @helper
 def open_slot(blocks: Blocks, layout: Layout, slot: int) -> None:
+    """Insert an unused slot into its machine's path where that adds least change time."""
     machine = blocks.machine_of[slot]
     added, where = cheapest_detour(blocks, layout, slot)
-    for index in range(layout.route_length[machine], where, -1):
+    for index in range(layout.path_length[machine], where, -1):
         layout.changeover_paths[machine, index] = layout.changeover_paths[machine, index - 1]
     layout.changeover_paths[machine, where] = slot
-    layout.route_length[machine] += 1
+    layout.path_length[machine] += 1
     layout.load[machine] += added
 
 
 @helper
 def close_slot(blocks: Blocks, layout: Layout, slot: int) -> None:
+    """Remove a slot that has become empty from its machine's path."""
     machine, where = blocks.machine_of[slot], 0
     while layout.changeover_paths[machine, where] != slot:
         where += 1
     before, after = stop_at(layout, machine, where - 1), stop_at(layout, machine, where + 1)
     layout.load[machine] -= arc(blocks, before, slot) + arc(blocks, slot, after) - arc(blocks, before, after)
-    for index in range(where, layout.route_length[machine]):
+    for index in range(where, layout.path_length[machine]):
         layout.changeover_paths[machine, index] = stop_at(layout, machine, index + 1)
-    layout.route_length[machine] -= 1
+    layout.path_length[machine] -= 1
 
 
 @helper
@@ -138,6 +147,7 @@ def put(blocks: Blocks, layout: Layout, order: int, slot: int, batch: int) -> No
 
 @inlined
 def recycle(layout: Layout, batch: int) -> None:
+    """Make the number of an empty batch available again."""
     layout.spare_batches[0] += 1
     layout.spare_batches[layout.spare_batches[0]] = batch
 
@@ -159,17 +169,19 @@ def tightest_batch(blocks: Blocks, layout: Layout, order: int, slot: int) -> int
 
 @helper
 def path_time(blocks: Blocks, layout: Layout, machine: int) -> int:
+    """Return the total change time along the machine's path."""
     total = 0
-    for index in range(layout.route_length[machine]):
+    for index in range(layout.path_length[machine]):
         total += arc(blocks, stop_at(layout, machine, index - 1), layout.changeover_paths[machine, index])
     return total
 
 
 @lean
 def fill(blocks: Blocks, layout: Layout, orders: Ints, slot_of: Ints, leader: Ints, changeover_paths: Ints) -> None:
-    """Fill an empty layout. An order joins its leader's batch, leads a new one, or (NONE) fits where it can.
+    """Put the orders into an empty layout, in the slots given.
 
-    A machine whose row of `changeover_paths` is given keeps that path if it is no longer than the one built here.
+    An order joins the batch of its `leader`, starts a batch if it is its own leader, and goes where it fits best if its
+    leader is NONE. A machine keeps its row of `changeover_paths`, if it has one, unless the path built here is shorter.
     """
     for order in orders:
         if leader[order] == NONE:
@@ -179,12 +191,12 @@ def fill(blocks: Blocks, layout: Layout, orders: Ints, slot_of: Ints, leader: In
         put(blocks, layout, order, slot_of[order], batch)
     for machine in range(len(changeover_paths)):
         given = 0
-        for index in range(layout.route_length[machine]):
+        for index in range(layout.path_length[machine]):
             given += arc(
                 blocks, changeover_paths[machine, index - 1] if index else NONE, changeover_paths[machine, index]
             )
         saved = path_time(blocks, layout, machine) - given
         if changeover_paths[machine, 0] != NONE and saved >= 0:
             layout.load[machine] -= saved
-            for index in range(layout.route_length[machine]):
+            for index in range(layout.path_length[machine]):
                 layout.changeover_paths[machine, index] = changeover_paths[machine, index]

@@ -1,18 +1,21 @@
-"""Where every order takes as long on one machine as on another, a short plan is a packing of machines."""
+"""A search for identical machines, on which minimising the makespan is a bin packing with the machines as bins."""
 
 import numpy as np
 
-from scheduler.blocks.model import Assignment, Blocks, Floats
+from scheduler.arrays import Floats, Ints
+from scheduler.blocks.model import Assignment, Blocks
 from scheduler.budget import Meter
-from scheduler.model.jobs import Ints
 from scheduler.search.makespan.refilling import WORK_PER_OPERATION, Bins, even_out, new_bins, place_leftovers
 
 _OPERATIONS_PER_SLICE = 100_000
 _RISES = (0.0, 1e-5, 1e-4, 1e-3)
 
 
-class LikeMachines:
-    """Annealing moves an order or two, which is too coarse to match long times to the last unit."""
+class IdenticalMachines:
+    """Packs orders onto identical machines.
+
+    Annealing moves only an order or two, which cannot match long times exactly.
+    """
 
     def __init__(self, blocks: Blocks, slots: Ints, grain: int, generator: np.random.Generator) -> None:
         self._blocks, self._slots, self._grain, self._generator = blocks, slots, grain, generator
@@ -35,7 +38,7 @@ class LikeMachines:
         return Assignment(used, np.arange(len(used)), paths)
 
     def _evened(self, bin_of: Ints, lower_bound: int, meter: Meter) -> Ints:
-        """Goes on for as long as it gains."""
+        """Even out pairs of machines while that lowers the makespan, or the number of machines that reach it."""
         bins, before = self._bins(-self._entry, bin_of, meter), None
         while (makespan := self._makespan(bins.bin_of)) > lower_bound and not meter.expired():
             now = makespan, int(np.sum(bins.room[:-1] == -makespan))
@@ -47,7 +50,10 @@ class LikeMachines:
         return min(bins.bin_of, bin_of, key=self._makespan)
 
     def _bins_under(self, deadline: int, bin_of: Ints, meter: Meter) -> Bins:
-        """Machines that would end later leave orders over."""
+        """Return bins that close at `deadline`.
+
+        Each machine that would end later gives up random orders as leftovers.
+        """
         capacities, bin_of = np.maximum(0, deadline - self._entry), bin_of.copy()
         for late in np.flatnonzero(self._loads(bin_of) > capacities):
             orders = self._generator.permutation(np.flatnonzero(bin_of == late))
@@ -68,12 +74,17 @@ class LikeMachines:
         return int((loads + self._entry)[loads > 0].max())
 
 
-def like_machines(blocks: Blocks, effort: Floats, grain: int, generator: np.random.Generator) -> LikeMachines | None:
-    """None unless each machine has one slot to offer, times are alike, and neither batches nor moves matter."""
+def like_machines(
+    blocks: Blocks, effort: Floats, grain: int, generator: np.random.Generator
+) -> IdenticalMachines | None:
+    """Return the search if it applies, and otherwise None.
+
+    It applies if each machine has one usable slot, times are equal on all, and neither batching nor moves matter.
+    """
     slots = np.flatnonzero(np.isfinite(effort).any(axis=1))
     if blocks.move_cost or not 1 < len(slots) == len(np.unique(blocks.machine_of[slots])):
         return None
     if not (blocks.single_order[slots] | (blocks.setup[slots] == 0)).all():
         return None
     alike = np.isfinite(effort[slots]).all() and (effort[slots] == effort[slots[0]]).all() and effort[slots].min() > 0
-    return LikeMachines(blocks, slots, grain, generator) if alike else None
+    return IdenticalMachines(blocks, slots, grain, generator) if alike else None

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from scheduler.blocks.model import Blocks, Floats
+from scheduler.arrays import Floats, Ints
+from scheduler.blocks.model import Blocks
 from scheduler.jit import helper, inlined
-from scheduler.model.jobs import Ints
 
 # Machines with slack still pay a little, so that they stay efficient for the next re-solve.
 _SLACK_WEIGHT = 0.02
@@ -13,26 +13,32 @@ _LEARNING_RATE = 0.015
 
 
 class Objective(NamedTuple):
+    """The terms of the cost. A machine pays for the square of its load above a level that adapts during the search."""
+
     level: Floats
-    """Each machine pays for its squared load above this."""
+    """By machine, the load above which it pays."""
     weight: Floats
     """A running estimate of what a tick on each machine is worth. Its mean is 1."""
     softness: float
     """The rise in load that adds 1 to a machine's marginal cost."""
     move_penalty: float
     target: float
-    """No machine is pressed to finish earlier than this."""
+    """The levels never press a machine to finish earlier than this."""
 
 
 @inlined
 def load_change(objective: Objective, machine: int, before: int, after: int) -> float:
+    """Return the change in cost when a machine's load goes from `before` to `after`."""
     old, new = max(0.0, before - objective.level[machine]), max(0.0, after - objective.level[machine])
     return (new - old) * (new + old) * (0.5 / objective.softness) + _SLACK_WEIGHT * (after - before)
 
 
 @inlined
 def fill_change(blocks: Blocks, objective: Objective, slot: int, area: int, added: int) -> float:
-    """Half-full batches cost most. That drains some into others, until a setup is saved."""
+    """Return the change in cost when `added` area joins a batch that holds `area`.
+
+    Half-full batches cost most, which drains some batches into others until a setup is saved.
+    """
     if blocks.single_order[slot]:
         return 0.0
     scale = 1.0 / blocks.capacity[slot]
@@ -41,6 +47,7 @@ def fill_change(blocks: Blocks, objective: Objective, slot: int, area: int, adde
 
 @inlined
 def moves_added(blocks: Blocks, order: int, source: int, target: int) -> int:
+    """Return 1 if the order leaves its placed slot, -1 if it returns there, and otherwise 0."""
     home = blocks.homes[order]
     return int(source == home) - int(target == home)
 

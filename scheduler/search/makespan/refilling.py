@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.blocks.model import NONE, Floats
+from scheduler.arrays import Floats, Ints
+from scheduler.blocks.model import NONE
 from scheduler.jit import helper, inlined, lean
-from scheduler.model.jobs import Ints
 from scheduler.search.random_numbers import RandomState, below, new_random_state, uniform
 
 WORK_PER_OPERATION = 7e-9
@@ -21,7 +21,10 @@ _DECAY = 0.01
 
 
 class Bins(NamedTuple):
-    """One more bin, the last, holds the items left over. `drawn` and the fields after it are working space."""
+    """A packing under search. The last bin is an extra one, which holds the items that are left over.
+
+    `first` and `following` link the items of each bin into a list. `drawn` and the fields after it are working space.
+    """
 
     sizes: Ints
     worth: Floats
@@ -39,7 +42,7 @@ class Bins(NamedTuple):
 
 
 def new_bins(sizes: Ints, capacities: Ints, bin_of: Ints, generator: np.random.Generator) -> Bins:
-    """A `bin_of` one past the last capacity leaves an item over."""
+    """Build a packing from each item's bin. An item whose bin is `len(capacities)` is left over."""
     room, first = np.append(capacities, 0), np.full(len(capacities) + 1, NONE, dtype=np.int64)
     np.subtract.at(room, bin_of, sizes)
     following = np.empty_like(sizes)
@@ -96,7 +99,7 @@ def place_leftovers(bins: Bins, rise: float, operations: int) -> bool:
 
 @lean
 def even_out(bins: Bins, operations: int) -> None:
-    """Share the items of two bins as evenly as can be, again and again. The least room never falls."""
+    """Repeatedly share the items of two random bins as evenly as possible. The fullest bin never gets fuller."""
     count = len(bins.room) - 1
     bins.operations[0] = 0
     while bins.operations[0] < operations:
@@ -152,7 +155,7 @@ def _draw(bins: Bins, source: int, start: int) -> int:
 
 @helper
 def _best_subset(bins: Bins, count: int, room: int) -> tuple[int, int]:
-    """The size and the bits of the drawn items that are worth most in `room`, by Horowitz and Sahni's two lists."""
+    """Return the size and bit mask of the drawn items worth most in `room`, by Horowitz and Sahni's two lists."""
     low_count = _list_subsets(bins, 0, 0, count // 2, room)
     high = _list_subsets(bins, 1, count // 2, count, room) - 1
     sizes, best, size, chosen = bins.subset_size, -1.0, 0, 0

@@ -28,7 +28,7 @@ def try_swap(
     batch, other_batch = layout.batch_of[order], layout.batch_of[other]
     area_out = blocks.areas[order] - blocks.areas[other] + (0 if mate == NONE else blocks.areas[mate])
     time_there, other_time_here = blocks.times[order, other_slot], blocks.times[other, slot]
-    # One branch for all the refusals: each alone is too random to predict.
+    # The tests are joined with `|` into one branch, because the processor cannot predict any of them alone.
     if (
         (time_there < 0)
         | (other_time_here < 0)
@@ -104,8 +104,8 @@ def try_join(blocks: Blocks, layout: Layout, objective: Objective, order: int, o
 def try_resequence(
     blocks: Blocks, layout: Layout, objective: Objective, rng: RandomState, machine: int, allowance: float
 ) -> bool:
-    """Exchange two neighbouring stretches of a machine's path."""
-    length = layout.route_length[machine]
+    """Exchange two neighbouring stretches of a machine's path through its slots."""
+    length = layout.path_length[machine]
     start, middle, end = below(rng, length + 1), below(rng, length + 1), below(rng, length + 1)
     start, middle, end = (
         min(start, middle, end),

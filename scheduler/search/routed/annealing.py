@@ -7,7 +7,7 @@ from scheduler.objectives.weights import cost_of_effort, cost_of_ends, excess_ta
 from scheduler.search.random_numbers import uniform
 from scheduler.search.routed.edits import assemble
 from scheduler.search.routed.moves import propose
-from scheduler.search.routed.tables import SearchTables
+from scheduler.search.routed.tables import RoutedTables
 from scheduler.timing.goals import outcome
 from scheduler.timing.kernels import decode
 from scheduler.units import NEVER
@@ -15,14 +15,20 @@ from scheduler.units import NEVER
 STEPS_PER_PROPOSAL = 8
 """A step is the work of timing one batch."""
 MEAN_END_SHARE = 0.5
-"""Beside the time that machines spend, the effort counts how late jobs end, so that there is a slope to follow."""
+"""The weight of the jobs' mean end in the effort, beside the machines' mean working time.
+
+Most moves leave the makespan as it is. The effort is a secondary cost that still tells better from worse.
+"""
 
 _AT_HOME = 1
-"""The low bit of a job's mark. The other bits hold one more than the place of its last lot so far."""
+"""The low bit of a job's mark in `by_job` says that a lot is in the placed slot.
+
+The rest is its last lot's index plus 1.
+"""
 
 
 @lean
-def anneal(search: SearchTables, steps: int, restore: bool) -> None:
+def anneal(search: RoutedTables, steps: int, restore: bool) -> None:
     """Search for about this many steps, from the best sequence if asked to `restore` it."""
     sequence = search.sequence
     state = sequence.state[0]
@@ -58,8 +64,11 @@ def anneal(search: SearchTables, steps: int, restore: bool) -> None:
 
 
 @inlined
-def _keeps_routings(search: SearchTables, count: int) -> bool:
-    """Where some job fits no shift, the decoder cannot tell that from a step ahead of its predecessor."""
+def _keeps_routings(search: RoutedTables, count: int) -> bool:
+    """Whether every step comes after its predecessor.
+
+    It is needed once some job fits no shift, as both show as untimed.
+    """
     jobs, seen = search.sequence.jobs, search.by_job
     for job in range(len(jobs)):
         seen[job] = 0
@@ -76,8 +85,8 @@ def _keeps_routings(search: SearchTables, count: int) -> bool:
 
 
 @inlined
-def _side_costs(search: SearchTables, count: int) -> tuple[int, int, float, float]:
-    """The splits, the moves, the machines' working time, and the sum of the jobs' ends."""
+def _side_costs(search: RoutedTables, count: int) -> tuple[int, int, float, float]:
+    """Return the splits, the moves, the machines' working time, and the sum of the jobs' ends."""
     sequence, trial, decoding, marks = search.sequence, search.trial, search.decoding, search.by_job
     goals, machines = sequence.goals, len(decoding.clocks)
     spent, splits, moves, ends = 0.0, 0, 0, 0.0
@@ -97,9 +106,9 @@ def _side_costs(search: SearchTables, count: int) -> tuple[int, int, float, floa
 
 @inlined
 def _rank(
-    search: SearchTables, tardiness: float, splits: int, end: int, spent: float, moves: int
+    search: RoutedTables, tardiness: float, splits: int, end: int, spent: float, moves: int
 ) -> tuple[float, int, int, float]:
-    """As `Ranking.of`, so that its parts take the places of the tardiness, the splits, the cost and the effort."""
+    """Return the last four parts of `Ranking.of`. The loop uses them in place of tardiness, splits, cost and effort."""
     weights, limits, makespan = search.weights, search.limits, max(end, search.sequence.state[0].committed_until)
     cost = cost_of_ends(weights, search.sequence.goals, search.margins, search.decoding.job_ends)
     return (
@@ -111,8 +120,8 @@ def _rank(
 
 
 @inlined
-def _is_on_another_machine(search: SearchTables, index: int) -> bool:
-    """Whether the lot is its job's first on this machine, while the job has been on some other."""
+def _is_on_another_machine(search: RoutedTables, index: int) -> bool:
+    """Whether the lot adds a split: it is its job's first lot on this machine, and the job has used another machine."""
     sequence, trial, marks = search.sequence, search.trial, search.by_job
     job, machine = trial[index].job, sequence.slots[trial[index].slot].machine
     begun_on, earlier = sequence.goals[job].begun_on, (marks[job] >> 1) - 1
@@ -126,8 +135,11 @@ def _is_on_another_machine(search: SearchTables, index: int) -> bool:
 
 
 @inlined
-def _adopt(search: SearchTables, count: int) -> None:
-    """Make the trial the current sequence, in order of start. It is nearly so already, hence the insertion sort."""
+def _adopt(search: RoutedTables, count: int) -> None:
+    """Make the trial the current sequence, sorted by start.
+
+    Insertion sort is used because it is nearly sorted already.
+    """
     sequence, decoding = search.sequence, search.decoding
     lots, placed, spans = sequence.lots, sequence.placed, sequence.spans
     for source in range(count):
@@ -157,8 +169,8 @@ def _adopt(search: SearchTables, count: int) -> None:
 
 
 @inlined
-def _keep_if_best(search: SearchTables) -> None:
-    """Of plans with one score, the best is the one with least effort."""
+def _keep_if_best(search: RoutedTables) -> None:
+    """Save the current sequence if it is the best so far. Among equal scores, less effort is better."""
     state = search.sequence.state[0]
     current = (state.untimed, state.tardiness, state.splits, state.cost, state.effort)
     if current < (state.best_untimed, state.best_tardiness, state.best_splits, state.best_cost, state.best_effort):

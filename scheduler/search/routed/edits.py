@@ -1,22 +1,23 @@
 """A move is a few lots taken out of the sequence and a few put in. These are the parts that moves are made of."""
 
 from scheduler.jit import inlined
-from scheduler.search.routed.tables import MAX_EDITS, Sequence
+from scheduler.search.routed.tables import MAX_EDITS, LotSequence
 from scheduler.timing.rows import Rows
 
 NEW_BATCH = -1
 
 
 @inlined
-def take_out(sequence: Sequence, index: int) -> None:
+def take_out(sequence: LotSequence, index: int) -> None:
+    """Mark the lot at `index` as removed by the current move."""
     sequence.placed[index].removed = sequence.state[0].stamp
 
 
 @inlined
-def put_in(sequence: Sequence, place: int, job: int, pieces: int, slot: int, batch: int) -> int:
-    """Put a lot ahead of `place`, in a new batch or in the one with that number. Returns the number.
+def put_in(sequence: LotSequence, place: int, job: int, pieces: int, slot: int, batch: int) -> int:
+    """Add a lot ahead of `place`, in the batch with this number or in a NEW_BATCH. Returns the batch's number.
 
-    It follows what was put in there before, unless that is a later step of its order.
+    The lot goes behind those that this move has already added at that place, but ahead of its order's later steps.
     """
     state = sequence.state[0]
     joins = place < state.count and sequence.lots[place].batch == batch
@@ -35,14 +36,14 @@ def put_in(sequence: Sequence, place: int, job: int, pieces: int, slot: int, bat
 
 
 @inlined
-def _follows(sequence: Sequence, edit: int, key: int, job: int) -> bool:
+def _follows(sequence: LotSequence, edit: int, key: int, job: int) -> bool:
     if sequence.added_at[edit] != key:
         return sequence.added_at[edit] > key
     return job < sequence.added[edit].job <= sequence.goals[job].last_job
 
 
 @inlined
-def assemble(sequence: Sequence, trial: Rows) -> int:
+def assemble(sequence: LotSequence, trial: Rows) -> int:
     """Write the edited sequence to `trial`. Returns its length, or 0 if there is no room for it."""
     state, count, edit = sequence.state[0], 0, 0
     if state.edits > MAX_EDITS or state.count + state.edits > len(trial):
@@ -56,7 +57,8 @@ def assemble(sequence: Sequence, trial: Rows) -> int:
 
 
 @inlined
-def batch_start(sequence: Sequence, index: int) -> int:
+def batch_start(sequence: LotSequence, index: int) -> int:
+    """Return the index of the first lot in the batch of the lot at `index`."""
     lots = sequence.lots
     while 0 < index < sequence.state[0].count and lots[index - 1].batch == lots[index].batch:
         index -= 1
@@ -64,7 +66,8 @@ def batch_start(sequence: Sequence, index: int) -> int:
 
 
 @inlined
-def batch_end(sequence: Sequence, index: int) -> int:
+def batch_end(sequence: LotSequence, index: int) -> int:
+    """Return the index after the last lot in the batch of the lot at `index`."""
     lots, end = sequence.lots, index + 1
     while end < sequence.state[0].count and lots[end].batch == lots[index].batch:
         end += 1
@@ -72,8 +75,8 @@ def batch_end(sequence: Sequence, index: int) -> int:
 
 
 @inlined
-def place_at(sequence: Sequence, time: int) -> int:
-    """The first batch that starts at `time` or later."""
+def place_at(sequence: LotSequence, time: int) -> int:
+    """Return the index of the first lot that starts at `time` or later."""
     low, high = 0, sequence.state[0].count
     while low < high:
         middle = (low + high) >> 1
@@ -85,7 +88,7 @@ def place_at(sequence: Sequence, time: int) -> int:
 
 
 @inlined
-def room_for(sequence: Sequence, first: int, job: int, leaving: int) -> int:
+def room_for(sequence: LotSequence, first: int, job: int, leaving: int) -> int:
     """How many pieces of a job the batch at `first` could take once the lot `leaving` has left it."""
     lots, slot = sequence.lots, sequence.lots[first].slot
     limits, time, area = sequence.slots[slot], sequence.times[job, slot], sequence.jobs[job].area
@@ -108,7 +111,7 @@ def room_for(sequence: Sequence, first: int, job: int, leaving: int) -> int:
 
 
 @inlined
-def drag_earlier_steps(sequence: Sequence, job: int, place: int, start: int) -> None:
+def drag_earlier_steps(sequence: LotSequence, job: int, place: int, start: int) -> None:
     """Bring the order's earlier steps ahead of `place`, each about early enough to end before the next starts."""
     jobs, state = sequence.jobs, sequence.state[0]
     while jobs[job].predecessor >= 0 and sequence.spans[job - 1].last >= place and state.edits < MAX_EDITS:
@@ -123,8 +126,8 @@ def drag_earlier_steps(sequence: Sequence, job: int, place: int, start: int) -> 
 
 
 @inlined
-def drag_later_steps(sequence: Sequence, job: int, place: int, end: int, closes_up: bool) -> None:
-    """Take the order's later steps behind `place`. With `closes_up`, also bring those that lie further back."""
+def drag_later_steps(sequence: LotSequence, job: int, place: int, end: int, closes_up: bool) -> None:
+    """Move the order's later steps behind `place`. With `closes_up`, also bring forward those that lie further back."""
     last, state = sequence.goals[job].last_job, sequence.state[0]
     while job < last and (closes_up or sequence.spans[job + 1].first < place) and state.edits < MAX_EDITS:
         span = sequence.spans[job + 1]

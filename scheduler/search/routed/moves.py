@@ -1,4 +1,4 @@
-"""Random moves. One that breaks a routing is caught by the decoder, so none needs to prove that it does not."""
+"""Random moves. The decoder rejects a move that breaks a routing, so the moves themselves need not check for that."""
 
 from scheduler.jit import helper, inlined
 from scheduler.search.random_numbers import below
@@ -12,16 +12,16 @@ from scheduler.search.routed.edits import (
     room_for,
     take_out,
 )
-from scheduler.search.routed.tables import Sequence
+from scheduler.search.routed.tables import LotSequence
 from scheduler.units import NEVER
 
-# Moves by their place in a draw from 0 to 99.
-RELOCATE, JOIN, SWAP, MOVE_BATCHES, SPLIT, TRANSFER = 42, 56, 76, 88, 94, 100
+# A number from 0 to 99 chooses the move. Each constant ends one move's range, and the rest transfers pieces.
+RELOCATE, JOIN, SWAP, MOVE_BATCHES, SPLIT = 42, 56, 76, 88, 94
 
 
 @helper
-def propose(sequence: Sequence) -> bool:
-    """Note the edits of a random move. False if it is plainly of no use."""
+def propose(sequence: LotSequence) -> bool:
+    """Record the edits of a random move. Returns false if the move is plainly of no use."""
     state, rng = sequence.state[0], sequence.rng
     state.edits, state.stamp = 0, state.stamp + 1
     move, here = below(rng, 100), _pick_lot(sequence)
@@ -45,8 +45,8 @@ def propose(sequence: Sequence) -> bool:
 
 
 @inlined
-def _pick_lot(sequence: Sequence) -> int:
-    """Any lot, but more often one on the chain that makes an order late or the plan long."""
+def _pick_lot(sequence: LotSequence) -> int:
+    """Draw a lot, most often one on the critical path to a late order or to the end of the plan."""
     state, rng, spans, placed = sequence.state[0], sequence.rng, sequence.spans, sequence.placed
     if below(rng, 5) < 2:
         return below(rng, state.count)
@@ -74,8 +74,11 @@ def _pick_lot(sequence: Sequence) -> int:
 
 
 @inlined
-def _pick_neighbour(sequence: Sequence, here: int, slot: int, same_slot: bool) -> int:
-    """A lot of another batch on the slot's machine, mostly near in time; -1 if none turns up."""
+def _pick_neighbour(sequence: LotSequence, here: int, slot: int, same_slot: bool) -> int:
+    """Draw a lot of another batch on the slot's machine, usually one that is near in time.
+
+    Returns -1 if none is found.
+    """
     count, rng, lots, machine = sequence.state[0].count, sequence.rng, sequence.lots, sequence.slots[slot].machine
     step, skip, found = 1 if below(rng, 5) < 2 else -1, below(rng, 1 << below(rng, 5)), -1
     index = here + step
@@ -90,8 +93,8 @@ def _pick_neighbour(sequence: Sequence, here: int, slot: int, same_slot: bool) -
 
 
 @inlined
-def _place_beside(sequence: Sequence, here: int, there: int, slot: int) -> int:
-    """Ahead of the neighbour's batch or behind it. On the lot's own machine, that is the far side."""
+def _place_beside(sequence: LotSequence, here: int, there: int, slot: int) -> int:
+    """Return a place just before or after the batch of the lot `there`. In the same slot it is usually the far side."""
     if there < 0:
         return batch_end(sequence, here) if below(sequence.rng, 2) else batch_start(sequence, here)
     is_behind = there > here
@@ -101,7 +104,8 @@ def _place_beside(sequence: Sequence, here: int, there: int, slot: int) -> int:
 
 
 @inlined
-def _relocate(sequence: Sequence, here: int, there: int, slot: int, pieces: int, joins: bool) -> bool:
+def _relocate(sequence: LotSequence, here: int, there: int, slot: int, pieces: int, joins: bool) -> bool:
+    """Move some or all of a lot's pieces to a slot, beside the lot `there` or, if it `joins`, into that lot's batch."""
     lots, placed, rng = sequence.lots, sequence.placed, sequence.rng
     lot, batch, place = lots[here], NEW_BATCH, _place_beside(sequence, here, there, slot)
     job, start = lot.job, placed[here].start
@@ -123,7 +127,8 @@ def _relocate(sequence: Sequence, here: int, there: int, slot: int, pieces: int,
     elif slot != lot.slot and below(rng, 4):
         _bring_other_lots(sequence, here, slot)
     if not room and sequence.jobs[job].predecessor >= 0 and below(rng, 4):
-        # Only its machine's order matters, so it waits in the sequence for its predecessor if it can.
+        # Only the order on the lot's own machine matters, so the lot moves back behind its predecessor if it can do so
+        # without passing work of that machine.
         ready = batch_end(sequence, sequence.spans[job - 1].last)
         while place < ready and placed[place].machine != sequence.slots[slot].machine:
             place = batch_end(sequence, place)
@@ -138,8 +143,8 @@ def _relocate(sequence: Sequence, here: int, there: int, slot: int, pieces: int,
 
 
 @inlined
-def _bring_other_lots(sequence: Sequence, here: int, slot: int) -> None:
-    """A job's pieces change slot together."""
+def _bring_other_lots(sequence: LotSequence, here: int, slot: int) -> None:
+    """Move the job's other lots to the same slot, so that the move adds no split."""
     job = sequence.lots[here].job
     for index in range(sequence.spans[job].first, sequence.spans[job].last + 1):
         if index != here and sequence.lots[index].job == job:
@@ -148,8 +153,8 @@ def _bring_other_lots(sequence: Sequence, here: int, slot: int) -> None:
 
 
 @inlined
-def _pieces_to_split_off(sequence: Sequence, here: int) -> int:
-    """Often just those that leave the rest in full batches."""
+def _pieces_to_split_off(sequence: LotSequence, here: int) -> int:
+    """Draw how many pieces leave a lot. Half the time it is the remainder that leaves the rest in full batches."""
     lot = sequence.lots[here]
     area = sequence.jobs[lot.job].area
     odd = lot.pieces % max(1, sequence.slots[lot.slot].capacity // area) if area else 0
@@ -157,8 +162,8 @@ def _pieces_to_split_off(sequence: Sequence, here: int) -> int:
 
 
 @inlined
-def _swap(sequence: Sequence, here: int, there: int, slot: int) -> bool:
-    """Two lots change places, and batches too where they fit."""
+def _swap(sequence: LotSequence, here: int, there: int, slot: int) -> bool:
+    """Let two lots change places. Each joins the other's batch if it fits there."""
     lots = sequence.lots
     same_machine = sequence.placed[here].machine == sequence.placed[there].machine
     for side in range(2):
@@ -178,7 +183,7 @@ def _swap(sequence: Sequence, here: int, there: int, slot: int) -> bool:
 
 
 @inlined
-def _option_on(sequence: Sequence, job: int, machine: int) -> int:
+def _option_on(sequence: LotSequence, job: int, machine: int) -> int:
     """The job's quickest slot on a machine, or -1."""
     span, best = sequence.spans[job], -1
     for index in range(span.first_option, span.first_option + span.options):
@@ -191,8 +196,8 @@ def _option_on(sequence: Sequence, job: int, machine: int) -> int:
 
 
 @inlined
-def _move_batches(sequence: Sequence, here: int, there: int, slot: int) -> bool:
-    """A batch, or a run of batches in one configuration, takes another place or another slot."""
+def _move_batches(sequence: LotSequence, here: int, there: int, slot: int) -> bool:
+    """Move a batch, or a run of batches in one configuration, to another place or another slot."""
     lots, placed, limits = sequence.lots, sequence.placed, sequence.slots[slot]
     first, last, place = (
         batch_start(sequence, here),
@@ -223,8 +228,8 @@ def _move_batches(sequence: Sequence, here: int, there: int, slot: int) -> bool:
 
 
 @inlined
-def _transfer(sequence: Sequence, here: int) -> bool:
-    """Some or all of a lot's pieces go to another lot of its job."""
+def _transfer(sequence: LotSequence, here: int) -> bool:
+    """Move some or all of a lot's pieces to another lot of its job."""
     lots, rng, lot = sequence.lots, sequence.rng, sequence.lots[here]
     span, there, seen = sequence.spans[lot.job], here, 0
     for index in range(span.first, span.last + 1):

@@ -1,4 +1,7 @@
-"""Building a sequence in one pass: each machine that falls free pulls the batch that is most urgent for its cost."""
+"""The priority rule's kernel.
+
+Each machine that falls free takes the job and slot with the least cost, and fills a batch.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,11 +15,11 @@ from scheduler.units import NEVER
 
 WORD_BITS = 32
 LOOK_AHEAD = 48
-"""A machine chooses among so many of its most urgent jobs."""
+"""A machine chooses among this many of its most urgent jobs."""
 
 
-class Floor(NamedTuple):
-    """Every cost is in ticks of machine time."""
+class RuleTables(NamedTuple):
+    """The data and the working space of one pass. A job's rank is its place in urgency, and costs are machine ticks."""
 
     timing: TimingTables
     jobs: Rows
@@ -25,18 +28,18 @@ class Floor(NamedTuple):
     least_work: Numbers
     """By job and machine, the least processing time of all its pieces; NEVER if it cannot go there."""
     least: Numbers
-    """By job, the least of those."""
+    """By job, the least of `least_work` over the machines."""
     reach: Numbers
-    """By job, the most processing time for which a machine may take it."""
+    """By job, the greatest `least_work` at which a machine may still take it."""
     ranked: Numbers
     rank_of: Numbers
     slot_costs: Numbers
     """By slot, a charge on each batch, which draws a machine to the configurations in which it is quick."""
     queues: Numbers
-    """By word and machine, a bit for the rank of each job that is ready for the machine."""
+    """A bit set for each machine, by word and machine. It has the ranks of the jobs that are ready for the machine."""
     lengths: Numbers
     first_words: Numbers
-    """No earlier word of the machine's queue has a bit set."""
+    """By machine, an index before which no word of its queue has a bit set."""
     arrivals: Numbers
     """A heap of the jobs whose earlier step is placed: the time at which each is ready, and the job."""
     seen: Numbers
@@ -45,109 +48,112 @@ class Floor(NamedTuple):
 
 
 @lean
-def pull_all(floor: Floor, rank_cost: float, change_weight: float, fill_bonus: float, move_cost: int) -> int:
-    """Write every job to `floor.lots` and time it. Returns the steps taken."""
-    jobs, clocks = floor.jobs, floor.decoding.clocks
-    reset(floor.timing, floor.decoding)
+def pull_all(tables: RuleTables, rank_cost: float, change_weight: float, fill_bonus: float, move_cost: int) -> int:
+    """Write a lot for every job to `tables.lots`, and time them. Returns the steps of work taken."""
+    jobs, clocks = tables.jobs, tables.decoding.clocks
+    reset(tables.timing, tables.decoding)
     count = waiting = steps = now = 0
     for job in range(len(jobs)):
         if jobs[job].predecessor < 0:
-            waiting = _push(floor.arrivals, waiting, jobs[job].release, job)
+            waiting = _push(tables.arrivals, waiting, jobs[job].release, job)
     while count < len(jobs):
         free = 2 * NEVER
         for machine in range(len(clocks)):
-            if floor.lengths[machine]:
+            if tables.lengths[machine]:
                 free = min(free, max(now, clocks[machine]))
         steps += len(clocks)
-        if waiting and floor.arrivals[0, 0] <= free:
-            now = max(now, floor.arrivals[0, 0])
-            _set_queued(floor, floor.arrivals[0, 1], 1)
-            waiting = _pop(floor.arrivals, waiting)
+        if waiting and tables.arrivals[0, 0] <= free:
+            now = max(now, tables.arrivals[0, 0])
+            _set_queued(tables, tables.arrivals[0, 1], 1)
+            waiting = _pop(tables.arrivals, waiting)
             continue
         now, least, job, slot = free, math.inf, 0, 0
         for machine in range(len(clocks)):
-            if floor.lengths[machine] and clocks[machine] <= now:
-                row, mounted = floor.timing.machines[machine], floor.decoding.mounted[machine]
-                seen = _list_most_urgent(floor, machine)
+            if tables.lengths[machine] and clocks[machine] <= now:
+                row, mounted = tables.timing.machines[machine], tables.decoding.mounted[machine]
+                seen = _list_most_urgent(tables, machine)
                 for option in range(row.first_slot, row.first_slot + row.slots):
-                    fixed = floor.slot_costs[option] + change_weight * change_time(floor.timing, row, mounted, option)
+                    fixed = tables.slot_costs[option] + change_weight * change_time(tables.timing, row, mounted, option)
                     for index in range(seen):
-                        other, cost = floor.ranked[floor.seen[index]], fixed + rank_cost * floor.seen[index]
+                        other, cost = tables.ranked[tables.seen[index]], fixed + rank_cost * tables.seen[index]
                         if cost >= least:
                             break
-                        cost, steps = cost + _waste(floor, other, option, move_cost), steps + 4
+                        cost, steps = cost + _waste(tables, other, option, move_cost), steps + 4
                         if cost < least:
                             least, job, slot = cost, other, option
                 steps += 2 * seen
-        first, count = count, _fill(floor, count, job, slot, rank_cost, fill_bonus, move_cost)
-        steps += 10 * decode_batch(floor.timing, jobs, floor.lots, first, count, floor.decoding)[1]
+        first, count = count, _fill(tables, count, job, slot, rank_cost, fill_bonus, move_cost)
+        steps += 10 * decode_batch(tables.timing, jobs, tables.lots, first, count, tables.decoding)[1]
         for index in range(first, count):
-            job = floor.lots[index].job
+            job = tables.lots[index].job
             steps += 3 * len(clocks) + 2 * LOOK_AHEAD
-            if floor.goals[job].last_job != job:
-                ready = max(jobs[job + 1].release, floor.decoding.job_ends[job] + jobs[job + 1].lag)
-                waiting = _push(floor.arrivals, waiting, ready, job + 1)
+            if tables.goals[job].last_job != job:
+                ready = max(jobs[job + 1].release, tables.decoding.job_ends[job] + jobs[job + 1].lag)
+                waiting = _push(tables.arrivals, waiting, ready, job + 1)
     return steps
 
 
 @inlined
-def _fill(floor: Floor, first: int, job: int, slot: int, rank_cost: float, bonus: float, move_cost: int) -> int:
-    """Others join the job's batch if, with the setup that they save, they are no dearer. Returns the next lot."""
-    limits, count, area, work = floor.timing.slots[slot], first, 0.0, 0
-    most = rank_cost * floor.rank_of[job] + _waste(floor, job, slot, move_cost) + bonus * limits.setup
-    seen = _list_most_urgent(floor, limits.machine) if limits.setup and not limits.single_order else 0
+def _fill(tables: RuleTables, first: int, job: int, slot: int, rank_cost: float, bonus: float, move_cost: int) -> int:
+    """Write the job's batch, with the other jobs that cost no more once the saved setup counts.
+
+    Returns the next index.
+    """
+    limits, count, area, work = tables.timing.slots[slot], first, 0.0, 0
+    most = rank_cost * tables.rank_of[job] + _waste(tables, job, slot, move_cost) + bonus * limits.setup
+    seen = _list_most_urgent(tables, limits.machine) if limits.setup and not limits.single_order else 0
     while job >= 0:
-        lot = floor.lots[count]
-        lot.job, lot.pieces, lot.slot, lot.time = job, floor.jobs[job].pieces, slot, floor.times[job, slot]
+        lot = tables.lots[count]
+        lot.job, lot.pieces, lot.slot, lot.time = job, tables.jobs[job].pieces, slot, tables.times[job, slot]
         lot.batch, lot.divisible, count = first, 1, count + 1
-        area, work = area + float(lot.pieces) * floor.jobs[job].area, work + lot.pieces * lot.time
-        _set_queued(floor, job, -1)
-        least, taken, job = most, floor.rank_of[job], -1
+        area, work = area + float(lot.pieces) * tables.jobs[job].area, work + lot.pieces * lot.time
+        _set_queued(tables, job, -1)
+        least, taken, job = most, tables.rank_of[job], -1
         for index in range(seen):
-            if floor.seen[index] == taken:
-                floor.seen[index] = -1
-            if floor.seen[index] >= 0 and rank_cost * floor.seen[index] < least:
-                other = floor.ranked[floor.seen[index]]
-                pieces = floor.jobs[other].pieces
-                if area + float(pieces) * floor.jobs[other].area <= limits.capacity:
-                    cost = rank_cost * floor.seen[index] + _waste(floor, other, slot, move_cost)
-                    if cost < least and work + pieces * floor.times[other, slot] <= limits.max_work:
+            if tables.seen[index] == taken:
+                tables.seen[index] = -1
+            if tables.seen[index] >= 0 and rank_cost * tables.seen[index] < least:
+                other = tables.ranked[tables.seen[index]]
+                pieces = tables.jobs[other].pieces
+                if area + float(pieces) * tables.jobs[other].area <= limits.capacity:
+                    cost = rank_cost * tables.seen[index] + _waste(tables, other, slot, move_cost)
+                    if cost < least and work + pieces * tables.times[other, slot] <= limits.max_work:
                         least, job = cost, other
     return count
 
 
 @helper
-def _waste(floor: Floor, job: int, slot: int, move_cost: int) -> float:
-    """The machine time beyond its least that a job takes in a slot, with the setups of all its batches but one."""
-    time, row, limits = floor.times[job, slot], floor.jobs[job], floor.timing.slots[slot]
+def _waste(tables: RuleTables, job: int, slot: int, move_cost: int) -> float:
+    """Return the machine time that a job takes in a slot beyond its least, with further setups and the move cost."""
+    time, row, limits = tables.times[job, slot], tables.jobs[job], tables.timing.slots[slot]
     if time < 0:
         return math.inf
-    waste, home = row.pieces * time - floor.least[job], floor.goals[job].home
+    waste, home = row.pieces * time - tables.least[job], tables.goals[job].home
     if row.pieces > 1 and row.area:
         waste += (row.pieces - 1) // max(1, limits.capacity // row.area) * limits.setup
     return float(waste + move_cost * (home >= 0) * (home != slot))
 
 
 @helper
-def _set_queued(floor: Floor, job: int, change: int) -> None:
-    word, bit = floor.rank_of[job] // WORD_BITS, 1 << floor.rank_of[job] % WORD_BITS
-    for machine in range(len(floor.lengths)):
-        step = change * (floor.least_work[job, machine] <= floor.reach[job])
-        floor.queues[word, machine] += step * bit
-        floor.lengths[machine] += step
-        floor.first_words[machine] = min(floor.first_words[machine], word if step else NEVER)
+def _set_queued(tables: RuleTables, job: int, change: int) -> None:
+    word, bit = tables.rank_of[job] // WORD_BITS, 1 << tables.rank_of[job] % WORD_BITS
+    for machine in range(len(tables.lengths)):
+        step = change * (tables.least_work[job, machine] <= tables.reach[job])
+        tables.queues[word, machine] += step * bit
+        tables.lengths[machine] += step
+        tables.first_words[machine] = min(tables.first_words[machine], word if step else NEVER)
 
 
 @helper
-def _list_most_urgent(floor: Floor, machine: int) -> int:
-    """Write their ranks to `floor.seen`, and return how many there are."""
-    count, word, wanted = 0, floor.first_words[machine], min(LOOK_AHEAD, floor.lengths[machine])
+def _list_most_urgent(tables: RuleTables, machine: int) -> int:
+    """Write the ranks of the machine's most urgent jobs to `tables.seen`, and return how many there are."""
+    count, word, wanted = 0, tables.first_words[machine], min(LOOK_AHEAD, tables.lengths[machine])
     while count < wanted:
-        bits = floor.queues[word, machine]
+        bits = tables.queues[word, machine]
         if count == 0:
-            floor.first_words[machine] = word
+            tables.first_words[machine] = word
         while bits and count < wanted:
-            floor.seen[count] = word * WORD_BITS + math.frexp(float(bits & -bits))[1] - 1
+            tables.seen[count] = word * WORD_BITS + math.frexp(float(bits & -bits))[1] - 1
             bits, count = bits & (bits - 1), count + 1
         word += 1
     return count

@@ -11,7 +11,7 @@ from scheduler.objectives.weights import Limits, Weights
 from scheduler.search.random_numbers import RandomState, new_random_state
 from scheduler.timing.decoder import Decoding, Lot, new_decoding
 from scheduler.timing.goals import goal_records
-from scheduler.timing.rows import Numbers, Rows, record_type
+from scheduler.timing.rows import Numbers, Rows, mixed_record_type, record_type
 from scheduler.timing.sequence import decoded, in_precedence_order, lots_of
 from scheduler.timing.tables import TimingTables, compiled_tables, job_records
 from scheduler.units import NEVER
@@ -20,26 +20,27 @@ MAX_EDITS = 64
 """The most lots that one move may put in."""
 SPARE_LOTS = 64
 
-_WHOLE = "count edits stamp next_batch steps move_cost untimed splits makespan cost"
-_WHOLE += " best_count best_untimed best_splits best_cost is_weighted committed_until"
-_REAL = "tardiness best_tardiness effort best_effort per_tardiness per_split per_cost per_effort most_for_cost"
-STATE = np.dtype([*((name, np.int64) for name in _WHOLE.split()), *((name, np.float64) for name in _REAL.split())])
+STATE = mixed_record_type(
+    "count edits stamp next_batch steps move_cost untimed splits makespan cost "
+    "best_count best_untimed best_splits best_cost is_weighted committed_until",
+    "tardiness best_tardiness effort best_effort per_tardiness per_split per_cost per_effort most_for_cost",
+)
 
 
-class Placed(NamedTuple):
-    """One for each lot of the current sequence."""
+class LotTimes(NamedTuple):
+    """When and where one lot of the current sequence runs."""
 
     start: int
     end: int
     machine: int
     before: int
-    """The last lot of the batch before it on its machine, or -1."""
+    """The index of the last lot of the previous batch on the same machine, or -1."""
     removed: int
-    """The stamp of the last move that took it out."""
+    """The number (`state.stamp`) of the last move that took the lot out."""
 
 
-class Span(NamedTuple):
-    """One for each job: where its lots lie in the current sequence, and where its options are listed."""
+class JobSpan(NamedTuple):
+    """One job: the indices of its first and last lot, its end time, and its range in `LotSequence.options`."""
 
     first: int
     last: int
@@ -48,8 +49,8 @@ class Span(NamedTuple):
     options: int
 
 
-class Sequence(NamedTuple):
-    """What the moves read and write. The current lots are in order of start."""
+class LotSequence(NamedTuple):
+    """The current sequence, in order of start, with all else that the moves read and write."""
 
     jobs: Rows
     goals: Rows
@@ -62,14 +63,16 @@ class Sequence(NamedTuple):
     added: Rows
     """The lots that a move puts in, in order."""
     added_at: Numbers
-    """For each, twice the place that it goes ahead of, plus one if it joins the batch there."""
+    """For each added lot, twice the place that it goes ahead of, plus 1 if it joins the batch there."""
     state: Rows
     rng: RandomState
 
 
-class SearchTables(NamedTuple):
+class RoutedTables(NamedTuple):
+    """All that the annealing kernel works on. `by_job` and `by_machine` are working space."""
+
     timing: TimingTables
-    sequence: Sequence
+    sequence: LotSequence
     trial: Rows
     best: Rows
     decoding: Decoding
@@ -78,26 +81,22 @@ class SearchTables(NamedTuple):
     margins: Rows
     weights: Weights = Weights(0.0)
     limits: Limits = Limits(0.0, 0.0, 0.0, 0.0, 0.0)
-    """These three are read only by the search for the least weighted cost."""
+    """Only the search for the least weighted cost reads `margins`, `weights` and `limits`."""
 
 
-def search_tables(problem: Problem, plan: Plan, seed: int) -> SearchTables:
-    """The valid plan is stored as the best sequence, from which annealing starts."""
+def search_tables(problem: Problem, plan: Plan, seed: int) -> RoutedTables:
+    """Build the tables, with the valid `plan` stored as the best sequence, from which annealing starts."""
     first, count, machines = merged_lots(problem, plan), len(problem.jobs), len(problem.machines)
     room = 2 * len(first) + SPARE_LOTS
     lots, trial, best = np.zeros((3, room), record_type(Lot))
     best[: len(first)] = first
     state = np.zeros(1, STATE)
-    state["best_count"], state["next_batch"], state["move_cost"] = (
-        len(first),
-        first["batch"].max() + 1,
-        problem.move_cost,
-    )
-    state["best_untimed"] = count + 1
-    eligible, spans, timing = problem.times >= 0, np.zeros(count, record_type(Span)), compiled_tables(problem)
+    state["best_count"], state["next_batch"] = len(first), first["batch"].max() + 1
+    state["move_cost"], state["best_untimed"] = problem.move_cost, count + 1
+    eligible, spans, timing = problem.times >= 0, np.zeros(count, record_type(JobSpan)), compiled_tables(problem)
     spans["options"] = eligible.sum(axis=1)
     spans["first_option"] = spans["options"].cumsum() - spans["options"]
-    sequence = Sequence(
+    sequence = LotSequence(
         jobs=job_records(problem),
         goals=goal_records(problem),
         slots=timing.slots,
@@ -105,7 +104,7 @@ def search_tables(problem: Problem, plan: Plan, seed: int) -> SearchTables:
         options=np.ascontiguousarray(eligible.nonzero()[1]),
         spans=spans,
         lots=lots,
-        placed=np.zeros(room, record_type(Placed)),
+        placed=np.zeros(room, record_type(LotTimes)),
         added=np.zeros(MAX_EDITS, record_type(Lot)),
         added_at=np.zeros(MAX_EDITS, np.int64),
         state=state,
@@ -113,15 +112,16 @@ def search_tables(problem: Problem, plan: Plan, seed: int) -> SearchTables:
     )
     decoding = new_decoding(room, count, machines, len(problem.shop.setup))
     by_job, by_machine = np.zeros(count, np.int64), np.zeros(machines, np.int64)
-    return SearchTables(
+    return RoutedTables(
         timing, sequence, trial, best, decoding, by_job, by_machine, np.zeros(count, record_type(Margin))
     )
 
 
 def merged_lots(problem: Problem, plan: Plan) -> Rows:
-    """A run of batches that hold one job alone becomes one lot, so that a move does not depend on their number.
+    """Return a plan's lots, with each run of batches that hold one job alone merged into one divisible lot.
 
-    The lots are in order of start, unless some have no time. They are in precedence order either way.
+    A move then costs the same however many batches an order fills. The lots are in precedence order, and also in order
+    of start unless some have no time.
     """
     lots, lane_ends = lots_of(problem, plan)
     is_alone = np.bincount(lots["batch"])[lots["batch"]] == 1

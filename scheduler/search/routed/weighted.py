@@ -7,26 +7,30 @@ from scheduler.model.plan import Plan
 from scheduler.objectives.margins import margin_records
 from scheduler.objectives.ranking import Ranking
 from scheduler.objectives.weights import Limits, Weights
+from scheduler.search.annealing_run import SLICE_WORK
 from scheduler.search.routed.annealing import anneal
-from scheduler.search.routed.search import CALENDAR_SLOWDOWN, SLICE_WORK, STEPS_PER_WORK, WORK_PER_LOT
+from scheduler.search.routed.search import CALENDAR_SLOWDOWN, STEPS_PER_WORK, WORK_PER_LOT
 from scheduler.search.routed.tables import search_tables
 from scheduler.timing.sequence import plan_of_sequence
 from scheduler.units import WEIGHT_SCALE
 
 MOST_TRIALS = 1500
-"""For each lot. More would gain little, and keep a small shop waiting for its plan."""
+"""The most moves to try for each lot. More would gain little, and keep a small shop waiting for its plan."""
 AMPLE_TRIALS = 500
-"""For each lot. With fewer the search starts cooler, as it could not undo the damage of a hot start."""
+"""With fewer moves than this for each lot the search starts cooler, as it could not undo the damage of a hot start."""
 FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.15, 0.01
-"""In what it costs to make the plan one job longer, shared among the machines."""
+"""The unit is the weighted cost of one more typical job, whose time all machines share."""
 FEWEST_SLICES = 12
 PRICE_OF_EXCESS = 3.0
 
 
 def improve(ranking: Ranking, plan: Plan, meter: Meter, seed: int) -> Plan:
-    """The best plan of one cooling from a valid plan. The caller ranks it, as a kernel's sums are rounded."""
+    """Cool once from a valid plan, and return the best plan met.
+
+    The caller must rank it, as a kernel's sums are rounded.
+    """
     problem, weights = ranking.problem, ranking.weights
-    # Whole numbers among them would have the kernel compiled once more.
+    # An integer among the weights or limits would make numba compile the kernel once more.
     tables = search_tables(problem, plan, seed)._replace(
         weights=Weights(*map(float, weights)), limits=Limits(*map(float, ranking.limits))
     )

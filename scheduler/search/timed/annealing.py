@@ -1,4 +1,4 @@
-"""The annealing loop. Makespan enters as a soft maximum, so that every machine near it feels the pull."""
+"""The annealing loop. Its cost uses a soft maximum for the makespan, so that shortening any long lane is a gain."""
 
 import math
 
@@ -8,21 +8,22 @@ from scheduler.jit import inlined, lean
 from scheduler.search.timed.evaluation import ESTIMATE, EXACT, KEEP, RECORD, walk
 from scheduler.search.timed.moves import below, propose, propose_tails, set_piece
 from scheduler.search.timed.quick_moves import exchange_orders, exchange_runs
-from scheduler.search.timed.tables import Records, Row, Tables
+from scheduler.search.timed.tables import TimedTables
+from scheduler.timing.rows import Row, Rows
 
 STEPS_PER_PROPOSAL = 14
 """A step is the work of timing one order."""
 STEPS_PER_QUICK_MOVE = 8
 THRESHOLDS = -np.log((np.arange(1024) + 0.5) / 1024)
-"""Quantiles of the rise, over temperature, that the Metropolis rule accepts."""
+"""Quantiles of the greatest rise in cost, divided by the temperature, that the Metropolis rule accepts."""
 
 
 @lean
-def anneal(tables: Tables, steps: int, restore: bool) -> None:
+def anneal(tables: TimedTables, steps: int, restore: bool) -> None:
     """Search for about this many steps, from the best plan if asked to `restore` it."""
     state = tables.state[0]
     stop, restored = state.steps + steps, 0 if restore else len(tables.lanes)
-    _reweigh(tables.lanes, state)
+    _reset_soft_maximum(tables.lanes, state)
     # Restoring shares the loop so that the timing code is compiled into it only once.
     while restored < len(tables.lanes) or state.steps < stop:
         mode, threshold, is_timed = RECORD, 0.0, False
@@ -55,12 +56,12 @@ def anneal(tables: Tables, steps: int, restore: bool) -> None:
                 _rewrite(tables, sides)
                 mode = RECORD
         if mode == RECORD:
-            _take_stock(tables, sides, restored == len(tables.lanes))
+            _update_totals(tables, sides, restored == len(tables.lanes))
 
 
 @inlined
-def _rise(tables: Tables, sides: int) -> float:
-    """The drafts' change in cost over temperature."""
+def _rise(tables: TimedTables, sides: int) -> float:
+    """Return the change in cost that the drafts would make, divided by the temperature."""
     state, rise, moves = tables.state[0], 0.0, 0
     for side in range(sides):
         draft = tables.drafts[side]
@@ -72,14 +73,18 @@ def _rise(tables: Tables, sides: int) -> float:
 
 
 @inlined
-def _soft_rise(lanes: Records, drafts: Records, sides: int, state: Row) -> float:
+def _soft_rise(lanes: Rows, drafts: Rows, sides: int, state: Row) -> float:
+    """Return the change in the soft maximum of the lanes' ends.
+
+    A lane's `pressure` is its exponential term in that sum.
+    """
     pressure = state.pressure
     for side in range(sides):
         pressure -= lanes[drafts[side].machine].pressure
         pressure += math.exp((drafts[side].finish - state.level) / state.softness)
     if 1e-6 < pressure / state.pressure < 1e100:
         return state.softness * math.log(pressure / state.pressure)
-    # The exponentials are out of range, so far from the level that the plain maximum serves.
+    # The exponentials are out of range. The change is then so large that the plain maximum serves.
     first, last = drafts[0], drafts[sides - 1]
     makespan = max(first.finish, last.finish)
     for machine in range(len(lanes)):
@@ -89,8 +94,8 @@ def _soft_rise(lanes: Records, drafts: Records, sides: int, state: Row) -> float
 
 
 @inlined
-def _rewrite(tables: Tables, sides: int) -> None:
-    """Put the drafts in the cells, ready to be recorded."""
+def _rewrite(tables: TimedTables, sides: int) -> None:
+    """Copy the drafts into the lanes' cells. A walk in RECORD mode must follow, to update the times."""
     count = 0
     for side in range(sides):
         for number in range(1, 5):
@@ -116,7 +121,8 @@ def _rewrite(tables: Tables, sides: int) -> None:
 
 
 @inlined
-def _restore(tables: Tables, machine: int) -> int:
+def _restore(tables: TimedTables, machine: int) -> int:
+    """Copy one lane back from the best plan, as a draft to record. Returns the number of drafts, which is 1."""
     lane, draft = tables.lanes[machine], tables.drafts[0]
     lane.end, lane.unsaved = lane.best_end, False
     for index in range(lane.begin, lane.end + 1):
@@ -127,7 +133,7 @@ def _restore(tables: Tables, machine: int) -> int:
 
 
 @inlined
-def _one_piece(pieces: Records, begin: int, closing: int) -> None:
+def _one_piece(pieces: Rows, begin: int, closing: int) -> None:
     for number in range(5):
         set_piece(pieces[number], (begin, begin if number else closing + 1, KEEP, KEEP))
 
@@ -138,8 +144,8 @@ def _copy(to: Row, source: Row) -> None:
 
 
 @inlined
-def _take_stock(tables: Tables, sides: int, is_whole: bool) -> None:
-    """Total the lanes, and save the plan if it is the best. Of equal plans, that is the one with least effort."""
+def _update_totals(tables: TimedTables, sides: int, is_whole: bool) -> None:
+    """Total the lanes, and save the plan if it is the best so far. Among equal plans, less machine time is better."""
     state, lanes = tables.state[0], tables.lanes
     for side in range(sides):
         lane = lanes[tables.drafts[side].machine]
@@ -159,16 +165,12 @@ def _take_stock(tables: Tables, sides: int, is_whole: bool) -> None:
     state.tardiness, state.pressure, state.makespan, state.moves = tardiness, pressure, makespan, moves
     state.steps += len(lanes) // 2
     if not 1e-9 < pressure < 1e9:
-        _reweigh(lanes, state)
+        _reset_soft_maximum(lanes, state)
     cost = makespan + state.move_cost * moves
     is_cheaper = cost < state.best_cost or (cost == state.best_cost and effort < state.best_effort)
     if tardiness < state.best_tardiness or (tardiness == state.best_tardiness and is_cheaper):
-        state.best_tardiness, state.best_cost, state.best_makespan, state.best_effort = (
-            tardiness,
-            cost,
-            makespan,
-            effort,
-        )
+        state.best_tardiness, state.best_cost = tardiness, cost
+        state.best_makespan, state.best_effort = makespan, effort
         for machine in range(len(lanes)):
             lane = lanes[machine]
             if lane.unsaved:
@@ -178,7 +180,8 @@ def _take_stock(tables: Tables, sides: int, is_whole: bool) -> None:
 
 
 @inlined
-def _reweigh(lanes: Records, state: Row) -> None:
+def _reset_soft_maximum(lanes: Rows, state: Row) -> None:
+    """Measure the exponentials from the current makespan again, which keeps them within range."""
     state.level, state.pressure = state.makespan, 0.0
     for machine in range(len(lanes)):
         lanes[machine].pressure = math.exp((lanes[machine].finish - state.level) / state.softness)

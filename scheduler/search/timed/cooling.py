@@ -5,92 +5,105 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduler.model.problem import Problem
-from scheduler.search.annealing_run import usual_and_least_weight
+from scheduler.search.annealing_run import cooled, usual_and_least_weight
 from scheduler.search.timed.mix import changing_share
-from scheduler.search.timed.tables import Row, Tables, batch_starts
+from scheduler.search.timed.tables import TimedTables, batch_starts
+from scheduler.timing.rows import Row
 from scheduler.units import NEVER
 
 
 class Phase(NamedTuple):
-    """Pairs are the first and last values over a phase, in typical order times."""
+    """The settings of one phase. Each pair is a first and a last value, as a share of a typical order's time."""
 
     tardiness: tuple[float, float]
     load: tuple[float, float]
+    """The temperatures of tardiness, and of makespan and machine time."""
     softness: tuple[float, float]
     """Machines that end within about this of the last one share in the makespan."""
     busy_share: float
     """The weight of machine time itself, beside that of the makespan."""
     fill_share: float
-    """The reward for uneven batches, which is what lets one of them empty."""
+    """The reward for unevenly filled batches, which lets one of them empty and so saves a setup."""
     is_strict: bool = True
-    """Whether by its end even the order with the least priority comes before makespan."""
-    flare: float = 1.0
-    """So many times hotter at the very start, for as long as it takes to choose and order the configurations."""
+    """Whether, by the phase's end, even the tardiness of the order with the least priority outweighs the makespan."""
+    boost: float = 1.0
+    """A factor on the temperatures that fades over the phase's first `BOOST_SHARE`, while configurations are chosen."""
 
 
 MEND = Phase((0.02, 1e-5), (0.03, 0.01), (0.5, 0.2), 0.3, 0.3)
-PUNCTUAL = Phase((0.14, 0.04), (0.4, 0.1), (3.0, 2.0), 0.5, 0.0, is_strict=False, flare=4.0)
-"""Its temperatures of tardiness are only the first guess: see `Thermostat.punctual`."""
+PUNCTUAL = Phase((0.14, 0.04), (0.4, 0.1), (3.0, 2.0), 0.5, 0.0, is_strict=False, boost=4.0)
+"""Its temperatures of tardiness are only a first guess, which `TemperatureControl.punctual` replaces."""
 SHORT = Phase((0.01, 1e-6), (0.05, 0.004), (0.4, 0.08), 0.3, 0.3)
 
-FLARE_SHARE = 0.25
+BOOST_SHARE = 0.25
 
 
-class Setting(NamedTuple):
-    """How a kind of plan sets."""
+class Freezing(NamedTuple):
+    """The range of temperatures over which one kind of plan freezes, that is, stops changing its outline."""
 
-    molten_rate: float
-    """It is about to, when this share of all moves is accepted and adds more tardiness than the temperature."""
+    uphill_rate: float
+    """Freezing begins when this share of all moves is accepted although it adds more tardiness than the temperature."""
     cooling: float
-    """It has, when it is so many times cooler."""
+    """Freezing is complete at a temperature that is this many times lower."""
     load_ratio: float
-    """However hot the search, machine time weighs at least so many times less than a late order."""
+    """The temperature of machine time is at least this many times that of tardiness, so tardiness weighs more."""
 
 
-FEW_CHANGES, MOSTLY_CHANGES = Setting(0.003, 3.5, 1.5), Setting(0.0012, 7.0, 6.0)
+FEW_CHANGES, MOSTLY_CHANGES = Freezing(0.003, 3.5, 1.5), Freezing(0.0012, 7.0, 6.0)
 
 
-class Thermostat:
+class TemperatureControl:
+    """Scales the temperatures to the problem, and measures the temperature at which its plans begin to freeze."""
+
     def __init__(self, problem: Problem) -> None:
-        self._setting = FEW_CHANGES
+        self._freezing = FEW_CHANGES
         shop, times = problem.shop, problem.times
         self._work_time = max(1.0, (times + shop.setup).min(axis=1, where=times >= 0, initial=NEVER).mean())
-        self._order_time, self._molten = self._work_time, PUNCTUAL.tardiness[0]
+        self._order_time, self._onset = self._work_time, PUNCTUAL.tardiness[0]
         self._machines = len(np.unique(shop.machine_of[times.max(axis=0) >= 0]))
         self._usual_weight, self._least_weight = usual_and_least_weight(problem)
 
-    def measure(self, tables: Tables) -> None:
-        """A typical order's time includes its share of the plan's changes, which may dwarf the processing."""
-        self._setting = MOSTLY_CHANGES if changing_share(tables) > 0.5 else FEW_CHANGES
+    def measure(self, tables: TimedTables) -> None:
+        """Update a typical order's time from the current plan.
+
+        It includes the changes, which may dwarf the processing.
+        """
+        self._freezing = MOSTLY_CHANGES if changing_share(tables) > 0.5 else FEW_CHANGES
         self._order_time = self._work_time + tables.cells["change"][batch_starts(tables)].sum() / len(tables.jobs)
 
     def observe(self, state: Row) -> None:
-        """Steer towards the molten rate, after a search at the `holding` temperature."""
-        ratio = (self._setting.molten_rate * state["tried"] + 1) / (state["uphill"] + 1)
-        self._molten = float(np.clip(self._molten * np.clip(ratio, 0.25, 4) ** 0.5, 1e-4, 10))
+        """Correct the estimate of where freezing begins, from the moves accepted in a search at `holding`."""
+        ratio = (self._freezing.uphill_rate * state["tried"] + 1) / (state["uphill"] + 1)
+        self._onset = float(np.clip(self._onset * np.clip(ratio, 0.25, 4) ** 0.5, 1e-4, 10))
 
     def holding(self) -> Phase:
-        return self._at(self._molten, self._molten)._replace(flare=1.0)
+        """Return a phase that stays at the temperature where freezing is estimated to begin."""
+        return self._at(self._onset, self._onset)._replace(boost=1.0)
 
     def punctual(self) -> Phase:
-        """Many small rises, as between neighbours, make a plan seem molten when its outline has long set."""
-        return self._at(max(self._molten, PUNCTUAL.tardiness[0]), self._molten / self._setting.cooling)
+        """Return the phase that cools through the range of freezing.
+
+        It starts no cooler than `PUNCTUAL`, because many small uphill moves between neighbours can make the estimate
+        too low.
+        """
+        return self._at(max(self._onset, PUNCTUAL.tardiness[0]), self._onset / self._freezing.cooling)
 
     def _at(self, first: float, last: float) -> Phase:
-        ratio = self._setting.load_ratio
+        ratio = self._freezing.load_ratio
         load = max(PUNCTUAL.load[0], ratio * first), max(PUNCTUAL.load[1], ratio * last)
         return PUNCTUAL._replace(tardiness=(first, last), load=load)
 
     def set(self, state: Row, phase: Phase, heat: float, progress: float) -> None:
-        """`heat` multiplies the first values only."""
+        """Write the temperatures at this progress of a phase to the kernel's state.
 
-        def between(first: float, last: float) -> float:
-            return first ** (1 - progress) * last**progress
-
-        tardiness, load, softness = (self._order_time * between(heat * first, last) for first, last in phase[:3])
-        flare = phase.flare ** max(0.0, 1 - progress / FLARE_SHARE)
-        tardiness, load = flare * tardiness, flare * load
-        weight = between(self._usual_weight, self._least_weight) if phase.is_strict else self._usual_weight
+        `heat` scales only the first values.
+        """
+        tardiness, load, softness = (
+            self._order_time * cooled(heat * first, last, progress) for first, last in phase[:3]
+        )
+        boost = phase.boost ** max(0.0, 1 - progress / BOOST_SHARE)
+        tardiness, load = boost * tardiness, boost * load
+        weight = cooled(self._usual_weight, self._least_weight, progress) if phase.is_strict else self._usual_weight
         state["per_tardiness"] = 1 / (tardiness * weight)
         state["per_makespan"] = self._machines / load
         state["per_busy"] = phase.busy_share / load

@@ -1,20 +1,23 @@
 """Evaluating a move: the changed part of a lane is timed by the timing rule, and the rest is estimated or reused."""
 
 from scheduler.jit import inlined
-from scheduler.search.timed.tables import NO_JOB, Row, Tables
+from scheduler.model.problem import NO_JOB
+from scheduler.search.timed.tables import TimedTables
+from scheduler.timing.rows import Row
 from scheduler.timing.rule import change_time, free_after, place_batch
 from scheduler.units import NEVER
 
 KEEP = -1
-"""A piece's cells keep their own slot, or their own batch."""
+"""As a piece's slot or batch, this means that its cells keep their own."""
 ESTIMATE, EXACT, RECORD = range(3)
 
 
 @inlined
-def walk(tables: Tables, side: int, mode: int) -> bool:
-    """Time a draft's pieces. False if an order is not eligible. A batch that overflows is split.
+def walk(tables: TimedTables, side: int, mode: int) -> bool:
+    """Time one draft, and store its totals in it. Returns false if an order is not eligible for its slot.
 
-    ESTIMATE may stop where the unchanged tail begins, and is then never too high. RECORD writes to the cells.
+    A batch that overflows is split. In ESTIMATE mode the walk may stop where the unchanged tail begins, and its
+    tardiness is then never too high. In RECORD mode the times are also written to the cells.
     """
     cells, draft = tables.cells, tables.drafts[side]
     lane, head = tables.lanes[draft.machine], cells[tables.pieces[side, 0].begin]
@@ -83,7 +86,10 @@ def walk(tables: Tables, side: int, mode: int) -> bool:
 
 @inlined
 def _add_tail(draft: Row, cell: Row, closing: Row, clock: int) -> None:
-    """Tardiness is convex in a shift of the tail, so its present slope gives a value that is never too high."""
+    """Add the unchanged tail to a draft.
+
+    Tardiness is convex in a shift, so an estimate by its slope is never too high.
+    """
     busy, shift = closing.busy - cell.busy, clock - cell.clock
     draft.exact = shift == 0 or cell.job == NO_JOB
     if shift > 0:
@@ -97,8 +103,10 @@ def _add_tail(draft: Row, cell: Row, closing: Row, clock: int) -> None:
 
 
 @inlined
-def _run(tables: Tables, machine: Row, slot: int, clock: int, mounted: int, work: int, release: int) -> tuple[int, int]:
-    """The end of a batch, and the time spent on it with its changes and service."""
+def _run(
+    tables: TimedTables, machine: Row, slot: int, clock: int, mounted: int, work: int, release: int
+) -> tuple[int, int]:
+    """Place a batch. Returns its end, and the machine time that it takes with its changes and service."""
     timing, row = tables.timing, tables.slots[slot]
     spent = change_time(timing, machine, mounted, slot) + timing.slots[slot].setup + work
     _, end, worn = place_batch(timing, machine, slot, clock, mounted, row.wear, work, release, tables.members[:0])

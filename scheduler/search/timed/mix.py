@@ -3,17 +3,18 @@
 import numpy as np
 
 from scheduler.model.problem import Problem
-from scheduler.search.timed.tables import Tables, batch_starts
+from scheduler.search.timed.tables import TimedTables, batch_starts
 from scheduler.units import NEVER
 
 UNSCREENED_QUICK_SHARE = 30
+"""The share of quick moves where lanes wait, so that those moves need the timing rule like any other."""
 HOT_QUICK_SHARE = 55
 """Only the other moves change a machine's configurations, and they succeed only while the search is hot."""
 QUICK_SHARE = 85
 SEQUENCING_QUICK_SHARE = 96
 TAIL_SHARE = 8
 FEW_JOBS = 30
-"""With fewer, the timing rule is quick enough, and the wider choice of the other moves is worth more."""
+"""With fewer jobs than this, the timing rule is fast enough, and the other moves' wider choice is worth more."""
 
 
 def is_pure_sequencing(problem: Problem) -> bool:
@@ -22,12 +23,13 @@ def is_pure_sequencing(problem: Problem) -> bool:
     return bool(np.mean(times.max(axis=1) == times.min(axis=1, where=times >= 0, initial=NEVER)) > 0.5)
 
 
-def changing_share(tables: Tables) -> float:
-    """The changes of the current plan, for each order."""
+def changing_share(tables: TimedTables) -> float:
+    """Return the number of changes in the current plan, divided by the number of orders."""
     return np.count_nonzero(tables.cells["change"][batch_starts(tables)]) / len(tables.jobs)
 
 
-def choose_mix(tables: Tables, is_sequencing: bool, is_hot: bool) -> None:
+def choose_mix(tables: TimedTables, is_sequencing: bool, is_hot: bool) -> None:
+    """Write the share of each kind of move to the kernel's state."""
     state, lanes, cells = tables.state[0], tables.lanes, tables.cells
     first, closing = cells[lanes["begin"]], cells[lanes["end"]]
     never_waits = (closing["clock"] == first["clock"] + closing["busy"]) & (lanes["has_rules"] == 0)

@@ -4,25 +4,26 @@ import numpy as np
 
 from scheduler.jit import inlined
 from scheduler.search.timed.evaluation import KEEP
-from scheduler.search.timed.tables import Records, Row, Tables
+from scheduler.search.timed.tables import TimedTables
+from scheduler.timing.rows import Row, Rows
 
 NEW_BATCH = -2
 
-# Moves by their place in a draw from 0 to 99.
-JOIN, SWAP, SWAP_UNEVENLY, SPLIT_OFF, MERGE, MOVE_RUN, SWAP_RUNS, CHANGE_HEAD = 22, 58, 70, 78, 81, 91, 98, 100
+# A number from 0 to 99 chooses the move. Each constant ends one move's range, and the rest changes a run's slot.
+JOIN, SWAP, SWAP_UNEVENLY, SPLIT_OFF, MERGE, MOVE_RUN, SWAP_RUNS = 22, 58, 70, 78, 81, 91, 98
 
 
 @inlined
 def below(state: Row, limit: int) -> int:
-    """A random whole number from 0 up to `limit`: the high bits of a 64-bit linear congruential generator."""
+    """Draw a whole number from 0 to `limit` - 1, from the high bits of a 64-bit linear congruential generator."""
     bits = np.uint64(state.random) * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     state.random = np.int64(bits)
     return np.int64((bits >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32))  # type: ignore[return-value]
 
 
 @inlined
-def propose(tables: Tables) -> int:
-    """Draft a random move. Returns how many lanes it changes: none if it is plainly of no use."""
+def propose(tables: TimedTables) -> int:
+    """Draft a random move. Returns how many lanes it changes, which is 0 if the move is plainly of no use."""
     cells, state = tables.cells, tables.state[0]
     move, here = below(state, 100), _pick_cell(tables)
     job, own = tables.jobs[cells[here].job], cells[here].slot
@@ -75,8 +76,8 @@ def propose(tables: Tables) -> int:
 
 
 @inlined
-def propose_tails(tables: Tables) -> int:
-    """Draft two lanes exchanging all that follows about the same moment, or the next few batches."""
+def propose_tails(tables: TimedTables) -> int:
+    """Draft two lanes exchanging their next few batches, or all their batches, from about the same moment on."""
     cells, state = tables.cells, tables.state[0]
     job = tables.jobs[below(state, len(tables.jobs))]
     own, slot = cells[job.cell].slot, tables.choices[job.first_choice + below(state, job.choices)]
@@ -92,7 +93,7 @@ def propose_tails(tables: Tables) -> int:
 
 
 @inlined
-def _batch_nearest(cells: Records, index: int, end: int, clock: int) -> int:
+def _batch_nearest(cells: Rows, index: int, end: int, clock: int) -> int:
     while index < end and cells[index].clock + cells[cells[index].batch_end].clock < 2 * clock:
         index = cells[index].batch_end
     return index
@@ -104,8 +105,8 @@ def _overflows(slot_row: Row, batch: Row, growth: int) -> bool:
 
 
 @inlined
-def _pick_cell(tables: Tables) -> int:
-    """Any order, but more often one that is late."""
+def _pick_cell(tables: TimedTables) -> int:
+    """Draw an order's cell, with a bias towards late orders."""
     state, cells = tables.state[0], tables.cells
     job = tables.jobs[below(state, len(tables.jobs))]
     if state.tardiness > 0:
@@ -116,8 +117,11 @@ def _pick_cell(tables: Tables) -> int:
 
 
 @inlined
-def _pick_target(tables: Tables, here: int, any_slot: bool) -> tuple[int, int]:
-    """A cell and a slot of its machine that can take the order; the cell's own slot where that is asked for."""
+def _pick_target(tables: TimedTables, here: int, any_slot: bool) -> tuple[int, int]:
+    """Draw a cell, and a slot of its machine that can take the order.
+
+    Unless `any_slot`, try for the cell's own slot.
+    """
     state, cells = tables.state[0], tables.cells
     number = cells[here].job
     job, source = tables.jobs[number], tables.lanes[tables.slots[cells[here].slot].machine]
@@ -129,7 +133,7 @@ def _pick_target(tables: Tables, here: int, any_slot: bool) -> tuple[int, int]:
     length = lane.end - lane.begin
     there = lane.begin + below(state, length + (any_slot or length == 0))
     if length > 8 and below(state, 2):
-        # About as far along its lane, since due dates seldom allow a long leap.
+        # Aim about as far along the target lane as the order is along its own, since due dates seldom allow more.
         reach = 4 << below(state, 3)
         along = int((here - source.begin) * length / (source.end - source.begin)) + below(state, 2 * reach) - reach
         there = lane.begin + along if 0 <= along < length else there
@@ -147,8 +151,8 @@ def _pick_target(tables: Tables, here: int, any_slot: bool) -> tuple[int, int]:
 
 
 @inlined
-def _pick_run(cells: Records, state: Row, lane: Row, batch: int, prefer_block: bool) -> tuple[int, int]:
-    """A batch, or its block of one configuration: all of it, up to the batch, or from the batch on."""
+def _pick_run(cells: Rows, state: Row, lane: Row, batch: int, prefer_block: bool) -> tuple[int, int]:
+    """Draw a range of cells: a batch, its whole block of one configuration, or that block up to or from the batch."""
     begin, end, slot = batch, cells[batch].batch_end, cells[batch].slot
     shape = below(state, 5 if prefer_block else 10)
     if shape < 3:
@@ -162,7 +166,7 @@ def _pick_run(cells: Records, state: Row, lane: Row, batch: int, prefer_block: b
 
 @inlined
 def exchange(
-    tables: Tables,
+    tables: TimedTables,
     source: Row,
     begin: int,
     end: int,
@@ -174,6 +178,11 @@ def exchange(
     other_slot: int,
     other_batch: int,
 ) -> int:
+    """Draft the exchange of the cells from `begin` to `end` for those from `other_begin` to `other_end`.
+
+    The first run takes `slot` and `batch`, and the second takes `other_slot` and `other_batch`. Returns how many lanes
+    change, which is 0 if the runs overlap or a lane has no room.
+    """
     same_lane = source.begin == target.begin
     run, other = (begin, end, slot, batch), (other_begin, other_end, other_slot, other_batch)
     if same_lane and end > other_begin:
@@ -197,4 +206,5 @@ def exchange(
 
 @inlined
 def set_piece(piece: Row, values: tuple[int, int, int, int]) -> None:
+    """Write a piece's first cell, the end of its cells, its slot and its batch."""
     piece.begin, piece.end, piece.slot, piece.batch = values

@@ -1,7 +1,8 @@
 """The commonest moves, judged without the timing rule.
 
-On a lane that never waits, a move only shifts runs of batches. Tardiness is convex in a shift, so its slope refuses
-most moves in constant time, and a plain sum settles the rest. Waits that the move brings in can only add to that.
+On a lane that never waits, a move only shifts runs of batches. Tardiness is convex in a shift, so an estimate by its
+slope is never too high and refuses most moves in constant time. A plain sum settles the rest. If the move itself makes
+the lane wait, the true tardiness can only be higher.
 
 Moving runs of up to about a dozen orders follows the iterated local search of Subramanian, Battarra and Potts (2014).
 """
@@ -9,7 +10,8 @@ Moving runs of up to about a dozen orders follows the iterated local search of S
 from scheduler.jit import inlined, lean
 from scheduler.search.timed.evaluation import KEEP
 from scheduler.search.timed.moves import NEW_BATCH, below, exchange
-from scheduler.search.timed.tables import NEAREST, Records, Row, Tables
+from scheduler.search.timed.tables import NEAREST, TimedTables
+from scheduler.timing.rows import Row, Rows
 from scheduler.timing.rule import change_time
 from scheduler.units import NEVER
 
@@ -18,12 +20,12 @@ CELLS_PER_STEP = 6
 STEPS_PER_PLACE = 6
 PLACES = 4
 SWAP_SHAPES = 40
-"""Of the 64 shapes that a move of orders may take."""
+"""A move of orders has one of 64 random shapes. This many of them are swaps, and the rest move orders one way."""
 
 
 @lean
-def list_open_choices(tables: Tables) -> None:
-    """Put first, among each job's slots, those that the plan uses."""
+def list_open_choices(tables: TimedTables) -> None:
+    """Reorder each job's eligible slots so that those which the current plan uses come first."""
     slots, choices = tables.slots, tables.choices
     for slot in range(len(slots)):
         slots[slot].is_open = False
@@ -40,13 +42,14 @@ def list_open_choices(tables: Tables) -> None:
 
 
 @inlined
-def _never_waits(cells: Records, lane: Row) -> bool:
+def _never_waits(cells: Rows, lane: Row) -> bool:
+    """Whether the lane has no idle time and no optional timing rule, so that a move only shifts its batches."""
     return not lane.has_rules and cells[lane.end].clock == cells[lane.begin].clock + cells[lane.end].busy
 
 
 @inlined
-def exchange_runs(tables: Tables, threshold: float) -> int:
-    """Draft two runs of batches on one lane changing places. Returns how many lanes change: none if it is refused."""
+def exchange_runs(tables: TimedTables, threshold: float) -> int:
+    """Draft a swap of two runs of batches on one lane. Returns how many lanes change, which is 0 if it is refused."""
     cells, state = tables.cells, tables.state[0]
     cell = cells[tables.jobs[below(state, len(tables.jobs))].cell]
     number = tables.slots[cell.slot].machine
@@ -82,8 +85,11 @@ def exchange_runs(tables: Tables, threshold: float) -> int:
 
 
 @inlined
-def _next_cut(tables: Tables, lane: Row, cut: int) -> int:
-    """The start of a batch, or the lane's end. It is close by, or quick to change to from the batch before `cut`."""
+def _next_cut(tables: TimedTables, lane: Row, cut: int) -> int:
+    """Draw the start of a batch, or the lane's end.
+
+    It is mostly near `cut`, or a quick change from the batch before it.
+    """
     cells, state = tables.cells, tables.state[0]
     mounted, draw = cells[cut].mounted, below(state, 100)
     if draw < state.guided_share and mounted < lane.slots:
@@ -98,8 +104,8 @@ def _next_cut(tables: Tables, lane: Row, cut: int) -> int:
 
 
 @inlined
-def _follow(tables: Tables, machine: Row, clock: int, mounted: int, begin: int, end: int) -> tuple[int, int, int]:
-    """The shift of a run that comes next, and the clock and the configuration after it."""
+def _follow(tables: TimedTables, machine: Row, clock: int, mounted: int, begin: int, end: int) -> tuple[int, int, int]:
+    """Return the shift of a run of cells that is put next, and the clock and the configuration after that run."""
     if begin == end:
         return 0, clock, mounted
     first, after = tables.cells[begin], tables.cells[end]
@@ -108,7 +114,7 @@ def _follow(tables: Tables, machine: Row, clock: int, mounted: int, begin: int, 
 
 
 @inlined
-def exchange_orders(tables: Tables, threshold: float) -> int:
+def exchange_orders(tables: TimedTables, threshold: float) -> int:
     """Try an order at a few neighbouring places on one lane, and draft the first that passes."""
     state = tables.state[0]
     number = below(state, len(tables.jobs))
@@ -129,8 +135,8 @@ def exchange_orders(tables: Tables, threshold: float) -> int:
 
 
 @inlined
-def _exchange_at(tables: Tables, begin: int, target: Row, there: int, shape: int, threshold: float) -> int:
-    """One or two orders of a batch swap with one or two others, join their batch, or start a new one beside it."""
+def _exchange_at(tables: TimedTables, begin: int, target: Row, there: int, shape: int, threshold: float) -> int:
+    """Draft one or two orders of a batch swapping with one or two others, joining them, or starting a new batch."""
     cells, state = tables.cells, tables.state[0]
     number, own, batch = cells[begin].job, cells[begin].slot, cells[begin].batch
     source = tables.lanes[tables.slots[own].machine]
@@ -196,8 +202,8 @@ def _exchange_at(tables: Tables, begin: int, target: Row, there: int, shape: int
 
 
 @inlined
-def _quick_slot(tables: Tables, number: int) -> int:
-    """The quickest of a few slots in use, other than its own if possible. Now and then, the order's own."""
+def _quick_slot(tables: TimedTables, number: int) -> int:
+    """Return the quickest of a few random slots in use, avoiding the order's own. Now and then, return its own."""
     state, job = tables.state[0], tables.jobs[number]
     own = best = tables.cells[job.cell].slot
     least = NEVER
@@ -209,8 +215,8 @@ def _quick_slot(tables: Tables, number: int) -> int:
 
 
 @inlined
-def _alongside(tables: Tables, here: int, target: Row) -> int:
-    """A cell that runs at about the same moment as the order `here`, or at about its due date."""
+def _alongside(tables: TimedTables, here: int, target: Row) -> int:
+    """Return a cell of `target` that runs at about the same moment as the order `here`, or at about its due date."""
     cells, state, leaving = tables.cells, tables.state[0], tables.cells[here]
     due = tables.jobs[leaving.job].due
     moment = due + leaving.lateness * (due == NEVER or below(state, 100) >= state.due_share) - leaving.time // 2
@@ -222,8 +228,8 @@ def _alongside(tables: Tables, here: int, target: Row) -> int:
 
 
 @inlined
-def _transfer(tables: Tables, begin: int, end: int, slot: int) -> tuple[int, int, int, int]:
-    """The work of some orders in `slot` (negative if one cannot go), their work now, their area and the moves added."""
+def _transfer(tables: TimedTables, begin: int, end: int, slot: int) -> tuple[int, int, int, int]:
+    """Return these orders' work in `slot` (negative if one cannot go there), present work, area and added moves."""
     work = old_work = area = moves = 0
     for index in range(begin, end):
         cell = tables.cells[index]
@@ -236,7 +242,7 @@ def _transfer(tables: Tables, begin: int, end: int, slot: int) -> tuple[int, int
 
 
 @inlined
-def _change_after(tables: Tables, machine: int, mounted: int, index: int) -> int:
+def _change_after(tables: TimedTables, machine: int, mounted: int, index: int) -> int:
     """How much longer the change to the batch at `index` gets if `mounted` comes before it."""
     if index == tables.lanes[machine].end:
         return 0
@@ -246,13 +252,19 @@ def _change_after(tables: Tables, machine: int, mounted: int, index: int) -> int
 
 @inlined
 def _time_price(state: Row, lane: Row) -> float:
-    """The slope of the cost in a lane's length. The soft maximum is convex too."""
+    """Return the slope of the cost in a lane's length.
+
+    The soft maximum is convex, so the slope never overstates a rise.
+    """
     return state.per_busy + state.per_makespan * lane.pressure / state.pressure
 
 
 @inlined
-def _shift(tables: Tables, begin: int, end: int, shift: int, exact: int) -> float:
-    """The tardiness that a run of batches gains by a shift; unless `exact`, a value that is never too high."""
+def _shift(tables: TimedTables, begin: int, end: int, shift: int, exact: int) -> float:
+    """Return the tardiness that a shift adds to a run of batches.
+
+    Unless `exact`, it is an estimate that is never too high.
+    """
     cells = tables.cells
     if not exact or shift == 0:
         return (cells[end].late_weight - cells[begin].late_weight) * shift
@@ -264,7 +276,7 @@ def _shift(tables: Tables, begin: int, end: int, shift: int, exact: int) -> floa
 
 
 @inlined
-def _retime(tables: Tables, begin: int, end: int, shift: int, finish: int, exact: int) -> float:
+def _retime(tables: TimedTables, begin: int, end: int, shift: int, finish: int, exact: int) -> float:
     """The correction for orders that `_shift` has counted, but that end at `finish` instead."""
     tardiness = 0.0
     for index in range(begin, end):
@@ -276,6 +288,9 @@ def _retime(tables: Tables, begin: int, end: int, shift: int, finish: int, exact
 
 @inlined
 def _fill_in(draft: Row, closing: Row, growth: int, tardiness: float, fill: float, moves: int) -> None:
-    """Only sums over both drafts count, apart from the finish."""
+    """Write a draft's totals.
+
+    Apart from `finish`, only their sum over both drafts is used, so one draft may carry it all.
+    """
     draft.finish, draft.busy, draft.exact = closing.clock + growth, closing.busy + growth, True
     draft.tardiness, draft.fill, draft.moves = closing.tardiness + tardiness, closing.fill + fill, closing.moves + moves

@@ -1,77 +1,79 @@
 """A problem and a plan as the flat records that the kernels work on.
 
-Each lane is a run of cells, one for each order, and a closing cell. Neighbours with the same `batch` share a batch.
+Each lane is a run of cells, one for each order, and a closing cell. Neighbours with the same `batch` share a batch. A
+move is first written as a draft of each lane that it changes. A draft lists five pieces, which are ranges of existing
+cells, so nothing is copied unless the move is accepted.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scheduler.model.plan import Batch, Plan
-from scheduler.model.problem import Problem
+from scheduler.model.problem import NO_JOB, Problem
+from scheduler.timing.rows import Numbers, Rows, mixed_record_type
 from scheduler.timing.tables import TimingTables, compiled_tables
 from scheduler.units import NEVER
 
-Records = NDArray[Any]
-Row = Any
-"""One record. Compiled code reads its fields as attributes."""
-
-NO_JOB = -1
 NEAREST = 16
 SPARE_CELLS = 200
-"""A lane may grow by this many orders and four times the average, which keeps memory linear."""
+"""A lane may grow by this many orders plus four times the mean lane's length. The limit keeps memory linear."""
 
 
-def _record(whole: str, real: str = "") -> np.dtype[Any]:
-    return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
-
-
-JOB = _record("area release due home cell first_choice choices open_choices", "weight")
-SLOT = _record("machine capacity max_work setup wear is_open cell", "fill_value")
-LANE = _record(
+JOB = mixed_record_type("area release due home cell first_choice choices open_choices", "weight")
+SLOT = mixed_record_type("machine capacity max_work setup wear is_open cell", "fill_value")
+LANE = mixed_record_type(
     "begin end limit best_end unsaved finish first_slot slots has_rules calendar_steps",
     "pressure",
 )
-# From `batch_end` to `fill`, the fields hold at a batch's first cell. From `clock` on, they total the lane before it.
-CELL = _record(
+# The fields from `batch_end` to `fill` are valid only in a batch's first cell. Those from `clock` to `fill` describe
+# the lane before that batch.
+CELL = mixed_record_type(
     "job slot time batch lateness batch_end batch_area change clock mounted busy moves",
     "tardiness late_weight fill weight",
 )
-# Not in the order of CELL, which numba would take for an experimental subtype and warn about.
-SAVED = _record("batch job slot time")
-PIECE = _record("begin end slot batch")
-DRAFT = _record("machine length finish busy moves exact", "tardiness fill")
-STATE = _record(
+# The fields are not in the order of CELL, or numba would take this for a subtype and warn that those are experimental.
+SAVED = mixed_record_type("batch job slot time")
+PIECE = mixed_record_type("begin end slot batch")
+DRAFT = mixed_record_type("machine length finish busy moves exact", "tardiness fill")
+STATE = mixed_record_type(
     "random steps makespan moves best_cost best_makespan best_effort move_cost tried uphill "
     "can_wait quick_share run_share guided_share stay_share tail_share due_share slot_draws reach_bits",
     "tardiness best_tardiness level pressure softness per_tardiness per_makespan per_busy per_fill",
 )
 
 
-class Tables(NamedTuple):
-    jobs: Records
-    times: Records
-    choices: Records
+class TimedTables(NamedTuple):
+    """All that the annealing kernel works on.
+
+    `best` holds the best plan's cells, and `spare` and `members` are working space.
+    """
+
+    jobs: Rows
+    times: Numbers
+    choices: Numbers
     """The eligible slots of each job, one job after another."""
-    slots: Records
-    nearest: Records
+    slots: Rows
+    nearest: Numbers
     """For each slot, the others of its machine that are quickest to change to."""
     timing: TimingTables
-    lanes: Records
-    cells: Records
-    best: Records
-    spare: Records
-    members: Records
-    pieces: Records
+    lanes: Rows
+    cells: Rows
+    best: Rows
+    spare: Rows
+    members: Numbers
+    pieces: Rows
     """For each of the two drafts, the five runs of cells that it is put together from."""
-    drafts: Records
+    drafts: Rows
     """The one or two lanes as a move would leave them."""
-    state: Records
+    state: Rows
 
 
-def tables_of(problem: Problem, plan: Plan, seed: int) -> Tables:
-    """The plan is stored as the best one; `restore_best` makes it current."""
+def tables_of(problem: Problem, plan: Plan, seed: int) -> TimedTables:
+    """Build the tables with `plan` stored as the best plan.
+
+    A call of `anneal` with `restore` makes it the current one.
+    """
     count = len(problem.jobs)
     lanes = _lanes(problem, plan)
     jobs, choices = _jobs(problem)
@@ -82,7 +84,7 @@ def tables_of(problem: Problem, plan: Plan, seed: int) -> Tables:
     cells = np.zeros(lanes["limit"][-1] + 1, CELL)
     cells["clock"][lanes["begin"]] = [start.ready for start in problem.machines]
     cells["mounted"][lanes["begin"]] = [problem.shop.position(m, s.mounted) for m, s in enumerate(problem.machines)]
-    return Tables(
+    return TimedTables(
         jobs=jobs,
         times=problem.times,
         choices=choices,
@@ -100,7 +102,8 @@ def tables_of(problem: Problem, plan: Plan, seed: int) -> Tables:
     )
 
 
-def best_plan(problem: Problem, tables: Tables) -> Plan:
+def best_plan(problem: Problem, tables: TimedTables) -> Plan:
+    """Read the best plan back from the tables."""
     names, plan = problem.shop.configuration_ids, []
     for begin, end in tables.lanes[["begin", "best_end"]].tolist():
         batches: dict[tuple[int, int], list[str]] = {}
@@ -110,13 +113,13 @@ def best_plan(problem: Problem, tables: Tables) -> Plan:
     return tuple(plan)
 
 
-def batch_starts(tables: Tables) -> Records:
+def batch_starts(tables: TimedTables) -> Numbers:
     """The first cell of each batch of the current plan."""
     cells = tables.jobs["cell"]
     return cells[tables.cells["batch"][cells] == cells]
 
 
-def _jobs(problem: Problem) -> tuple[Records, Records]:
+def _jobs(problem: Problem) -> tuple[Rows, Numbers]:
     jobs, eligible = np.zeros(len(problem.jobs), JOB), problem.times >= 0
     jobs["area"], jobs["home"] = problem.areas, problem.homes
     jobs["release"] = [job.release for job in problem.jobs]
@@ -127,7 +130,7 @@ def _jobs(problem: Problem) -> tuple[Records, Records]:
     return jobs, np.broadcast_to(np.arange(eligible.shape[1], dtype=np.int32), eligible.shape)[eligible]
 
 
-def _slots(problem: Problem) -> Records:
+def _slots(problem: Problem) -> Rows:
     shop = problem.shop
     slots, capacity = np.zeros(len(shop.setup), SLOT), shop.capacity[shop.machine_of]
     slots["machine"], slots["max_work"], slots["setup"] = shop.machine_of, shop.max_batch_work, shop.setup
@@ -136,7 +139,7 @@ def _slots(problem: Problem) -> Records:
     return slots
 
 
-def _nearest(problem: Problem) -> Records:
+def _nearest(problem: Problem) -> Numbers:
     rows = []
     for machine, first in enumerate(problem.shop.first_slot[:-1].tolist()):
         times = problem.changeovers(machine).times[:-1, :-1]
@@ -145,7 +148,7 @@ def _nearest(problem: Problem) -> Records:
     return np.ascontiguousarray(np.concatenate(rows))
 
 
-def _lanes(problem: Problem, plan: Plan) -> Records:
+def _lanes(problem: Problem, plan: Plan) -> Rows:
     shop, count = problem.shop, len(problem.jobs)
     lanes = np.zeros(len(plan), LANE)
     lengths = np.array([sum(len(batch.orders) for batch in lane) for lane in plan])
@@ -163,7 +166,7 @@ def _lanes(problem: Problem, plan: Plan) -> Records:
     return lanes
 
 
-def _saved(problem: Problem, plan: Plan, lanes: Records, size: int) -> Records:
+def _saved(problem: Problem, plan: Plan, lanes: Rows, size: int) -> Rows:
     saved = np.zeros(size, SAVED)
     for machine, (begin, batches) in enumerate(zip(lanes["begin"].tolist(), plan, strict=True)):
         rows: list[tuple[int, int, int, int]] = []
