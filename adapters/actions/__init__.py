@@ -1,1 +1,1 @@
-"""What a planner does from the page, turned into ordinary events."""
+"""Turning what a planner does on the page into ordinary events."""

@@ -1,4 +1,4 @@
-"""An open order as the page's forms need it. Times are plant time."""
+"""The data with which the page fills in its forms about an order."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from twin.what_if.question_events import order_proposed
 
 
 def order_terms(state: ShopState, name: str) -> dict[str, Any]:
-    """Raises InputError."""
+    """Return an order's dates, steps and pins, in plant time. Raises InputError unless the order is open."""
     record = pool.open_order(state, name)
     if record is None:
         raise InputError(f"order_id: no order {name!r:.200} is waiting or running")

@@ -15,7 +15,7 @@ from twin.questions import Overtime
 from twin.what_if.overtime import with_overtime
 
 SOURCE = "the planner's page"
-# They are one disk write, and other senders' events wait for it.
+# The events of one request are written to disk together, and other senders' events wait for that write.
 MAX_EVENTS_AT_ONCE = 200
 
 _ALLOWED = [name for name, model in EVENT_TYPES.items() if model is not PlantChanged]
@@ -26,7 +26,13 @@ class _NamedOvertime(Overtime):
 
 
 def composer_of(document: Any) -> Compose:
-    """For a list of events, or one stretch of overtime. Raises InputError."""
+    """Check an action from the page, and return the function that makes its payload on the twin's thread.
+
+    An action is a list of events, or one stretch of overtime.
+
+    Raises:
+        InputError: The document is neither, or holds an event that the page may not send.
+    """
     if isinstance(document, dict) and document.get("type") == "overtime":
         overtime = validated(_NamedOvertime, document, "overtime")
         return lambda journalled: _overtime_event(journalled, overtime)
@@ -40,7 +46,11 @@ def composer_of(document: Any) -> Compose:
 
 
 def _overtime_event(journalled: JournalledTwin, overtime: _NamedOvertime) -> bytes | Ack:
-    """The event holds the whole plant, which a first attempt has changed. So a repeat is known by its id alone."""
+    """Return the `plant_changed` event that adds the overtime, or the acknowledgement of a repeat.
+
+    The event holds the whole plant. A repeat would be built from the plant that the first attempt has changed, so it
+    can be recognised only by its id.
+    """
     if (earlier := journalled.journal.event_body(overtime.id)) is not None:
         if json.loads(earlier)["type"] != "plant_changed":
             raise InputError(f"id: {overtime.id!r} was already used for an event with different content")

@@ -1,4 +1,4 @@
-"""The process that reads one uploaded order table, and compares it as `hmrs sync` does."""
+"""The child process that reads one uploaded order table and compares it with the orders, as `hmrs sync` does."""
 
 import os
 from contextlib import suppress
@@ -18,17 +18,20 @@ MAX_WARNINGS = 50
 
 
 class TableTask(NamedTuple):
+    """What the child process needs to read a table."""
+
     folder: str
-    """It holds the upload under `FILE_NAME`, which is how messages then name it."""
+    """The folder that holds the upload. The file is called `FILE_NAME`, because error messages begin with its name."""
     plant: dict[str, Any]
     options: TableOptions
     cancel_missing: bool
 
 
 def read_and_compare(pipe: Connection) -> None:
-    """Takes a task, sends the table's ids, takes their order book and sends the differences as JSON.
+    """Run the child process.
 
-    In place of either it may send an InputError.
+    It receives a `TableTask` and sends the table's order ids. It then receives the service's order book for those ids,
+    and sends the differences as JSON. In place of either message it may send an InputError.
     """
     warnings = _collect_warnings()
     with suppress(EOFError, OSError):
@@ -53,7 +56,7 @@ def read_and_compare(pipe: Connection) -> None:
 
 
 def _collect_warnings() -> list[str]:
-    """The readers log what they pass over, and the planner cannot see the log."""
+    """Send this process's log to the returned list. The table readers warn in the log, which a planner cannot see."""
     warnings: list[str] = []
 
     def collect(_logger: Any, _level: str, entry: Any) -> NoReturn:

@@ -1,4 +1,4 @@
-"""Comparing an uploaded order table with the service's orders. A process of its own reads it, so no event waits."""
+"""Comparing an uploaded order table with the service's orders. A child process reads it, so no event waits."""
 
 import tempfile
 import time
@@ -22,8 +22,8 @@ READING_SECONDS = 60
 _POLL_SECONDS = 0.1
 
 
-class Reading(Record):
-    """What the planner says of a table, over the service's own table flags."""
+class UploadOptions(Record):
+    """The planner's choices for reading one table."""
 
     cancel_missing: bool = False
     date_order: str | None = None
@@ -35,13 +35,28 @@ class Reading(Record):
     statuses: dict[str, str] = {}
 
     def over(self, options: TableOptions) -> TableOptions:
+        """Return the service's table options, overridden by these choices."""
         given = self.model_dump(exclude={"cancel_missing", "columns", "statuses"}, exclude_none=True)
         columns, statuses = {**options.columns, **self.columns}, {**options.statuses, **self.statuses}
         return replace(options, columns=columns, statuses=statuses, **given)
 
 
-def compare_upload(service: Service, content: bytes, reading: Reading, options: TableOptions) -> bytes:
-    """The differences as JSON. Nothing changes. Raises InputError, and TimeoutError if the twin does not answer."""
+def compare_upload(service: Service, content: bytes, reading: UploadOptions, options: TableOptions) -> bytes:
+    """Compare a table with the service's orders, and change nothing.
+
+    Args:
+        service: The running service.
+        content: The uploaded CSV or xlsx file.
+        reading: The planner's choices for this table.
+        options: The table options that the service was started with.
+
+    Returns:
+        The differences as JSON, each with the event that would apply it.
+
+    Raises:
+        InputError: The table is at fault, or was not read in time.
+        TimeoutError: The twin did not answer.
+    """
     options, deadline = reading.over(options), time.monotonic() + READING_SECONDS
 
     def is_waiting() -> bool:

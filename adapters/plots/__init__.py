@@ -1,1 +1,1 @@
-"""Plots of experiments."""
+"""PNG plots of experiments and stress campaigns."""

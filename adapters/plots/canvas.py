@@ -1,4 +1,4 @@
-"""The look that the plots share."""
+"""The colours and the style that all plots share."""
 
 import io
 import warnings
@@ -18,7 +18,7 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 
 @contextmanager
 def canvas(path: Path, title: str, width: float, height: float) -> Iterator[Figure]:
-    """Yield a figure, and write it as a PNG."""
+    """Yield a figure to draw on, and then write it to `path` as a PNG. `width` and `height` are in inches."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         # A dollar sign in a user's id is not mathematics.

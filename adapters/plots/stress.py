@@ -1,4 +1,4 @@
-"""The plots of a campaign. Every bar is a 95% confidence interval."""
+"""The plots of a campaign. Every error bar is a 95% confidence interval, and `name` leads each title."""
 
 from itertools import cycle
 from pathlib import Path
@@ -18,6 +18,7 @@ _MOST_LEVELS_NAMED = 12
 
 
 def draw_means(results: CampaignResults, name: str, path: Path) -> None:
+    """Plot each policy's mean at each point of the sweep, with one panel for each metric."""
     campaign = results.campaign
     points, step = campaign.points, 1 + (len(campaign.points) - 1) // _MOST_LEVELS_NAMED
     with canvas(path, printable(f"{name}: means over the seeds, with 95% intervals"), 12, 7) as figure:
@@ -35,6 +36,7 @@ def draw_means(results: CampaignResults, name: str, path: Path) -> None:
 
 
 def draw_differences(results: CampaignResults, name: str, path: Path) -> None:
+    """Plot each policy's paired difference from the campaign's first policy."""
     (baseline, *others), colours = results.campaign.policies, _colours(results)
     title = printable(f"{name}: paired differences from {baseline}, with 95% intervals (left is better)")
     with canvas(path, title, 12, 1.8 + 0.45 * len(others)) as figure:
@@ -49,6 +51,7 @@ def draw_differences(results: CampaignResults, name: str, path: Path) -> None:
 
 
 def draw_saturation(results: CampaignResults, name: str, path: Path) -> None:
+    """Plot each policy's backlog growth against the arrival rate, with the limit that counts as saturated."""
     found, colours, limit = brackets(results), _colours(results), results.campaign.saturation.growth
     groups = list(dict.fromkeys(bracket.others for bracket in found))[:_MOST_LEVELS_NAMED]
     title = printable(f"{name}: above the dashed line, a policy is falling behind")

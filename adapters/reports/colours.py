@@ -4,7 +4,7 @@ import colorsys
 
 from scheduler.model.plant import Plant
 
-# Light enough for dark labels. Red and grey are left out: they mean trouble and setups.
+# The colours are light enough for dark labels. Red is kept for trouble, and grey for setups.
 _PALETTE = (
     *("#f5a65b", "#7fb2e8", "#8fd19e", "#c9a7eb", "#f3d75f", "#6fd0cd"),
     *("#f2a5c8", "#b9cf66", "#9aa0f0", "#d4ab86", "#a9ddf5", "#55b592"),
@@ -13,6 +13,7 @@ _GOLDEN_TURN = 0.381966
 
 
 def configuration_colours(plant: Plant) -> dict[str, str]:
+    """Return a `#rrggbb` colour for each configuration id. Machines that share an id share its colour."""
     names = dict.fromkeys(c.id for machine in plant.machines for c in machine.configurations)
     return {name: _colour(index) for index, name in enumerate(names)}
 

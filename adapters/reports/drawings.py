@@ -1,4 +1,4 @@
-"""Two small drawings of a run, in inline SVG."""
+"""The run report's two small drawings, as inline SVG."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -23,6 +23,7 @@ _MAX_DOTS = 400
 
 
 def machine_time(plant: Plant, summary: Mapping[str, Any]) -> Markup:
+    """Return the section with a bar for each machine that splits its open hours by use."""
     rows = [
         row(machine["id"], _shares(plant, machine), percent(machine["utilisation"])) for machine in summary["machines"]
     ]
@@ -33,7 +34,8 @@ def machine_time(plant: Plant, summary: Mapping[str, Any]) -> Markup:
     return section("Where the machines' time went", note, shares, _keys(used))
 
 
-def makespan_course(plant: Plant, revisions: Sequence[Revision]) -> Markup | None:
+def makespan_history(plant: Plant, revisions: Sequence[Revision]) -> Markup | None:
+    """Return the section that plots the planned makespan of each revision, or None if no work was planned."""
     planned = [revision for revision in revisions if revision.makespan]
     if not planned:
         return None
@@ -81,7 +83,7 @@ def _keys(names: Mapping[str, str]) -> Markup:
 
 
 def _padded(least: float, most: float, share: float) -> tuple[float, float]:
-    """A range that is never empty, with a share of it to spare on each side."""
+    """Return the range widened by `share` of its length on each side, or by 1 if it has no length."""
     spare = share * (most - least) if most > least else 1
     return least - spare, most + spare
 

@@ -1,4 +1,4 @@
-"""The Gantt component's code, and a schedule as its data."""
+"""The script and style of the interactive Gantt chart, and the data that it draws."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -24,7 +24,7 @@ _MARGIN = 1.1
 
 
 class ChartOutage(Protocol):
-    """In plant time. With a configuration only that one is down; with no end it still lasts."""
+    """An outage, in plant time. With a `configuration`, only that one is down. An `end` of None means it goes on."""
 
     @property
     def machine(self) -> str: ...
@@ -39,15 +39,17 @@ class ChartOutage(Protocol):
 
 
 def static_text(name: str) -> str:
+    """Return the text of a file in this package's `static` folder."""
     return (files("adapters.reports") / "static" / name).read_text(encoding="utf-8")
 
 
 def gantt_script() -> str:
-    """One classic script that defines `window.HmrsGantt` and nothing else."""
+    """Join the chart's source files into one script, whose only global is `window.HmrsGantt`."""
     return '(() => {\n"use strict";\n' + "\n".join(map(static_text, _SCRIPTS)) + "})();\n"
 
 
 def gantt_style() -> str:
+    """Return the chart's style sheet."""
     return static_text("gantt.css")
 
 
@@ -62,10 +64,21 @@ def gantt_data(
     until: float = 0,
     breaks_of: Callable[[str, int, int], Iterable[Window]] | None = None,
 ) -> dict[str, Any]:
-    """What `HmrsGantt.setData` takes. `schedule` is a document, and `marks` come from `event_mark`.
+    """Return the data that `HmrsGantt.setData` takes. All times are plant time unless stated.
 
-    The chart begins at `since`. It knows the closed hours as far as its own content goes, and at least to `until`.
-    `breaks_of` gives a machine's closed hours between two ticks, where they are not simply the shop's.
+    Args:
+        shop: The machines. Their calendars are extended as far as the chart needs.
+        schedule: A schedule or trace, as a JSON document.
+        orders: The orders' due dates and completions, from which the chart marks lateness.
+        outages: The breakdowns and maintenance to draw.
+        marks: The events to draw, each from `event_mark`.
+        since: The time at which the chart begins.
+        until: Closed hours are included at least up to this time, even if the work ends sooner.
+        breaks_of: Returns a machine's closed hours between two ticks. It replaces the shop's calendars, for a run in
+            which they changed.
+
+    Returns:
+        A document that can be encoded as JSON.
     """
     plant, marks = shop.plant, list(marks)
     activities = {machine["id"]: machine["activities"] for machine in schedule["machines"]}
@@ -108,7 +121,7 @@ def event_mark(event: Event, plant: Plant) -> dict[str, Any]:
 
 
 def _closed_hours(hours: WorkingHours | tuple[Window, ...], since: int, until: int) -> dict[str, Any]:
-    """The dated breaks between two times, and those that then repeat. The size does not grow with the repeats."""
+    """Return the one-off breaks between two ticks, and one period of the repeating breaks for the page to unroll."""
     if isinstance(hours, tuple):
         return {"once": [[from_ticks(start), from_ticks(end)] for start, end in hours], "repeating": [], "period": 0}
     opens, closes, first = hours.opens, hours.closes, hours.repeat_from

@@ -1,4 +1,4 @@
-"""HTML in which all text is escaped, and pages that load nothing from elsewhere."""
+"""Building HTML in which all text is escaped, and pages that load nothing from elsewhere."""
 
 import base64
 import hashlib
@@ -11,11 +11,11 @@ from adapters.reports.gantt import gantt_script, gantt_style, static_text
 
 
 class Markup(str):
-    """Text that is HTML already."""
+    """A string that is HTML already, which `tag` does not escape again."""
 
 
 def tag(name: str, *children: object, **attributes: object) -> Markup:
-    """An element. `class_` and `data_x` stand for `class` and `data-x`; a child or attribute of None is left out."""
+    """Return an HTML element. Write `class_` for `class` and `data_x` for `data-x`. None values are left out."""
     given = {key.rstrip("_").replace("_", "-"): value for key, value in attributes.items() if value is not None}
     opening = "".join(f' {key}="{escape(str(value))}"' for key, value in given.items())
     content = "".join(
@@ -25,7 +25,7 @@ def tag(name: str, *children: object, **attributes: object) -> Markup:
 
 
 def page(title: str, body: Iterable[Markup | None], charts: dict[str, Any]) -> str:
-    """`charts` gives the Gantt data for each element, by its id."""
+    """Return a self-contained HTML page. `charts` holds the Gantt data for each chart, by its element's id."""
     style, script = gantt_style() + static_text("report.css"), gantt_script() + static_text("report.js")
     policy = f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}"
     data = json.dumps(charts, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c")

@@ -12,6 +12,8 @@ from scheduler.model.schedule import BatchRun, Schedule
 
 
 class OrderOutcome(NamedTuple):
+    """An order with its due date and completion. A field is None where the order has none or it is not known."""
+
     id: str
     product: str | None
     kind: str | None
@@ -19,7 +21,7 @@ class OrderOutcome(NamedTuple):
     priority: float
     due: float | None
     end: float | None
-    """When its last piece ends its last step. None if that never happens."""
+    """When the order's last piece ends its last step, or None if the order is not completed."""
 
     @property
     def late_by(self) -> float:
@@ -27,7 +29,7 @@ class OrderOutcome(NamedTuple):
 
 
 def order_outcomes(plant: Plant, schedule: Schedule, orders: Iterable[Order] | None = None) -> list[OrderOutcome]:
-    """`orders` are the plant's own unless given."""
+    """Return the outcome of each of `orders` in the schedule. By default they are the plant's own orders."""
     made, ends = Counter[tuple[str, str | None]](), dict[tuple[str, str | None], float]()
     for run in batches_of(schedule):
         for item, good in good_pieces(run):
@@ -45,11 +47,12 @@ def order_outcomes(plant: Plant, schedule: Schedule, orders: Iterable[Order] | N
 
 
 def batches_of(schedule: Schedule) -> list[BatchRun]:
+    """Return the batches of all machines, including aborted ones."""
     return [run for machine in schedule.machines for run in machine.activities if isinstance(run, BatchRun)]
 
 
 def completes(run: BatchRun, order: OrderOutcome) -> bool:
-    """Whether this batch of the order is its last. Only that one can be late."""
+    """Return whether this batch, which holds the order, completes it. Only that batch is marked as late."""
     return run.end == order.end and run.outcome != "aborted" and order.id not in (run.failed_orders or ())
 
 

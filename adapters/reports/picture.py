@@ -31,12 +31,12 @@ _MAX_COLOURS_LISTED = 30
 _MAX_BREAKS_DRAWN = 800
 _MAX_TICKS = 20
 _INCHES_WIDE, _MARGIN_INCHES = 14, 0.6
-# Ids are users' text, never mathematics, and stay text in an SVG.
+# Ids are users' text, so a dollar sign must not start a formula. In an SVG they stay searchable text.
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 9}
 
 
 def write_gantt(path: Path, plant: Plant, schedule: Schedule) -> None:
-    """The suffix chooses the kind: an interactive page, or a picture."""
+    """Write a Gantt chart. A path ending in `.html` gives an interactive page, and `.png` or `.svg` a picture."""
     suffix = path.suffix.lower()
     write_file(path, schedule_page(plant, schedule) if suffix == ".html" else _picture(plant, schedule, suffix[1:]))
 
@@ -80,7 +80,7 @@ def _figure(plant: Plant, schedule: Schedule) -> "Figure":
 
 
 def _closed_spans(shop: Shop, machine: str, span: float) -> list[Span]:
-    """Empty where they are too many to tell apart."""
+    """Return the machine's closed hours up to `span`, or nothing if there are too many breaks to tell apart."""
     hours, until = shop.hours[shop.machine_index[machine]], to_ticks(span)
     if hours is None:
         return []

@@ -1,4 +1,4 @@
-"""The machines' lanes of a Gantt picture."""
+"""Drawing the machines' rows of a Gantt picture with matplotlib."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -20,16 +20,19 @@ _NARROW = 0.002
 
 
 class LanePainter:
+    """Draws one machine's row at a time, and notes the configurations and marks that the legend must name."""
+
     def __init__(
         self, axes: "Axes", span: float, points: float, colours: Mapping[str, str], late: Mapping[str, OrderOutcome]
     ) -> None:
-        """`span` is the plant time that the axis covers, and `points` is its least width."""
+        """`span` is the plant time that the axis covers, and `points` a lower estimate of the axis's width."""
         self._axes, self._span, self._points, self._colours, self._late = axes, span, points, colours, late
         self.configurations: set[str] = set()
         self.signs: dict[str, Any] = {}
         """For the legend: a sample of each kind of mark that was drawn, by its name."""
 
     def paint(self, y: int, activities: Sequence[Activity], closed: Sequence[Span]) -> None:
+        """Draw a machine's activities and closed hours in row `y`."""
         self._mark_spans("off shift", closed, y - 0.5, 1, facecolor=_CLOSED, zorder=0)
         self._fill([bar for activity in activities for bar in self._bars(activity)], y)
         hatched = {"facecolor": "white", "hatch": "////", "linewidth": 0.6}
@@ -81,14 +84,14 @@ class LanePainter:
     def _label(self, run: BatchRun, y: int) -> None:
         start, end = max(_setup_and_processing(run)[1], key=lambda span: span[1] - span[0], default=(0, 0))
         room = (end - start) / self._span * self._points - 2
-        # No character is narrower than a quarter of its size, which spares measuring most texts.
+        # No character is narrower than a quarter of the font size, so most texts are ruled out without measuring.
         short = (text for text in _labels(run) if len(text) * _LABEL_POINTS / 4 < room)
         if text := next((text for text in short if text_width(text, _LABEL_POINTS) < room), None):
             self._axes.text((start + end) / 2, y, text, ha="center", va="center", size=_LABEL_POINTS, in_layout=False)
 
 
 def text_width(text: str, size: float) -> float:
-    """In points, as is `size`."""
+    """Return the width of `text` at the font size `size`. Both are in points."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
@@ -106,7 +109,7 @@ def _setup_and_processing(run: BatchRun) -> tuple[list[Span], list[Span]]:
 
 
 def _labels(run: BatchRun) -> list[str]:
-    """From the fullest to the shortest."""
+    """Return the possible labels of a batch, from the fullest to the shortest."""
     first, others = run.orders[:1], len(run.orders) - 1
     shorter = [f"{first[0]} +{others}", f"{others + 1} orders"] if others > 0 else []
     return [", ".join(map(_item_label, run.contents)), ", ".join(run.orders), *shorter]

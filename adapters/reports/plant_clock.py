@@ -7,7 +7,10 @@ from scheduler.model.plant import Plant
 
 
 def clock_document(plant: Plant) -> dict[str, Any] | None:
-    """What `PlantClock` takes in a page. Without a time zone the offset of the plant's start holds throughout."""
+    """Return the data for `PlantClock` in `plant_clock.js`, or None if the plant has no start.
+
+    A plant with no time zone keeps the UTC offset of its start throughout.
+    """
     if plant.start is None:
         return None
     offset = plant.start.utcoffset() or timedelta(0)

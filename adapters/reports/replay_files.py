@@ -22,7 +22,7 @@ def write_replay(folder: Path, run: Replay) -> Path:
 
 
 def replay_text(run: Replay, report: Path) -> str:
-    """The run in a few lines, for a terminal."""
+    """Summarise a run in a few lines for a terminal, ending with the path of its report."""
     summary, last_plant = run.summary, plant_versions(run.plant, run.events)[-1].shop.plant
     plant = last_plant.model_copy(update={"orders": run.plant.orders})
     end, first, tardiness = summary["makespan"], summary["first_plan_makespan"], summary["weighted_tardiness"]

@@ -5,7 +5,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 from adapters.reports import parts
-from adapters.reports.drawings import machine_time, makespan_course
+from adapters.reports.drawings import machine_time, makespan_history
 from adapters.reports.gantt import event_mark, gantt_data
 from adapters.reports.markup import Markup, page, tag
 from adapters.reports.order_outcomes import OrderOutcome, order_outcomes
@@ -29,8 +29,9 @@ _KINDS = {"repair": "repair", "solve": "re-solve", "bound": "kept"}
 
 
 def replay_page(run: Replay) -> str:
+    """Return the HTML of a finished run's report."""
     summary, versions = run.summary, plant_versions(run.plant, run.events)
-    # The last version has every machine and product that any had.
+    # Retired machines and products stay in the shop, so the last version of the plant has them all.
     shop, first_shop = versions[-1].shop, version_at(versions, _first_time(run)).shop
     plant, first_plant = (own.plant.model_copy(update={"orders": run.plant.orders}) for own in (shop, first_shop))
     orders, marks = executed_orders(plant, run), [event_mark(event, plant) for event in run.events]
@@ -71,7 +72,7 @@ def replay_page(run: Replay) -> str:
             parts.chart("first-plan", f"First plan \u00b7 {parts.ending(plant, run.first_plan.makespan)}"),
             parts.chart("executed", f"As executed \u00b7 {parts.ending(plant, run.trace.makespan)}"),
         ),
-        tag("div", machine_time(plant, summary), makespan_course(plant, run.revisions), class_="pair"),
+        tag("div", machine_time(plant, summary), makespan_history(plant, run.revisions), class_="pair"),
         _revisions(plant, run.revisions),
         section("The solver", solves_in_words(summary["solves"]), _solver_figures(plant, summary)),
         _plant_changes(versions),
@@ -83,6 +84,7 @@ def replay_page(run: Replay) -> str:
 
 
 def solves_in_words(solves: Mapping[str, Any]) -> str:
+    """Describe the `solves` entry of a run's summary in one line."""
     count = counted(solves["count"], "solve")
     if solves["proven"] is None:
         return f"{count} on record, which does not say if the master ran or what was proven"
@@ -95,7 +97,10 @@ def solves_in_words(solves: Mapping[str, Any]) -> str:
 
 
 def executed_orders(plant: Plant, run: Replay) -> list[OrderOutcome]:
-    """Lateness is as the twin counted it: on the terms that held at completion, and never for a cancelled order."""
+    """Return each order's outcome as the twin counted it.
+
+    The due date and priority are those that held when the order was completed. A cancelled order is never late.
+    """
     completions, outcomes = {done.order: done for done in run.completions}, []
     for order in order_outcomes(plant, run.trace, orders_after(plant, run.events)):
         if done := completions.get(order.id):
@@ -190,7 +195,7 @@ def _moves(revision: Revision) -> Markup | None:
 
 
 def _change(plant: Plant, before: float, after: float, word: Callable[[Plant, float], str]) -> Markup:
-    """The new value, and below it how far it is from the old."""
+    """Return a table cell's content: the new value, with its difference from the old one below it."""
     if before == after:
         return tag("span", word(plant, after))
     sign, colour = ("\u2212", "good") if after < before else ("+", "note")

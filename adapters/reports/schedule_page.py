@@ -15,6 +15,7 @@ from twin.wording import duration, work_duration
 
 
 def schedule_page(plant: Plant, schedule: Schedule) -> str:
+    """Return the HTML of a schedule's page, with its key figures, its chart and its late orders."""
     orders, batches = order_outcomes(plant, schedule), batches_of(schedule)
     changes = [working_time(a) for m in schedule.machines for a in m.activities if isinstance(a, Reconfiguration)]
     punctuality, made = Punctuality.of(orders, schedule), [order for order in orders if order.end is not None]
@@ -41,7 +42,7 @@ def schedule_page(plant: Plant, schedule: Schedule) -> str:
 
 
 def solved_in_words(plant: Plant, schedule: Schedule, punctuality: Punctuality) -> str:
-    """The page's main figures in one line, for a terminal."""
+    """Give a schedule's key figures in one line, for a terminal."""
     left = len(schedule.unscheduled)
     facts = (
         punctuality.in_words(plant),

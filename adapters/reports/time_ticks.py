@@ -1,4 +1,4 @@
-"""The ticks of a time axis in a drawing that cannot be zoomed."""
+"""The labelled marks on the time axis of a picture. The interactive chart has its own, in `gantt_axis.js`."""
 
 import math
 from collections.abc import Iterator
@@ -15,14 +15,16 @@ _A_MONDAY = datetime(2001, 1, 1)
 
 
 class Tick(NamedTuple):
+    """One labelled mark on an axis. `time` is plant time."""
+
     time: float
     label: str
     period: str = ""
-    """The day of an hour, or the month of a day. What the tick before has said already is left out."""
+    """A second line: the day under an hour, or the month under a day. It is empty if the mark before had the same."""
 
 
 def time_ticks(plant: Plant, since: float, until: float, most: int) -> list[Tick]:
-    """At most so many round times between the two: on the clock if the plant has one."""
+    """Return at most `most` marks at round times in a range: clock times if the plant has a start, else numbers."""
     first, last = clock_time(plant, since), clock_time(plant, until)
     if first is None or last is None:
         values = _round_values(since, until, most - 1)
@@ -31,23 +33,23 @@ def time_ticks(plant: Plant, since: float, until: float, most: int) -> list[Tick
     step = next((step for step in _STEPS if step >= least), math.ceil(least / _STEPS[-1]) * _STEPS[-1])
     zone = plant.zone if plant.timezone or plant.start is None else plant.start.tzinfo
     ticks, before, year = [], "", None
-    for face in _round_faces(first, last, timedelta(seconds=step)):
-        time = plant.plant_time(face.replace(tzinfo=zone))
-        if clock_time(plant, time) != face:
+    for wall in _round_wall_times(first, last, timedelta(seconds=step)):
+        time = plant.plant_time(wall.replace(tzinfo=zone))
+        if clock_time(plant, time) != wall:
             continue  # The hour that a clock change skips has no place on the axis.
-        weekday, day, month = day_name(face, face.year).split()
+        weekday, day, month = day_name(wall, wall.year).split()
         if step < _DAY:
-            label, period = face.time().isoformat("seconds" if step < 60 else "minutes"), f"{weekday} {day} {month}"
+            label, period = wall.time().isoformat("seconds" if step < 60 else "minutes"), f"{weekday} {day} {month}"
         else:
             label, period = f"{weekday} {day}", month
-        shown = f"{period} {face.year}" if face.year != year else "" if period == before else period
+        shown = f"{period} {wall.year}" if wall.year != year else "" if period == before else period
         ticks.append(Tick(time, label, shown))
-        before, year = period, face.year
+        before, year = period, wall.year
     return ticks
 
 
 def _round_values(least: float, most: float, steps: int) -> list[float]:
-    """They enclose the range, in about so many steps."""
+    """Return round values that enclose the range in about `steps` steps."""
     rough = max(most - least, 0.001 * steps) / steps
     power = 10 ** math.floor(math.log10(rough))
     step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
@@ -55,6 +57,6 @@ def _round_values(least: float, most: float, steps: int) -> list[float]:
     return [round(index * step, 3) for index in range(first, max(math.ceil(most / step), first + 1) + 1)]
 
 
-def _round_faces(first: datetime, last: datetime, step: timedelta) -> Iterator[datetime]:
+def _round_wall_times(first: datetime, last: datetime, step: timedelta) -> Iterator[datetime]:
     for index in range(-((_A_MONDAY - first) // step), (last - _A_MONDAY) // step + 1):
         yield _A_MONDAY + index * step

@@ -20,6 +20,7 @@ _MAX_AT_RISK_SHOWN = 30
 
 
 def verdict_document(verdict: ValidationResult) -> dict[str, Any]:
+    """Return the `hmrs-validation/1` document that `--json` prints."""
     document: dict[str, Any] = {
         "format": VALIDATION_FORMAT,
         "valid": not verdict.faults,
@@ -35,6 +36,7 @@ def verdict_document(verdict: ValidationResult) -> dict[str, Any]:
 
 
 def verdict_text(verdict: ValidationResult) -> str:
+    """Return the result for a terminal: the faults or the key figures, then the orders at risk if runs were made."""
     lines = _fault_lines(verdict) if verdict.faults else _valid_lines(verdict)
     if verdict.risk and verdict.noise:
         lines += _risk_lines(verdict.risk, verdict.noise, verdict.plant)
@@ -65,7 +67,7 @@ def _valid_lines(verdict: ValidationResult) -> list[str]:
         )
     if left := len(schedule.unscheduled):
         ending += f"; {counted(left, 'order')} unscheduled"
-    # A trace's orders may have been changed or cancelled since they were completed.
+    # A trace gets no count of late orders, since its orders may have changed or been cancelled after completion.
     lead = "" if executed is None else Punctuality.of(order_outcomes(plant, schedule), schedule).in_words(plant)
     return [f"valid: {lead}", f"  {ending}"] if lead else [f"valid: {ending}"]
 

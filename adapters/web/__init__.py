@@ -1,1 +1,1 @@
-"""The service over HTTP."""
+"""The service's HTTP side: the live page, its feed, and the routes for programs. `site.py` is the entry point."""

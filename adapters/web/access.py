@@ -1,4 +1,4 @@
-"""Who may reach the service over HTTP."""
+"""The viewing token and the action token, which decide who may reach the service over HTTP."""
 
 import ipaddress
 import os
@@ -14,13 +14,14 @@ SHORTEST_TOKEN = 16
 
 
 class Acting(NamedTuple):
-    """The page may act."""
+    """Permission to change the shop from the page. A read-only service has None in its place."""
 
     token: str | None
-    """None only in the demo, which listens on loopback and keeps nothing."""
+    """The action token. Only the demo has none, because it listens on loopback and stores nothing."""
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether `host` is `localhost` or a loopback address. No name is resolved."""
     try:
         return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -28,7 +29,11 @@ def is_loopback(host: str) -> bool:
 
 
 def read_token(settings: ServiceSettings) -> str | None:
-    """The one for viewing."""
+    """Return the viewing token, or None if there is none.
+
+    Raises:
+        InputError: The token is malformed, or it is missing although the service listens beyond loopback.
+    """
     token = _token("HMRS_HTTP_TOKEN", settings.http_token_file)
     if token is None and not is_loopback(settings.http_host):
         raise InputError(
@@ -39,7 +44,11 @@ def read_token(settings: ServiceSettings) -> str | None:
 
 
 def read_acting(settings: ServiceSettings, viewing_token: str | None) -> Acting | None:
-    """None for a service that is read-only, as it is until it is given an action token."""
+    """Return the permission to act, or None if there is no action token and the service is read-only.
+
+    Raises:
+        InputError: The action token is malformed, or is the same as the viewing token.
+    """
     token = _token("HMRS_ACTION_TOKEN", settings.action_token_file)
     if token is not None and token == viewing_token:
         source = settings.action_token_file or "HMRS_ACTION_TOKEN"
@@ -48,7 +57,7 @@ def read_acting(settings: ServiceSettings, viewing_token: str | None) -> Acting 
 
 
 def _token(variable: str, file: Path | None) -> str | None:
-    """Errors never repeat the token."""
+    """Read a token from `file`, or else from the environment. Error messages never contain the token."""
     token = read_text(file, None, 4096) if file else os.environ.get(variable) or None
     if token is not None and not re.fullmatch(rf"[!-~]{{{SHORTEST_TOKEN},}}", token.strip()):
         cause = f"a token is at least {SHORTEST_TOKEN} ASCII letters, digits or signs, no spaces"

@@ -1,4 +1,4 @@
-"""The routes by which the page acts."""
+"""The routes by which a planner changes the shop from the page."""
 
 import asyncio
 import json
@@ -12,27 +12,28 @@ from starlette.exceptions import HTTPException
 
 from adapters.actions.order_terms import order_terms
 from adapters.actions.sending import SOURCE, composer_of
-from adapters.actions.uploads import MAX_UPLOAD_BYTES, UPLOAD_SECONDS, Reading, compare_upload
+from adapters.actions.uploads import MAX_UPLOAD_BYTES, UPLOAD_SECONDS, UploadOptions, compare_upload
 from adapters.files.faults import validated
 from adapters.files.options import TableOptions
 from adapters.mqtt.decoding import MAX_PAYLOAD_BYTES, decode_json
 from adapters.service.service import Service
 from adapters.web.access import Acting
 from adapters.web.bodies import read_body
-from adapters.web.guard import CHALLENGE, bears
-from adapters.what_if.consulting import consult
+from adapters.web.guard import CHALLENGE, has_bearer_token
+from adapters.what_if.twin_thread import run_on_twin
 from scheduler.errors import InputError
 
 ACKNOWLEDGEMENT_SECONDS = 20
 
 
 def add_action_routes(app: FastAPI, service: Service, acting: Acting | None, tables: TableOptions) -> None:
+    """Add the `/page/actions` routes. With `acting` None, those that change the shop answer 403."""
     one_upload = asyncio.Lock()
 
     def may_act(request: Request) -> bool:
-        return acting is not None and (acting.token is None or bears(request, acting.token))
+        return acting is not None and (acting.token is None or has_bearer_token(request, acting.token))
 
-    def require_right(request: Request) -> None:
+    def require_action_token(request: Request) -> None:
         if acting is None:
             raise HTTPException(403, "this service is read-only; start it with an action token to act from the page")
         if not may_act(request):
@@ -58,11 +59,11 @@ def add_action_routes(app: FastAPI, service: Service, acting: Acting | None, tab
     def order(request: Request) -> Response:
         name = request.query_params.get("id", "")
         with _refusals():
-            return JSONResponse(consult(service, lambda twin: order_terms(twin.state, name)))
+            return JSONResponse(run_on_twin(service, lambda twin: order_terms(twin.state, name)))
 
     @app.post("/page/actions")
     async def act(request: Request) -> Response:
-        require_right(request)
+        require_action_token(request)
         body = await read_body(request, MAX_PAYLOAD_BYTES)
         with _refusals():
             answer = service.submit(SOURCE, composer_of(decode_json(body)))
@@ -71,19 +72,21 @@ def add_action_routes(app: FastAPI, service: Service, acting: Acting | None, tab
 
     @app.post("/page/actions/table")
     async def table(request: Request) -> Response:
-        require_right(request)
+        require_action_token(request)
         if one_upload.locked():
             raise HTTPException(503, "another table is being read", {"retry-after": "1"})
         async with one_upload:
             content = await read_body(request, MAX_UPLOAD_BYTES, "application/octet-stream", UPLOAD_SECONDS)
             with _refusals():
-                reading = validated(Reading, decode_json(request.query_params.get("reading", "{}").encode()), "reading")
+                choices = decode_json(request.query_params.get("reading", "{}").encode())
+                reading = validated(UploadOptions, choices, "reading")
                 differences = await asyncio.to_thread(compare_upload, service, content, reading, tables)
         return Response(differences, media_type="application/json")
 
 
 @contextmanager
 def _refusals() -> Iterator[None]:
+    """Turn bad input into HTTP 400, and a twin that does not answer into 503."""
     try:
         yield
     except InputError as error:

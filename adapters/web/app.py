@@ -1,4 +1,4 @@
-"""The routes."""
+"""The FastAPI application, with every route of the service."""
 
 import asyncio
 
@@ -18,8 +18,8 @@ from adapters.web.detail_routes import add_detail_routes
 from adapters.web.feed import MAX_VIEWERS, Feed
 from adapters.web.guard import Guard, refuse
 from adapters.web.published import add_published_routes
-from adapters.what_if.consulting import consult
 from adapters.what_if.question_queue import MAX_QUESTION_BYTES, QuestionQueue
+from adapters.what_if.twin_thread import run_on_twin
 from scheduler.errors import InputError
 from twin.loop import Twin
 from twin.state.duration_views import durations_document
@@ -36,6 +36,20 @@ def build_app(
     acting: Acting | None,
     tables: TableOptions,
 ) -> FastAPI:
+    """Assemble the routes behind the `Guard` middleware.
+
+    Args:
+        service: The running service.
+        feed: The source of the page's data.
+        questions: The queue for what-if questions.
+        buttons: The demo's buttons, or None outside the demo.
+        token: The viewing token, or None to serve only loopback clients.
+        acting: The permission to change the shop, or None for a read-only service.
+        tables: How to read an uploaded order table.
+
+    Returns:
+        The application, ready for `serving`.
+    """
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.add_middleware(Guard, token=token, action_token=acting and acting.token)
 
@@ -78,7 +92,7 @@ def build_app(
     @app.get("/durations")
     def durations() -> Response:
         try:
-            return JSONResponse(durations_document(consult(service, Twin.fork).state))
+            return JSONResponse(durations_document(run_on_twin(service, Twin.fork).state))
         except TimeoutError:
             raise HTTPException(503, "the service is not ready", {"retry-after": "1"}) from None
 

@@ -11,7 +11,14 @@ BODY_SECONDS = 10
 async def read_body(
     request: Request, max_bytes: int, media_type: str = "application/json", seconds: float = BODY_SECONDS
 ) -> bytes:
-    """`media_type` is one that no HTML form can send, and no script of another site without asking first."""
+    """Return the body of a request, which must be of `media_type`.
+
+    Pass only a media type that an HTML form cannot send. A browser then asks for permission (a CORS preflight) before a
+    script of another site may send it, and the service never gives that permission.
+
+    Raises:
+        HTTPException: 415 for another media type, 413 past `max_bytes`, and 408 if the body takes over `seconds`.
+    """
     if request.headers.get("content-type", "").partition(";")[0].strip().lower() != media_type:
         raise HTTPException(415, f"Content-Type: must be {media_type}")
     too_large = HTTPException(413, f"the body is past the limit of {max_bytes:,} bytes")

@@ -1,4 +1,4 @@
-"""The live Gantt's data: the twin's plan and recent past, with the outages and events that the twin does not keep."""
+"""The data of the live Gantt chart: the twin's plan and recent past, with outages and marks for events."""
 
 import json
 from collections import deque
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from adapters.reports.gantt import event_mark, gantt_data
 from adapters.reports.order_outcomes import OrderOutcome
-from adapters.web.order_views import Drawing, order_rows
+from adapters.web.order_views import ShownPlan, order_rows
 from scenarios.metrics import Outage, outages_of
 from scheduler.model.plant import Plant
 from scheduler.units import SECONDS_PER_UNIT, WEIGHT_SCALE, from_ticks
@@ -25,11 +25,11 @@ from twin.state.shop_state import ShopState
 
 MARKS_KEPT = 200
 OUTAGE_EVENTS_KEPT = 500
-# The past on show is as long as the plan ahead, and at least this many mean processing times.
+# The chart looks back as far as the plan looks ahead, and by at least this many mean processing times.
 PAST_IN_ORDER_TIMES = 20
-# The clock runs on between two drawings, and the axis with it.
+# The time axis follows the clock between two drawings, so the chart gets closed hours this far ahead.
 SECONDS_AHEAD = 7 * 86_400
-# The load table needs the open hours of the whole of the last day.
+# The load table needs the open hours of the plan's last day, up to its midnight.
 SECONDS_PAST_THE_PLAN = 2 * 86_400
 
 _FIGURES = ("revision", "time", "status", "makespan", "weighted_tardiness", "pins")
@@ -37,24 +37,29 @@ _OUTAGE_EVENTS = StateReport | MaintenancePlanned | MaintenanceCancelled
 
 
 class Capture(NamedTuple):
+    """A copy of all that `Chart.draw` needs, so that drawing can run outside the twin's thread."""
+
     fork: Twin
     marks: list[dict[str, Any]]
     outage_events: list[Event]
 
 
 class Chart:
+    """Builds the live chart's data. It records events and finished outages itself, since the twin forgets them."""
+
     def __init__(self) -> None:
         self._marks: deque[dict[str, Any]] = deque(maxlen=MARKS_KEPT)
         self._outage_events: deque[Event] = deque(maxlen=OUTAGE_EVENTS_KEPT)
         self._known: dict[str, OrderOutcome] = {}
-        """The orders last drawn. The twin forgets the product and quantity of a completed one."""
-        self.latest: Drawing | None = None
+        """The orders as last drawn, because the twin forgets a completed order's product and quantity."""
+        self.latest: ShownPlan | None = None
 
     def listen(self, twin: Twin) -> None:
+        """Start recording the events that `twin` applies. Call this on the twin's thread."""
         twin.on_applied = lambda event: self._note(event, twin.shop.plant)
 
     def capture(self, twin: Twin) -> Capture:
-        """For the twin's thread, so it only copies references. `draw` does the work."""
+        """Copy the twin cheaply, on the twin's thread. The slow work is left to `draw`."""
         self.listen(twin)  # Recovery may have replaced the twin.
         fork = twin.fork()
         fork.state.past.activities.extend(twin.state.past.activities)
@@ -62,6 +67,7 @@ class Chart:
         return Capture(fork, list(self._marks), list(self._outage_events))
 
     def draw(self, capture: Capture) -> dict[str, Any]:
+        """Return the `plan` part of the page's feed, and keep the plan behind it as `latest`."""
         fork, state = capture.fork, capture.fork.state
         since, past = _left_edge(state), list(state.past.activities)
         state.past.activities = deque(entry for entry in past if entry[1].end >= since)
@@ -70,14 +76,14 @@ class Chart:
         schedule = views.schedule(state, plan, revision, fork.policy.name, history=True)
         outages = [outage for outage in _outages(capture, left) if outage.end is None or outage.end > left]
         marks = [mark for mark in capture.marks if mark["time"] >= left]
-        marks.sort(key=lambda mark: (mark["time"], mark["kind"] == "down"))  # The last is drawn on top.
+        marks.sort(key=lambda mark: (mark["time"], mark["kind"] == "down"))  # A failure is drawn last, on top.
         unit = SECONDS_PER_UNIT[state.shop.plant.time_unit]
         until = max(from_ticks(state.clock) + SECONDS_AHEAD / unit, schedule["makespan"] + SECONDS_PAST_THE_PLAN / unit)
-        # Drawing may extend the calendars, while the twin's thread reads them.
+        # Drawing may extend the calendars, which the twin's thread is reading, so it works on a copy of the shop.
         shop, orders = copy(state.shop), self._orders(state, schedule)
         chart = gantt_data(shop, schedule, orders, outages=outages, marks=marks, since=left, until=until)
         retired = retired_in(shop).machines
-        self.latest = Drawing(state, plan, schedule, past, orders, order_rows(state, schedule, orders))
+        self.latest = ShownPlan(state, plan, schedule, past, orders, order_rows(state, schedule, orders))
         chart["machines"] = [lane for lane in chart["machines"] if lane["activities"] or lane["id"] not in retired]
         chart["orders"] = list(self.latest.rows.values())
         return {
@@ -99,24 +105,24 @@ class Chart:
         for done in state.past.completions:
             known = self._known.get(done.order) or OrderOutcome(done.order, None, None, None, 1, None, None)
             known = known if has_ranks else known._replace(priority=done.weight / WEIGHT_SCALE)
-            orders[done.order] = _on_terms(known, done.due, from_ticks(done.end))
+            orders[done.order] = _with_dates(known, done.due, from_ticks(done.end))
         ends = _planned_ends(schedule)
         for name, record in state.orders.items():
             job, end = record.jobs[0], None if record.cancelled else ends.get(name)
-            # A rank cannot be told from its rounded weight.
+            # The weight of a rank is rounded, so the rank is read from the order as it was sent.
             priority = json.loads(record.source).get("priority", 1) if has_ranks else job.weight / WEIGHT_SCALE
             known = OrderOutcome(name, job.product, record.kind, job.quantity, priority, None, None)
-            orders[name] = _on_terms(known, job.due, end)
+            orders[name] = _with_dates(known, job.due, end)
         self._known = orders
         return list(orders.values())
 
 
-def _on_terms(order: OrderOutcome, due: int | None, end: float | None) -> OrderOutcome:
+def _with_dates(order: OrderOutcome, due: int | None, end: float | None) -> OrderOutcome:
     return order._replace(due=None if due is None else from_ticks(due), end=end)
 
 
 def _planned_ends(schedule: dict[str, Any]) -> dict[str, float]:
-    """A held order has no end, though its first steps may be planned."""
+    """Return each order's planned completion. A held order has none, even if its first steps are planned."""
     ends: dict[str, float] = {}
     for activity in (activity for machine in schedule["machines"] for activity in machine["activities"]):
         for order in activity.get("orders", ()):
@@ -126,7 +132,7 @@ def _planned_ends(schedule: dict[str, Any]) -> dict[str, float]:
 
 
 def _left_edge(state: ShopState) -> int:
-    """An idle shop goes on showing its last work."""
+    """Return the tick at which the chart begins. An idle shop keeps its last work in view."""
     busy = [machine for machine in state.machines if machine.work or machine.queue]
     anchor = state.clock if busy else state.tally.last_end or state.clock
     ahead = max((machine.queue[-1].end - anchor for machine in busy if machine.queue), default=0)
@@ -135,7 +141,7 @@ def _left_edge(state: ShopState) -> int:
 
 
 def _outages(capture: Capture, left: float) -> Iterator[Outage]:
-    """Those that last come from the state, which also knows the ones from before a restart."""
+    """Yield finished outages from the recorded events, and all others from the state, which survives a restart."""
     state = capture.fork.state
     seen = outages_of(state.shop.plant, capture.outage_events)
     began = {(outage.machine, outage.configuration): outage.start for outage in seen if outage.end is None}

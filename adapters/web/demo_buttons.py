@@ -1,4 +1,4 @@
-"""The demo's buttons. Each makes ordinary events, and sends them to the broker as a gateway would."""
+"""The demo's buttons. Each one makes ordinary events and sends them to the broker, as a gateway would."""
 
 import random
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from pydantic_core import to_json
 from adapters.mqtt.link import Link
 from adapters.mqtt.outbox import Message
 from adapters.service.service import Service
-from adapters.what_if.consulting import consult
+from adapters.what_if.twin_thread import run_on_twin
 from scheduler.errors import InputError
 from scheduler.model.orders import steps_of
 from scheduler.units import from_ticks
@@ -19,17 +19,20 @@ from twin.loop import Twin
 ORDERS_AT_ONCE = 20
 MOST_WAITING = 400
 RUSH_PRIORITY = 5
-# In mean processing times. A rush order has RUSH_DUE for one step, and one more and the wait for each further step.
+# Both are in mean processing times. A rush order of one step is due after RUSH_DUE. Each further step adds one more,
+# plus the wait before that step.
 RUSH_DUE, OUTAGE = 3, 3
 
 Pressed = tuple[str, list[dict[str, Any]]]
-"""What happened in words, and its events."""
+"""The result of a button: a description for the planner, and the events to send."""
 
 
 class DemoButtons:
+    """Invents orders and failures that fit the present shop. `actions` holds a function for each button."""
+
     def __init__(self, service: Service, link: Link) -> None:
         self._service, self._link = service, link
-        self._opening_orders = service.plant.orders  # Overtime makes a version of the plant that lists none.
+        self._opening_orders = service.plant.orders  # Kept, since a changed plant lists no orders.
         self._numbers, self._random = count(1), random.Random(0)
         self.actions: dict[str, Callable[[Twin], Pressed]] = {
             "rush-order": self._rush_order,
@@ -39,7 +42,8 @@ class DemoButtons:
         }
 
     def press(self, action: str) -> dict[str, Any]:
-        said, made = consult(self._service, self.actions[action])
+        """Send a button's events and describe them. Raises InputError if the shop has no room for them."""
+        said, made = run_on_twin(self._service, self.actions[action])
         events = [{"id": f"page-{next(self._numbers)}", **event} for event in made]
         self._link.send(Message(self._service.topics.events, to_json(events)))
         return {"said": said, "events": events}
@@ -73,7 +77,7 @@ class DemoButtons:
         return f"{head} on {machine} failed", events
 
     def _choose(self, twin: Twin, names: list[str], kind: str) -> tuple[str, str]:
-        """A sound one of these machines, and its configuration; a working one if there is any."""
+        """Pick one of these machines that has no failure, a busy one if possible. Return it and its configuration."""
         pairs = [(name, twin.state.machines[twin.shop.machine_index[name]]) for name in names]
         sound = [(name, machine) for name, machine in pairs if not (machine.down or machine.configurations_down)]
         if not sound:
@@ -87,7 +91,7 @@ def _later(twin: Twin, order_times: int) -> float:
 
 
 def _outage(twin: Twin, kind: str, what: dict[str, str]) -> list[dict[str, Any]]:
-    """The repair is sent with the failure, and waits in the twin for its time."""
+    """Return a failure and its repair. The repair is dated later, so the twin holds it until then."""
     duration = from_ticks(OUTAGE * twin.state.order_time)
     return [
         {"type": f"{kind}_down", **what, "expected_duration": duration},

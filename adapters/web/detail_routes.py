@@ -1,4 +1,4 @@
-"""One order's details, and work lists as files. Both come from the plan that the page shows."""
+"""The routes for one order's details and for work lists as files. Both use the plan that the page shows."""
 
 from fastapi import FastAPI, Response
 from fastapi.responses import JSONResponse
@@ -6,22 +6,24 @@ from starlette.exceptions import HTTPException
 
 from adapters.files.tables.dispatch_list import dispatch_list_content
 from adapters.web.feed import Feed
-from adapters.web.order_views import Drawing, order_details
+from adapters.web.order_views import ShownPlan, order_details
 from scheduler.model.schedule import Schedule
 
 _MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 
 
 def add_detail_routes(app: FastAPI, feed: Feed) -> None:
-    def drawing() -> Drawing:
+    """Add `/page/order`, `/work-list.csv` and `/work-list.xlsx`."""
+
+    def shown_plan() -> ShownPlan:
         try:
-            return feed.drawing()
+            return feed.shown_plan()
         except TimeoutError:
             raise HTTPException(503, "the service is not ready", {"retry-after": "1"}) from None
 
     @app.get("/page/order")
     def order(id: str = "") -> Response:
-        shown = drawing()
+        shown = shown_plan()
         if id not in shown.rows:
             raise HTTPException(404, "id: no open or lately completed order has it")
         return JSONResponse(order_details(shown, id))
@@ -32,7 +34,7 @@ def add_detail_routes(app: FastAPI, feed: Feed) -> None:
             raise HTTPException(404, "a work list ends in .csv or .xlsx")
         if decimal not in ("point", "comma"):
             raise HTTPException(400, "decimal: must be point or comma")
-        shown = drawing()
+        shown = shown_plan()
         if machine is not None and machine not in shown.state.shop.machine_index:
             raise HTTPException(404, "machine: the plant has none of that id")
         plant, work = shown.state.shop.plant, _work_ahead(shown, machine)
@@ -41,9 +43,9 @@ def add_detail_routes(app: FastAPI, feed: Feed) -> None:
         return Response(content, headers=headers, media_type=_MEDIA_TYPES[ending])
 
 
-def _work_ahead(drawing: Drawing, machine: str | None) -> Schedule:
-    """Of one machine, or of all of them with the held orders."""
-    schedule = drawing.schedule
+def _work_ahead(shown: ShownPlan, machine: str | None) -> Schedule:
+    """Return the unfinished work of one machine. With None, return that of all machines, and the held orders."""
+    schedule = shown.schedule
     lanes = [
         {"id": lane["id"], "activities": [activity for activity in lane["activities"] if activity["state"] != "done"]}
         for lane in schedule["machines"]

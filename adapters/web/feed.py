@@ -1,4 +1,8 @@
-"""What the page shows, as lines of JSON. Each is built once for all viewers, and only while someone watches."""
+"""The stream of JSON lines that keeps the page current.
+
+Each line holds one part of the page: `plant`, `revision`, `rejections`, `plan` or `status`. A line is built once for
+all viewers, and only while there is a viewer.
+"""
 
 import asyncio
 import threading
@@ -16,8 +20,8 @@ from adapters.reports.plant_clock import clock_document
 from adapters.service.service import Service
 from adapters.service.view import REVISIONS_SHOWN, View
 from adapters.web.chart import Chart
-from adapters.web.order_views import Drawing
-from adapters.what_if.consulting import consult
+from adapters.web.order_views import ShownPlan
+from adapters.what_if.twin_thread import run_on_twin
 from scheduler.units import SECONDS_PER_UNIT
 from twin.rescheduling.revisions import Revision
 
@@ -25,27 +29,30 @@ log = structlog.get_logger()
 
 MAX_VIEWERS = 32
 SECONDS_BETWEEN_BUILDS = 0.25
-# A large plan is drawn less often, so that drawing takes no more than about a fiftieth of the interpreter.
-REST_PER_SECOND_OF_DRAWING = 50
-# Rest that was not needed is saved up to this much, so that a planner's change shows at once in a large plan too.
-MOST_REST_SAVED_SECONDS = 20
-# Work freezes as the clock nears it, with no other sign.
+# After drawing the plan, the feed pauses this many times as long, so drawing takes about 2% of the interpreter's time.
+PAUSE_PER_SECOND_OF_DRAWING = 50
+# Time with no drawing is saved up to this limit and shortens a later pause, so that a planner's change shows at once
+# even in a large plan.
+MOST_PAUSE_SAVED_SECONDS = 20
+# Work becomes frozen as the clock nears it, without a new revision, so the plan is also redrawn at this age.
 OLDEST_PLAN_SECONDS = 5
 HEARTBEAT_SECONDS = 1
 _SEND_SECONDS = 0.1
 
 
 class Feed:
+    """Builds the feed's lines in a thread that runs for the length of a `with` block."""
+
     def __init__(self, service: Service, *, demo: bool) -> None:
         self.viewers = 0
         self._service, self._demo, self._chart = service, demo, Chart()
         self._lines: dict[str, bytes] = {}
-        """By part. Replaced whole, so that viewers need no lock."""
+        """The current line of each part. The dict is replaced and never changed, so viewers need no lock."""
         self._sources: dict[str, Any] = {}
         self._draw_after = self._drawn_at = float("-inf")
         self._drawing_lock = threading.RLock()
         self._notable: deque[Revision] = deque(maxlen=REVISIONS_SHOWN)
-        """Kept apart, since routine revisions soon push them out of the service's view."""
+        """The revisions that are not routine. Routine ones soon push them out of the service's view."""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="page", daemon=True)
 
@@ -59,7 +66,7 @@ class Feed:
         self._thread.join(1)
 
     async def follow(self) -> AsyncIterator[bytes]:
-        """Every part, then each one that changes. A slow viewer skips to the newest, so nothing piles up."""
+        """Yield every part, and then each part that changes. A slow viewer skips to the newest, so nothing piles up."""
         sent: dict[str, bytes] = {}
         self.viewers += 1
         try:
@@ -72,8 +79,8 @@ class Feed:
         finally:
             self.viewers -= 1
 
-    def drawing(self) -> Drawing:
-        """The plan that the pages show, or a recent one if none is open. Raises TimeoutError before the first."""
+    def shown_plan(self) -> ShownPlan:
+        """Return the plan on show, or a recent one if no page is open. Raises TimeoutError if there is none yet."""
         with self._drawing_lock:
             view, latest = self._service.view.latest, self._chart.latest
             if not view.state:
@@ -110,7 +117,8 @@ class Feed:
             else:
                 lines[name] = self._lines[name]
 
-        part("plant", (service.plant,), self._plant)  # In a tuple, the same plant is found equal at once.
+        # Tuples compare their items by identity first, which spares a deep comparison of an unchanged plant.
+        part("plant", (service.plant,), self._plant)
         first = view.revisions[0].number if view.revisions else 0
         for revision in [*(older for older in self._notable if older.number < first), *view.revisions]:
             part(f"revision {revision.number}", None, lambda r=revision: r.model_dump(exclude={"caused_by"}))
@@ -120,25 +128,25 @@ class Feed:
             lines["plan"] = self._lines["plan"]
         if view.state and service.problem is None and self._may_draw(view):
             with suppress(TimeoutError):
-                part("plan", _look_of(view), self._plan)
+                part("plan", _chart_key(view), self._plan)
         view = service.view.latest
         status = {"version": view.version, "health": service.health(), "state": view.state or None}
         part("status", (view.version, time.monotonic() // HEARTBEAT_SECONDS), lambda: status)
         self._lines, self._sources = lines, {name: self._sources[name] for name in lines}
 
     def _may_draw(self, view: View) -> bool:
-        """Only a new page or a revision that is not routine may spend the rest that was saved up."""
+        """Return whether the pause is over. Only a new page or a revision that is not routine may use saved pause."""
         drawn = self._chart.latest.schedule["revision"] if self._chart.latest and "plan" in self._lines else -1
         is_news = drawn < 0 or any(revision.number > drawn and not revision.routine for revision in view.revisions)
-        return time.monotonic() - self._draw_after >= (0 if is_news else MOST_REST_SAVED_SECONDS)
+        return time.monotonic() - self._draw_after >= (0 if is_news else MOST_PAUSE_SAVED_SECONDS)
 
     def _plan(self) -> dict[str, Any]:
         with self._drawing_lock:
-            capture = consult(self._service, self._chart.capture)
+            capture = run_on_twin(self._service, self._chart.capture)
             began = time.thread_time()
             plan = self._chart.draw(capture)
-            rest, self._drawn_at = REST_PER_SECOND_OF_DRAWING * (time.thread_time() - began), time.monotonic()
-            self._draw_after = max(self._draw_after, self._drawn_at - MOST_REST_SAVED_SECONDS) + rest
+            pause, self._drawn_at = PAUSE_PER_SECOND_OF_DRAWING * (time.thread_time() - began), time.monotonic()
+            self._draw_after = max(self._draw_after, self._drawn_at - MOST_PAUSE_SAVED_SECONDS) + pause
             return plan
 
     def _plant(self) -> dict[str, Any]:
@@ -158,7 +166,7 @@ class Feed:
 
 
 def _rejections(view: View) -> list[dict[str, Any]]:
-    """Each with the plant time of its receipt. A simulated floor's clock is not the wall's."""
+    """Return the rejected events, each with the plant time of its receipt, worked back at the clock's speed."""
     state, now = view.state, datetime.now(UTC)
     pace = state["speed"] / SECONDS_PER_UNIT[state["time_unit"]]
     ages = [(now - datetime.fromisoformat(rejection.received)).total_seconds() for rejection in view.rejections]
@@ -166,7 +174,7 @@ def _rejections(view: View) -> list[dict[str, Any]]:
     return [rejection._asdict() | {"time": at} for rejection, at in zip(view.rejections, times, strict=True)]
 
 
-def _look_of(view: View) -> Any:
-    """Changes whenever the chart would."""
+def _chart_key(view: View) -> Any:
+    """Return a value that changes whenever the chart needs to be drawn again."""
     machines = [(machine["state"], machine["activity"]) for machine in view.state["machines"]]
     return view.state["revision"], machines, time.monotonic() // OLDEST_PLAN_SECONDS

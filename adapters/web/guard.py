@@ -1,4 +1,4 @@
-"""What every request must pass, and the headers on every response."""
+"""The checks that every request must pass, and the security headers on every response."""
 
 import hashlib
 import hmac
@@ -18,7 +18,8 @@ from twin.state.shop_state import remember
 REQUESTS_PER_SECOND = 20
 REQUESTS_AT_ONCE = 100
 _CLIENTS_REMEMBERED = 1024
-# A flood of questions must not fail a health check or a page load from the same address.
+# These paths each have a rate limit of their own, so that a flood of questions cannot fail a health check or a page
+# load from the same address.
 _COUNTED_APART = ("/health", "/metrics", "/static/")
 
 _POLICY = (
@@ -38,14 +39,18 @@ CHALLENGE = {"www-authenticate": "Bearer"}
 
 
 def refuse(code: int, reason: str, headers: dict[str, str] | None = None) -> Response:
+    """Return an error response in the same JSON form as a refused what-if question."""
     return JSONResponse({"status": "busy" if code in (429, 503) else "rejected", "reason": reason}, code, headers)
 
 
 class Guard:
-    """ASGI middleware. The token travels in a header and never in a cookie, so no other site can borrow it."""
+    """ASGI middleware that checks a request's host, origin, rate and token.
+
+    The token travels in a header and never in a cookie, so a browser cannot attach it to another site's request. The
+    action token also grants viewing. The routes that change the shop check for that token themselves.
+    """
 
     def __init__(self, app: ASGIApp, token: str | None, action_token: str | None = None) -> None:
-        """Whoever may act may also view. The routes that act check that right themselves."""
         self._app, self._tokens = app, [own for own in (token, action_token) if own] if token else []
         self._allowances: OrderedDict[str, Allowance] = OrderedDict()
 
@@ -59,7 +64,8 @@ class Guard:
 
     def _refusal(self, request: Request) -> Response | None:
         path, client = request.scope["path"], request.client.host if request.client else ""
-        # A name that is not ours, yet leads here, is how DNS rebinding looks. With a token it gains nothing.
+        # A foreign host name that leads to this service is the sign of DNS rebinding. With a token set, that attack
+        # gains nothing, so any name is allowed.
         local = is_loopback(client) and is_loopback(_host_name(request))
         if not (local or self._tokens):
             return refuse(403, "Host: without a token, only localhost and loopback addresses are served")
@@ -71,7 +77,7 @@ class Guard:
         if self._has_token(request) or path.startswith("/static/") or (local and path == "/health"):
             return None
         if path == "/":
-            return asset("index.html", 401, CHALLENGE)  # It holds no data, and asks for the token.
+            return asset("index.html", 401, CHALLENGE)  # The page holds no data, and asks for the token.
         return refuse(401, "Authorization: give the service's token, as `Bearer TOKEN`", CHALLENGE)
 
     def _is_within_rate(self, key: str) -> bool:
@@ -80,16 +86,17 @@ class Guard:
         return allowance.take()
 
     def _has_token(self, request: Request) -> bool:
-        return not self._tokens or any(bears(request, token) for token in self._tokens)
+        return not self._tokens or any(has_bearer_token(request, token) for token in self._tokens)
 
 
-def bears(request: Request, token: str) -> bool:
+def has_bearer_token(request: Request, token: str) -> bool:
+    """Return whether the request's `Authorization` header carries `token`, comparing in constant time."""
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     return hmac.compare_digest(_digest(given.strip()), _digest(token)) and scheme.lower() == "bearer"
 
 
 def _digest(token: str) -> bytes:
-    """Digests are of one length, so the time to compare them does not tell the token's."""
+    """Digests all have the same length, so the time to compare them does not reveal the token's length."""
     return hashlib.sha256(token.encode()).digest()
 
 

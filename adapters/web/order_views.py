@@ -1,4 +1,4 @@
-"""Orders as the page lists them, and one order with its routing and the causes of its delay."""
+"""The rows of the page's order list, and one order's details with its routing and the causes of its delay."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,8 +15,8 @@ from twin.state.shop_state import ShopState
 Document = dict[str, Any]
 
 
-class Drawing(NamedTuple):
-    """One instant of the twin, apart from it, so that any thread may read it."""
+class ShownPlan(NamedTuple):
+    """The shop and its plan as last drawn. It is copied from the twin, so any thread may read it."""
 
     state: ShopState
     plan: TimedPlan
@@ -27,6 +27,7 @@ class Drawing(NamedTuple):
 
 
 def order_rows(state: ShopState, schedule: Mapping[str, Any], outcomes: list[OrderOutcome]) -> dict[str, Document]:
+    """Return the row of the order list for each of `outcomes`, by order id."""
     chances = {order["id"]: order["chance_late"] for order in schedule["orders"]}
     held = {entry["order"]: entry["reason"] for entry in schedule["unscheduled"]}
     rows, now = {}, from_ticks(state.clock)
@@ -35,7 +36,7 @@ def order_rows(state: ShopState, schedule: Mapping[str, Any], outcomes: list[Ord
         row = order._asdict() | {"chance_late": chances.get(order.id), "late_by": order.late_by, "status": "completed"}
         if record:
             row |= _progress(record, held.get(order.id))
-            # It has no planned end, and is late by at least this much.
+            # A held order has no planned end, but it is already late by this much.
             if order.id in held and order.due is not None:
                 row["late_by"] = max(0, round(now - order.due, 3))
         rows[order.id] = row
@@ -55,9 +56,9 @@ def _progress(record: OrderRecord, held: str | None) -> Document:
     }
 
 
-def order_details(drawing: Drawing, order: str) -> Document:
-    """Raises KeyError if the order is neither open nor among those lately completed."""
-    row, record, batches = drawing.rows[order], drawing.state.orders.get(order), _batches(drawing, order)
+def order_details(shown: ShownPlan, order: str) -> Document:
+    """Return an order's row with its steps and its delay. Raises KeyError if `shown` has no row for it."""
+    row, record, batches = shown.rows[order], shown.state.orders.get(order), _batches(shown, order)
     if record is None:
         steps = [{"operation": order_and_operation(job)[1], "batches": made} for job, made in batches.items()]
         return row | {"steps": steps, "delay": None}
@@ -65,9 +66,9 @@ def order_details(drawing: Drawing, order: str) -> Document:
         "release": from_ticks(record.jobs[0].release) or None,
         "on_hold": record.hold is not None,
         "steps": [
-            _step(drawing.state, record, step) | {"batches": batches[job.id]} for step, job in enumerate(record.jobs)
+            _step(shown.state, record, step) | {"batches": batches[job.id]} for step, job in enumerate(record.jobs)
         ],
-        "delay": None if record.cancelled else explain_delay(drawing.state, drawing.plan, order),
+        "delay": None if record.cancelled else explain_delay(shown.state, shown.plan, order),
     }
 
 
@@ -86,17 +87,20 @@ def _step(state: ShopState, record: OrderRecord, step: int) -> Document:
     }
 
 
-def _batches(drawing: Drawing, order: str) -> dict[str, list[Document]]:
-    """By job, each in order of time. The schedule holds only as much of the past as the chart shows."""
+def _batches(shown: ShownPlan, order: str) -> dict[str, list[Document]]:
+    """Return the order's batches by job, in order of time.
+
+    Finished batches come from `shown.past`, because the schedule holds only as much of the past as the chart shows.
+    """
     found: list[tuple[str, Document]] = []
     batch: Document
-    for index, done in drawing.past:
+    for index, done in shown.past:
         for job, pieces in with_pieces(done.jobs, done.pieces):
             if order_of(job) == order and not done.aborted:
                 batch = {"id": done.batch_id, "start": from_ticks(done.start), "end": from_ticks(done.end)}
-                machine = drawing.state.shop.machine_ids[index]
+                machine = shown.state.shop.machine_ids[index]
                 found.append((job, batch | {"state": "done", "machine": machine, "quantity": pieces}))
-    for lane in drawing.schedule["machines"]:
+    for lane in shown.schedule["machines"]:
         for ahead in lane["activities"]:
             if ahead["state"] != "done" and order in ahead.get("orders", ()):
                 item: Document = next((item for item in ahead.get("items", ()) if item["order"] == order), {})

@@ -1,4 +1,4 @@
-"""The retained topics over HTTP, where no broker's packet limit shortens them."""
+"""The retained MQTT messages over HTTP, where no broker's packet limit truncates them."""
 
 from fastapi import FastAPI, Response
 from starlette.exceptions import HTTPException
@@ -8,6 +8,8 @@ from adapters.service.truncated_messages import DISPATCH_PATH, SCHEDULE_PATH, ST
 
 
 def add_published_routes(app: FastAPI, service: Service) -> None:
+    """Add the routes for the schedule, the state and each machine's dispatch list."""
+
     def whole(topic: str) -> Response:
         if payload := service.link.retained(topic):
             return Response(payload, media_type="application/json")
@@ -23,7 +25,7 @@ def add_published_routes(app: FastAPI, service: Service) -> None:
     async def state() -> Response:
         return whole(service.topics.state)
 
-    # An id may hold a slash.
+    # A machine's id may contain a slash, so the parameter is matched as a path.
     @app.get(DISPATCH_PATH.format(machine="{machine:path}"))
     async def dispatch(machine: str) -> Response:
         return whole(service.topics.dispatch(machine))

@@ -1,4 +1,4 @@
-"""The HTTP server's thread."""
+"""Running the HTTP server in a thread."""
 
 import socket
 import threading
@@ -19,7 +19,13 @@ MAX_CONNECTIONS = 256
 
 @contextmanager
 def serving(app: FastAPI, host: str, port: int | None) -> Iterator[str]:
-    """Yield the server's URL. With no port given, a busy default gives way to a free one."""
+    """Serve `app` for the length of a `with` block, and yield its URL.
+
+    With `port` None, the default port is used, or any free port if the default is taken.
+
+    Raises:
+        InputError: The address cannot be listened on.
+    """
     config = uvicorn.Config(
         app,
         log_config=None,

@@ -1,4 +1,4 @@
-"""The page and what-if, wired to a service."""
+"""Starting the page, the HTTP routes and what-if for a service."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -24,7 +24,21 @@ def planner_site(
     acting: Acting | None = None,
     tables: TableOptions | None = None,
 ) -> Iterator[str]:
-    """Yield the page's URL. `tables` says how to read an uploaded table."""
+    """Serve HTTP and answer what-if questions for the length of a `with` block.
+
+    Args:
+        service: The service to show. Its settings give the address and the size of the what-if queue.
+        token: The viewing token, or None to serve only loopback clients.
+        demo: Whether the page has the demo's buttons.
+        acting: The permission to change the shop, or None for a read-only page.
+        tables: How to read an uploaded order table.
+
+    Yields:
+        The URL of the page.
+
+    Raises:
+        InputError: The address cannot be listened on.
+    """
     settings, questions = service.settings, QuestionQueue(service)
     with ExitStack() as stack:
         if settings.what_if_queue:
@@ -34,6 +48,6 @@ def planner_site(
         buttons = DemoButtons(service, gateway) if gateway else None
         app = build_app(service, feed, questions, buttons, token, acting, tables or TableOptions())
         url = stack.enter_context(serving(app, settings.http_host, settings.http_port))
-        # Closed first, so that waiting questions are turned away while their askers can still be reached.
+        # The queue is entered last and so closed first, while waiting questions can still be sent their refusal.
         stack.enter_context(questions)
         yield url

@@ -1,1 +1,1 @@
-"""Questions to the live twin, answered apart from its events."""
+"""What-if questions to a running service. A child process answers them, so that they never delay an event."""

@@ -1,4 +1,4 @@
-"""Where questions wait their turn for the process that answers them."""
+"""The queue of what-if questions, and the thread that supervises the process that answers them."""
 
 import queue
 import threading
@@ -14,7 +14,7 @@ from adapters.child_process import child_process
 from adapters.files.faults import validated
 from adapters.mqtt.decoding import claimed_id, decode_json
 from adapters.service.service import Service
-from adapters.what_if.consulting import consult
+from adapters.what_if.twin_thread import run_on_twin
 from adapters.what_if.worker import Reply, pack, work
 from scheduler.errors import InputError
 from twin.loop import Twin
@@ -34,12 +34,14 @@ class _Waiting(NamedTuple):
 
 
 def refusal(name: str | None, status: Literal["rejected", "busy", "failed"], reason: str) -> Reply:
+    """Return the reply for a question that gets no answer. `name` is the question's id, if it is known."""
     # Users' text may hold half a surrogate pair, which JSON can carry and UTF-8 cannot.
     name, reason = name and name.encode(errors="replace").decode(), reason.encode(errors="replace").decode()
     return Reply.of(Refusal(id=name, status=status, reason=reason))
 
 
 def read_question(document: Any) -> Question:
+    """Return the question in a decoded JSON document. Raises InputError, which names the field at fault."""
     kind = document.get("type") if isinstance(document, dict) else None
     if not isinstance(kind, str) or kind not in QUESTION_TYPES:
         raise InputError(f"type: a question is a JSON object whose type is one of {', '.join(QUESTION_TYPES)}")
@@ -50,7 +52,11 @@ def read_question(document: Any) -> Question:
 
 
 class QuestionQueue:
-    """Every question gets one reply. The twin is forked only when a question's turn comes."""
+    """Gives every question exactly one reply, for the length of a `with` block.
+
+    The twin is forked only when a question's turn comes, so the answer is about the newest plan. The answering process
+    is started again if it dies or hangs.
+    """
 
     def __init__(self, service: Service) -> None:
         self._service, self._room = service, service.settings.what_if_queue
@@ -70,7 +76,7 @@ class QuestionQueue:
             self._thread.join()
 
     def ask(self, payload: bytes) -> "Future[Reply]":
-        """Returns at once, from any thread."""
+        """Queue a question given as JSON, and return its future reply. Any thread may call this; it never blocks."""
         reply: Future[Reply] = Future()
         reply.set_running_or_notify_cancel()
         document = None
@@ -91,7 +97,7 @@ class QuestionQueue:
         return reply
 
     def _supervise(self) -> None:
-        # The solver goes first: it compiles the kernels that both processes use.
+        # Wait for the solver process, which on a first start compiles the kernels that both processes use.
         while not (self._service.solver.ready.wait(_POLL_SECONDS) or self._closing.is_set()):
             pass
         while not self._closing.is_set():
@@ -133,7 +139,7 @@ class QuestionQueue:
     def _answer(self, pipe: Any, question: Question) -> Reply:
         began = time.monotonic()
         try:
-            fork = consult(self._service, Twin.fork)
+            fork = run_on_twin(self._service, Twin.fork)
         except TimeoutError:
             return refusal(question.id, "busy", "the twin is busy with events")
         pipe.send_bytes(pack(fork, question))

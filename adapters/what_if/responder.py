@@ -1,4 +1,4 @@
-"""Questions and replies over MQTT, on a link of their own, so that they never queue with events."""
+"""What-if over MQTT. Questions have their own broker connection, so that they never queue with events."""
 
 import threading
 from typing import Self
@@ -24,12 +24,17 @@ MAX_TOPIC_LENGTH = 512
 MAX_TOPIC_LEVELS = 32
 MAX_REPLIES_WAITING = 100
 
-# Told by their ending, whatever the prefix, since one broker login may serve several plants.
+# A service's own topics are recognised by their ending under any prefix, since one broker login may serve several
+# plants.
 _SERVICE_ENDINGS = ("/acks", "/schedule", "/state", "/status", "/dispatch", f"/{REQUEST}")
 
 
 def response_topic_fault(topic: str, prefix: str) -> str | None:
-    """A reply goes out under the service's login, so the asker may not aim it at the service's own topics."""
+    """Return why a reply may not be sent to `topic`, or None if it may.
+
+    A reply is published under the service's login. An asker who could aim it at one of the service's own topics would
+    get round the broker's access rules.
+    """
     rest = "/" + topic.removeprefix(f"{prefix}/")
     if not topic.isprintable() or topic.startswith("$") or "+" in topic or "#" in topic:
         return "may not start with $, or hold +, # or control characters"
@@ -41,6 +46,8 @@ def response_topic_fault(topic: str, prefix: str) -> str | None:
 
 
 class Responder:
+    """Passes questions from the broker to the queue and publishes the replies, for the length of a `with` block."""
+
     def __init__(self, service: Service, questions: QuestionQueue) -> None:
         self._questions, self._prefix = questions, service.topics.prefix
         self._allowance = Allowance(QUESTIONS_PER_SECOND, QUESTIONS_AT_ONCE)
@@ -58,7 +65,7 @@ class Responder:
         self.link.__exit__()
 
     def _report_refusal(self) -> None:
-        """Events matter more than questions, so the service goes on without this link."""
+        """Log the broker's refusal of this connection. The service goes on, since events matter more."""
         try:
             while not (self._closing.wait(1) or self.link.connections):
                 self.link.raise_if_refused()

@@ -1,4 +1,4 @@
-"""The process that answers questions, one at a time. It ends the moment its parent does."""
+"""The child process that answers what-if questions, one at a time."""
 
 import io
 import pickle
@@ -23,12 +23,12 @@ from twin.what_if import what_if
 
 
 class Reply(NamedTuple):
-    """An answer or a refusal, already as JSON, so that the service spends no time on it."""
+    """An answer or a refusal. It is encoded as JSON by its maker, so that a large answer costs the service no time."""
 
     status: str
     body: bytes
     fault: str | None = None
-    """For the log."""
+    """The traceback of an answer that failed. It goes to the log, and not to the asker."""
 
     @classmethod
     def of(cls, document: WhatIfAnswer | Refusal, fault: str | None = None) -> "Reply":
@@ -36,9 +36,10 @@ class Reply(NamedTuple):
 
 
 class _ForkPickler(pickle.Pickler):
-    """A fork shares its Shop with the live twin, which may be filling the Shop's caches, so the child builds one.
+    """Pickles a `Shop` as the arguments from which the child builds its own.
 
-    Calling into Python for each object also lets other threads have the interpreter meanwhile.
+    A fork shares its `Shop` with the live twin, whose thread may be filling the shop's caches at that moment. As a side
+    effect, the Python call for each object lets other threads run during a long pickle.
     """
 
     def reducer_override(self, value: Any) -> Any:
@@ -48,6 +49,7 @@ class _ForkPickler(pickle.Pickler):
 
 
 def pack(fork: Twin, question: Question) -> bytes:
+    """Pickle a fork of the twin and a question, for the answering process."""
     buffer = io.BytesIO()
     _ForkPickler(buffer).dump((fork, question))
     return buffer.getvalue()
@@ -65,7 +67,10 @@ def load_kernels() -> None:
 
 
 def work(pipe: Connection, spread: float | None) -> None:
-    """Sends None once it is warm, and then a Reply for each packed question."""
+    """Run the child process: send None once the kernels are loaded, then a `Reply` for each packed question.
+
+    `spread` is the service's `what_if_spread` setting.
+    """
     with collection_paused(keep=True):
         load_kernels()
     with suppress(EOFError, OSError):

@@ -1,8 +1,8 @@
-"""Real Chromium, driven by Playwright. The tests of a module share one tab, because a window is costly to open."""
+"""Real Chromium, driven by Playwright. Tests share one tab, because a window is costly to open."""
 
 from contextlib import contextmanager
 
-from adapters.experiments.rigs.browser import CHROMIUM_NAMES, launch_chromium, open_page
+from adapters.experiments.harness.browser import CHROMIUM_NAMES, launch_chromium, open_page
 from tests.support.mosquitto import require
 
 
@@ -10,7 +10,7 @@ from tests.support.mosquitto import require
 def chromium_tab():
     """Yield an empty tab for `visit`. Without Chromium the test is skipped, or fails in CI.
 
-    Do not keep the tab beyond a module: while Playwright is running, `asyncio.run` fails in the same thread.
+    While Playwright is running, `asyncio.run` fails in the same thread, so keep such tests out of the tab's scope.
     """
     require(*CHROMIUM_NAMES)
     with launch_chromium() as browser, open_page(browser, "about:blank") as tab:

@@ -1,11 +1,11 @@
-// The hours in which a machine is closed: the breaks that come once, and after them those that come every period.
+// The hours in which a machine is closed: first the one-off breaks, and after them breaks that repeat every period.
 
 class ClosedHours {
   constructor({ once = [], repeating = [], period = 0 } = {}) {
     Object.assign(this, { once, repeating, period });
   }
 
-  // The breaks that touch a stretch of time, as [start, end]. None if they are more than `most`.
+  // Returns the breaks that touch a stretch of time, as [start, end], or an empty list if there are more than `most`.
   between(from, to, most = Infinity) {
     const touches = ([start, end]) => end > from && start <= to;
     const found = this.once.filter(touches);

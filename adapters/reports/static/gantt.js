@@ -1,4 +1,5 @@
-// A Gantt chart of a schedule or trace. `adapters/reports/gantt.py` makes its data and joins these files.
+// An interactive Gantt chart of a schedule or trace. `adapters/reports/gantt.py` makes its data, and joins the files of
+// this folder into one script, in which they share their top-level names.
 
 const MARK_PIXELS = 20;
 const POINTER_SLACK_PIXELS = 3;
@@ -66,7 +67,7 @@ class HmrsGantt {
     this.drag.followData();
   }
 
-  // They are made anew only if they have changed, so that a new plan does not take the focus from one.
+  // The names are rebuilt only if they have changed, so that a new plan does not take the keyboard's focus from one.
   showNames(lanes) {
     const { onMachine } = this.options;
     const listed = JSON.stringify([Boolean(onMachine), lanes.map((lane) => [lane.id, lane.description])]);
@@ -79,14 +80,14 @@ class HmrsGantt {
     this.names.replaceChildren(this.corner, ...lanes.map(name));
   }
 
-  // The column of names grows to its longest, within what the style sheet allows.
+  // Widens the column of names to fit the longest name, within the limit that the style sheet sets.
   fitNames(lanes) {
     const pen = Object.assign(this.painter.pen, { font: `600 12px ${FONT}` });
     const widths = [this.model.clock?.zone ?? "", ...lanes.map((lane) => lane.id)].map((name) => pen.measureText(name).width);
     this.root.style.setProperty("--gantt-longest-name", `${Math.ceil(Math.max(...widths)) + 12}px`);
   }
 
-  // Moves the now line without drawing the chart again, so it may be called on every frame.
+  // Moves the now line. This is cheap, since the chart is repainted only when the line runs off its right edge.
   setNow(time) {
     this.now = time;
     this.model.times.today = time ?? this.model.start;
@@ -124,7 +125,7 @@ class HmrsGantt {
     this.setView(-Infinity, Infinity);
   }
 
-  // `anchor` is the share of the width that stays in place.
+  // `anchor` is the point that stays in place, as a share of the chart's width.
   zoom(factor, anchor = 0.5) {
     const { from, to } = this.view;
     const span = Math.max((to - from) / factor, SHORTEST_VIEW);
@@ -146,7 +147,7 @@ class HmrsGantt {
     this.redraw();
   }
 
-  // Picks out the batches of the orders that match, and returns how many this chart has.
+  // Highlights the batches of the orders that match `text`, and returns how many of them this chart has.
   search(text) {
     for (const chart of this.group) {
       chart.tools.search.value = text;
@@ -157,7 +158,7 @@ class HmrsGantt {
     return this.picked?.size ?? 0;
   }
 
-  // Picks out these orders while nothing is searched for. An empty list clears it.
+  // Highlights these orders while the search box is empty. An empty list clears the highlight.
   highlight(orderIds) {
     for (const chart of this.group) {
       chart.highlighted = new Set(orderIds);
@@ -175,7 +176,8 @@ class HmrsGantt {
     this.tools.found.textContent = found ? `${count ? decimal(count) : "no"} ${count === 1 ? "batch" : "batches"}` : "";
   }
 
-  // Follows the order of the batch under the pointer, then at each call the batch's next order, and then none.
+  // Highlights the first order of the batch under the pointer. Further calls go through the batch's other orders, and
+  // then clear the highlight.
   choose(pointer) {
     const orders = this.thingsUnder(pointer).activity?.orders ?? [];
     const order = orders[orders.indexOf(this.tools.search.value) + 1] ?? null;
@@ -204,7 +206,7 @@ class HmrsGantt {
     else this.tip.hidden = true;
   }
 
-  // The keyboard's pointer: it moves by machines and by activities, starting from now.
+  // Moves the keyboard's cursor by a number of rows and of activities. It starts in the first row, at the present time.
   step(lanes, activities) {
     const row = this.cursor ? clamp(this.cursor.row + lanes, 0, this.model.lanes.length - 1) : 0;
     const lane = this.model.lanes[row]?.activities ?? [];

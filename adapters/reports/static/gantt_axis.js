@@ -1,5 +1,5 @@
-// Where the time axis has its lines and labels. On the clock it has two rows: hours under days, days under months, or
-// months under years. Every label is measured, so none runs into the next.
+// Places the lines and labels of the time axis. In clock time the axis has two rows: hours under days, days under
+// months, or months under years. Every label is measured, so none runs into the next.
 
 const HOUR_STEPS = [1, 5, 15, 30, 60, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200];
 const DAY_STEPS = [1, 2, 7, 14];
@@ -26,7 +26,7 @@ function layOutAxis(clock, from, to, width, measure) {
   return { ticks: placed(ticks), periods: placed(periods) };
 }
 
-// A row lists [time, its labels from the longest to the shortest].
+// Each entry of a row is [time, ...labels], with the labels from the longest to the shortest.
 function numberRows(from, to, perUnit, measure) {
   for (let power = 10 ** Math.max(Math.floor(Math.log10(60 / perUnit)), -3); ; power *= 10) {
     for (const step of [1, 2, 5].map((factor) => factor * power).filter((each) => each * perUnit >= 60)) {
@@ -39,7 +39,7 @@ function numberRows(from, to, perUnit, measure) {
 
 function clockRows(clock, from, to, perSecond, measure) {
   const fits = (sample, seconds) => measure(sample) + LABEL_INSET_PIXELS + 1 <= seconds * perSecond;
-  // The period that is under way at the left edge is named there.
+  // The day, month or year that is under way at the left edge gets its label at that edge.
   const periods = (starts, names) => [...new Set([from, ...starts])].map((time) => [time, ...names(time)]);
   const [month, year] = [(time) => MONTHS[clock.wall(time).getUTCMonth()], (time) => `${clock.wall(time).getUTCFullYear()}`];
   const shortDay = (time, letters = 3) => `${clock.weekday(time).slice(0, letters)} ${clock.wall(time).getUTCDate()}`;

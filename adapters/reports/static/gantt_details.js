@@ -5,7 +5,7 @@ const MOST_PAUSES_LISTED = 4;
 const MOST_COLOURS_LISTED = 24;
 const STATE_WORDS = { done: "done", running: "running", frozen: "frozen", revisable: "may still be replanned" };
 
-// Details are {title, lines}, and each line is [name, value, is it an alarm].
+// The functions that end in Details return {title, lines} for the tooltip. Each line is [name, value, isAlarm].
 function activityDetails(model, lane, activity) {
   const lines = [
     ["machine", lane.id],
@@ -32,7 +32,7 @@ function pauseLines(model, activity) {
   return [["working time", model.times.workingTime(workingTime(activity, activity))], ...listed];
 }
 
-// The time that an activity works within a part of it.
+// Returns how long an activity works between `start` and `end`, leaving out its pauses.
 function workingTime(activity, { start, end }) {
   return workingSpans(activity).reduce((sum, [from, to]) => sum + Math.max(Math.min(to, end) - Math.max(from, start), 0), 0);
 }
@@ -88,7 +88,7 @@ function showDetails(tip, { title, lines }, pointer) {
   tip.style.top = `${beside(pointer.clientY, tip.offsetHeight, window.innerHeight)}px`;
 }
 
-// Each kind of label, from the fullest to the shortest.
+// Returns the possible texts for each kind of label on a batch, from the fullest to the shortest.
 function batchLabels({ orders, items }) {
   const work = ({ operation, quantity }) => [operation, quantity > 1 && `\u00d7${decimal(quantity)}`].filter(Boolean).join(" ");
   const listed = (word) => (items.length <= 30 ? [items.map(word).join(", ")] : []);

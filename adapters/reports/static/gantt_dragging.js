@@ -25,7 +25,7 @@ class BatchDrag {
     return batch?.orders && ["revisable", "frozen"].includes(batch.state) ? batch : null;
   }
 
-  // A finger that moves at once scrolls or pans, so it has to rest on the batch first.
+  // A finger that moves at once scrolls or pans, so a touch has to rest on the batch before it can drag it.
   pressed(event) {
     this.cancel();
     const batch = this.movableAt(event);
@@ -34,7 +34,7 @@ class BatchDrag {
     if (event.pointerType === "touch") this.press.hold = setTimeout(() => this.lift(batch), HOLD_MS);
   }
 
-  // Whether the movement belongs to a drag. With a mouse, a sideways one still pans.
+  // Returns whether the movement belongs to a drag. A sideways movement of the mouse pans the chart instead.
   moved(event) {
     if (this.press && !this.isActive) {
       const [across, down] = [Math.abs(event.clientX - this.press.x), Math.abs(event.clientY - this.press.y)];
@@ -104,7 +104,7 @@ class BatchDrag {
     this.show();
   }
 
-  // A new plan may have moved the batch, or begun it.
+  // Finds the dragged batch again in a new plan, and ends the drag if the batch has gone or has started.
   followData() {
     if (!this.isActive) return;
     const batch = this.chart.model.activities.find((each) => each.orders && each.id === this.batch.id);

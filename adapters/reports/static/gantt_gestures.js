@@ -48,7 +48,7 @@ function bindGestures(chart, canvas) {
     searched = chart.tools.search.value;
     chart.choose(event);
   });
-  // A double click only zooms, so what its first click chose is taken back.
+  // A double click should only zoom, so the selection that its first click made is undone.
   canvas.addEventListener("dblclick", (event) => {
     if (chart.tools.search.value !== searched) chart.search(searched);
     chart.zoom(ZOOM_STEP ** 2, share(event.clientX));

@@ -39,7 +39,8 @@ class HeaderPainter {
     this.tickLabels(null);
   }
 
-  // Those that the badge of the now line would cover are left out. Only their row is drawn again as it moves.
+  // Draws the lower row of labels, leaving out any that the badge of the now line would cover. `now` is that line's x
+  // in pixels, or null. Only this row is repainted as the line moves.
   tickLabels(now) {
     const isCovered = ({ left, right }) => now !== null && left < now + NOW_BADGE_PIXELS && right > now - 2;
     const covered = this.rows.ticks.filter(isCovered).map((tick) => tick.time).join();
@@ -55,7 +56,7 @@ class HeaderPainter {
     for (const tick of this.rows.ticks) if (tick.text && !isCovered(tick)) this.pen.fillText(tick.text, tick.left, top + 11);
   }
 
-  // Marks that would overlap are drawn as one, with their number.
+  // Marks that would overlap are drawn as one dot that shows how many they are.
   marks() {
     const visible = this.model.marks.filter((mark) => mark.time >= this.from && mark.time <= this.to);
     const [few, groups] = [visible.length <= MOST_MARK_LINES, []];

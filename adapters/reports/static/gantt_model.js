@@ -20,7 +20,7 @@ class Model {
     this.clock = data.clock ? this.times : null;
     this.makespan = data.makespan ?? null;
     this.marks = data.marks ?? [];
-    // Ids are users' text, and may be "__proto__", so they are keys of Maps only.
+    // Ids are users' text and may be "__proto__", so they are used as keys of Maps and never of plain objects.
     this.colours = new Map(data.colours ?? []);
     this.orders = new Map((data.orders ?? []).map((order) => [order.id, order]));
     this.lanes = data.machines.map((machine, row) => ({
@@ -53,7 +53,8 @@ class Model {
     return this.colours.get(configuration) ?? "#9fb6d4";
   }
 
-  // The orders whose id or product contains the text. A whole id finds that order alone.
+  // Returns the orders whose id or product contains `text`, or null for an empty text. A whole id finds only that
+  // order.
   find(text) {
     const wanted = text.trim().toLowerCase();
     if (!wanted) return null;
@@ -67,7 +68,7 @@ class Model {
     return this.activities.filter((activity) => activity.orders?.some((id) => orders.has(id)));
   }
 
-  // From each step of an order to the next, as [the batch that the next step waited for, that step's first batch].
+  // Returns a pair for each move of an order to its next step: [last batch of one step, first batch of the next].
   handovers(id) {
     const step = (batch) => batch.items.find((item) => item.order === id).operation;
     const batches = this.batchesOf(new Set([id])).filter((batch) => batch.outcome !== "aborted");
@@ -81,7 +82,7 @@ class Model {
   }
 }
 
-// A batch's content, each item with its number of good pieces.
+// Returns a batch's items, each with its number of good pieces.
 function itemsOf({ items, orders, produced, failed_orders: failed, outcome }) {
   return (items ?? orders.map((order) => ({ order }))).map(({ order, operation, quantity = 1 }) => {
     const counted = produced?.find((item) => item.order === order && item.operation === operation);
@@ -90,7 +91,7 @@ function itemsOf({ items, orders, produced, failed_orders: failed, outcome }) {
   });
 }
 
-// The stretches of an activity between its pauses.
+// Returns the spans in which an activity works, between its pauses.
 function workingSpans(activity) {
   if (!activity.pauses) return [[activity.start, activity.end]];
   const edges = [activity.start, ...activity.pauses.flat(), activity.end];

@@ -38,7 +38,8 @@ class Painter {
     this.header = new HeaderPainter(this);
   }
 
-  // The frame holds the model, the view (from, to), the layout in pixels, the batches to pick out and the lines between them.
+  // `frame` holds the model, the time range in view (from, to), the layout in pixels, the highlighted batches (picked)
+  // and the lines that join their steps (handovers).
   paint(frame) {
     Object.assign(this, frame);
     const ratio = (this.ratio = window.devicePixelRatio || 1);
@@ -92,8 +93,8 @@ class Painter {
     return widths.get(text);
   }
 
-  // Writes the first of the texts that fits the visible part of the span, and meets no other label of the lane.
-  // Returns whether one did.
+  // Writes the first of `texts` that fits the visible part of the span and overlaps no other label in the lane. Returns
+  // whether any did.
   label(texts, style, start, end, y) {
     const [left, right] = [Math.max(this.x(start), 0), Math.min(this.x(end), this.width)];
     if (right - left < LEAST_LABEL_PIXELS) return false;
@@ -129,7 +130,8 @@ class Painter {
     for (const outage of lane.outages) this.outage(outage, y, margin);
     const [visible, height] = [lane.activities.filter(({ start, end }) => end >= this.from && start <= this.to), this.row - 2 * margin];
     const isDimmed = (activity) => this.picked && !this.picked.has(activity);
-    // Of many activities of one type within one pixel only the first is drawn. Those picked out come last, so they always show.
+    // Where several activities of one type fall within one pixel, only the first is drawn. Highlighted ones are drawn
+    // last, so they always show.
     for (const dimmed of [true, false]) {
       const drawnTo = {};
       for (const activity of visible.filter((each) => Boolean(isDimmed(each)) === dimmed)) {
@@ -147,7 +149,7 @@ class Painter {
     for (const outage of lane.outages.filter((each) => !each.configuration)) this.outageLabel(outage, visible, y);
   }
 
-  // It goes after any work, or line of a pause, that crosses the outage.
+  // The label is placed after any activity, paused or not, that overlaps the outage.
   outageLabel({ kind, start, end }, activities, y) {
     const [text, colour] = kind === "maintenance" ? ["maintenance", INK.maintenance] : ["down", INK.alarm];
     const last = end ?? Math.max(this.to, start);
@@ -185,7 +187,7 @@ class Painter {
     else this.outline(INK.found, 2, start, end, y - 2, height + 4);
   }
 
-  // Returns the stretches in which it processes.
+  // Draws a batch's setup and processing, and returns the spans in which it is processing.
   batch(activity, spans, y, height) {
     let setup = activity.setup_time ?? 0;
     const processing = [];
@@ -203,7 +205,7 @@ class Painter {
     return processing;
   }
 
-  // The orders, with their operations and pieces below them or, in a low row, beside them.
+  // Writes the batch's orders. Operations and pieces go below them, or beside them if the row is too low for two lines.
   batchLabel(batch, processing, y, height) {
     const [from, to] = this.widest(processing);
     if (this.x(to) - this.x(from) < LEAST_LABEL_PIXELS) return;
@@ -214,7 +216,7 @@ class Painter {
     else write(operations);
   }
 
-  // The span of which most is in view.
+  // Returns the span that has the most pixels in view.
   widest(spans) {
     const width = ([start, end]) => this.x(end) - this.x(start);
     return spans.reduce((a, b) => (width(b) > width(a) ? b : a));

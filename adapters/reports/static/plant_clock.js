@@ -1,5 +1,5 @@
-// Plant times on the plant's own clock, through its clock changes. `adapters/reports/plant_clock.py` makes its data.
-// Dates and durations read as `twin/wording.py` writes them.
+// Converts plant time to and from the wall clock of the plant's time zone, across clock changes. Its data comes from
+// `adapters/reports/plant_clock.py`. Dates and durations must read exactly as `twin/wording.py` writes them.
 
 const SECONDS_PER_UNIT = { second: 1, minute: 60, hour: 3600 };
 const UNIT_SIGNS = { second: "s", minute: "min", hour: "h" };
@@ -10,7 +10,7 @@ const WEEKDAYS = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
 const FIRST_MONDAY_MS = 4 * DAY_MS;
 const MOST_OFFSETS_KEPT = 5000;
 const DECIMAL = new Intl.NumberFormat("en", { maximumFractionDigits: 3 });
-// A duration is given in the first pair of units whose limit it is under, once it is rounded to the smaller.
+// A duration is rounded to the small unit of each pair in turn, and written in the first pair whose limit it is under.
 const DURATION_UNITS = [
   { under: 600, large: [60, "min"], small: [1, "s"] },
   { under: DAY_SECONDS, large: [3600, "h"], small: [60, "min"] },
@@ -26,7 +26,7 @@ class PlantClock {
     const { start_ms: start = 0, offset_ms: offset = 0, timezone = null } = clock ?? {};
     Object.assign(this, { start, startOffset: offset, seconds: SECONDS_PER_UNIT[unit], sign: UNIT_SIGNS[unit] });
     this.hasDates = Boolean(clock);
-    // The plant time whose year goes without saying.
+    // Dates in the same year as this plant time are written without their year.
     this.today = 0;
     this.zoneFormat = zoneFormat(timezone);
     this.dayOffsets = new Map();
@@ -42,7 +42,7 @@ class PlantClock {
     return (instant - this.start) / 1000 / this.seconds;
   }
 
-  // Asking the browser is slow, so it is asked once for a day on which the clocks do not change.
+  // Returns the UTC offset in ms. Intl is slow, so the offset is cached for each day on which the clocks do not change.
   offsetAt(instant) {
     if (!this.zoneFormat || Number.isNaN(new Date(Math.abs(instant) + DAY_MS).getTime())) return this.startOffset;
     const day = Math.floor(instant / DAY_MS);
@@ -54,17 +54,17 @@ class PlantClock {
     return this.dayOffsets.get(day) ?? zoneOffset(this.zoneFormat, instant);
   }
 
-  // A date whose UTC fields are the clock on the wall, to the second.
+  // Returns a Date whose UTC fields show the plant's wall clock, to the second.
   wall(time) {
     const instant = Math.round(this.instant(time) / 1000) * 1000;
     return new Date(instant + this.offsetAt(instant));
   }
 
-  // The plant time at which the wall shows this. A time that comes twice is the first, and a skipped one moves on.
-  fromWall(face) {
-    const [before, after] = [face - DAY_MS, face + DAY_MS].map((instant) => this.offsetAt(instant));
-    const offset = [before, after].find((each) => this.offsetAt(face - each) === each) ?? before;
-    return this.timeOf(face - offset);
+  // The inverse of `wall`. Of a time that a clock change repeats, the first is taken. A skipped time is moved forward.
+  fromWall(wall) {
+    const [before, after] = [wall - DAY_MS, wall + DAY_MS].map((instant) => this.offsetAt(instant));
+    const offset = [before, after].find((each) => this.offsetAt(wall - each) === each) ?? before;
+    return this.timeOf(wall - offset);
   }
 
   weekday(time) {
@@ -120,7 +120,7 @@ class PlantClock {
     return this.duration(span, DURATION_UNITS.slice(0, -1));
   }
 
-  // As the value of an <input type="datetime-local">.
+  // Returns the time as the value of an <input type="datetime-local">.
   localText(time) {
     return this.wall(time).toJSON()?.slice(0, 16) ?? "";
   }
@@ -129,7 +129,7 @@ class PlantClock {
     return /^\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d)?$/.test(text) ? this.fromWall(Date.parse(`${text}Z`)) : NaN;
   }
 
-  // The plant times within a stretch at which the wall shows a whole number of steps. Weeks begin on Monday.
+  // Returns the plant times in a range at which the wall clock is a whole number of steps. Weeks begin on Monday.
   roundTimes(from, to, stepSeconds) {
     const [first, last, step] = [this.instant(from), this.instant(to), stepSeconds * 1000];
     const [offsets, instants] = [new Set([this.offsetAt(last)]), []];
@@ -143,7 +143,7 @@ class PlantClock {
     return instants.sort((a, b) => a - b).map((instant) => this.timeOf(instant));
   }
 
-  // The same for the first days of every so many months.
+  // Returns the plant times in a range at which a month begins, for every `months` months.
   monthStarts(from, to, months) {
     const [wall, times] = [this.wall(from), []];
     for (let month = Math.floor((12 * wall.getUTCFullYear() + wall.getUTCMonth()) / months) * months; ; month += months) {
@@ -154,7 +154,8 @@ class PlantClock {
   }
 }
 
-// Null if the browser does not know the zone. The clock then keeps the offset of the plant's start, and says so.
+// Returns null if the browser does not know the zone. The clock then keeps the UTC offset of the plant's start, and
+// names that offset as its zone.
 function zoneFormat(timeZone) {
   const fields = Object.fromEntries(["year", "month", "day", "hour", "minute", "second"].map((name) => [name, "numeric"]));
   try {
@@ -166,6 +167,6 @@ function zoneFormat(timeZone) {
 }
 
 function zoneOffset(format, instant) {
-  const face = Object.fromEntries(format.formatToParts(instant).map(({ type, value }) => [type, Number(value)]));
-  return Date.UTC(face.year, face.month - 1, face.day, face.hour, face.minute, face.second) - Math.floor(instant / 1000) * 1000;
+  const wall = Object.fromEntries(format.formatToParts(instant).map(({ type, value }) => [type, Number(value)]));
+  return Date.UTC(wall.year, wall.month - 1, wall.day, wall.hour, wall.minute, wall.second) - Math.floor(instant / 1000) * 1000;
 }

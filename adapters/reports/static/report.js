@@ -1,4 +1,4 @@
-// Draws a report's charts, and picks out the orders whose button is pressed.
+// Draws a report's charts, and highlights the orders whose button is pressed.
 
 (() => {
   "use strict";

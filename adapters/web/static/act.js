@@ -1,4 +1,4 @@
-// The buttons by which a planner acts, in the slots that the page offers. Each opens a form.
+// Fills the page's slots with the buttons by which a planner changes the shop. Each button opens a form.
 
 import { ActionDialog } from "./act_dialog.js";
 import { machineForms } from "./act_machines.js";
@@ -25,7 +25,7 @@ export function install(page) {
     drop: (batch, machine) => open("move", { items: batch.items, machine }),
   };
 
-  // Asked again for each plant that the feed brings, since a restart may have turned acting on or off.
+  // The rights are read again whenever the feed sends the plant, since a restart may have turned actions on or off.
   async function learnRights() {
     if (rightsAreFor === shop.plant) return;
     rightsAreFor = shop.plant;
@@ -72,7 +72,7 @@ export function install(page) {
 
   offer("answer", ({ question }) => question.order && button("Make it a real order", "add", { proposed: question.order }));
 
-  // A read-only page may still see what a remedy would do.
+  // Even a read-only page may preview what a remedy would do.
   page.fillSlots("remedy", ({ order, remedy }) => {
     const isOffered = remedy.kind in FORMS && (rights?.is_on || shop.plant.what_if);
     return isOffered && button("Try it", remedy.kind, { order: order.id, ...remedy });

@@ -12,14 +12,15 @@ const UNCONFIRMED = "It is not known whether this was applied. Press the button 
 const button = (tag, text, onclick) => Object.assign(make(tag, text), { type: onclick ? "button" : "submit", onclick });
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
-// A form has a `title`, a `verb` for its button, `fields`, and `compose()`, which gives { action, done, shown }. It may have a
-// `note`, a `layout` and `arrange()`. If it `isComplete` as it opens, its effect is shown at once. If it
-// `mayApplyInPart`, a refused event does not stop the others.
+// A form has a `title`, a `verb` for its button, `fields`, and `compose()`. That returns { action, done, shown }: what
+// to send, the message for success, and any nodes to show above the effect. Optional properties are a `note`, a
+// `layout`, `arrange()` (called after each edit), `isComplete` (show the effect as soon as the form opens) and
+// `mayApplyInPart` (a refused event does not stop the others).
 export class ActionDialog {
   constructor(say) {
     Object.assign(this, { say, node: make("dialog.act"), turn: 0 });
     this.node.setAttribute("aria-labelledby", "act-title");
-    // Closing it now would hide a refusal.
+    // The dialog stays open while an action is being applied, or a refusal would go unseen.
     this.node.addEventListener("cancel", (event) => this.isApplying && event.preventDefault());
     document.body.append(this.node);
   }
@@ -64,7 +65,7 @@ export class ActionDialog {
     if (form.isComplete) this.preview();
   }
 
-  // Whatever is applied is what was shown, so an edit takes the effect and its button away.
+  // Only an action whose effect was shown may be applied, so an edit removes the effect and the button that applies it.
   forgetEffect() {
     this.turn += 1;
     this.proposal = null;
@@ -97,7 +98,8 @@ export class ActionDialog {
     }
   }
 
-  // A breakdown must be reportable even while no question can be answered, and a table's other rows although one is refused.
+  // A failed preview does not always block the action. A breakdown must be reportable while what-if is unavailable, and
+  // a table's other rows must be applicable when one row is refused.
   async effectOf(action) {
     try {
       if (!this.shop.plant.what_if) throw new Refused("what-if is turned off", { lost: true });
@@ -125,7 +127,7 @@ export class ActionDialog {
     this.setApplying(true);
     const outcome = await carryOut(action).catch((error) => error);
     this.setApplying(false);
-    if (!this.node.open) this.node.showModal(); // A browser lets a second Escape through.
+    if (!this.node.open) this.node.showModal(); // A second Escape closes a dialog despite preventDefault.
     if (Array.isArray(outcome)) return this.conclude(action, outcome, done);
     if (outcome.lost) return this.showRefusal(`${outcome.message}. ${UNCONFIRMED}`);
     if (!outcome.needsToken) return this.showRefusal(reasonOf(outcome));
@@ -136,7 +138,7 @@ export class ActionDialog {
 
   setApplying(isApplying) {
     this.isApplying = this.inputs.inert = isApplying;
-    // A button that is really disabled would lose the keyboard's focus.
+    // aria-disabled is used because a button with the disabled attribute would lose the keyboard's focus.
     this.applyButton.ariaDisabled = isApplying ? "true" : null;
   }
 
@@ -183,7 +185,7 @@ export class ActionDialog {
   }
 }
 
-// Any other error is a fault of the page, and belongs in the console.
+// Any error but a refusal is a bug in the page, so it is thrown on to reach the console.
 function reasonOf(error) {
   if (error instanceof Refused) return error.message;
   throw error;

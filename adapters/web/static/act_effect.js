@@ -17,7 +17,7 @@ export function effectParts(answer, clock) {
   ];
 }
 
-// The name that an event has for a field means nothing to a planner.
+// A warning begins with the name of an event's field, which is dropped because it means nothing to a planner.
 export const warning = (text, about = "") => make("p.act-warning", `Warning: ${about}${text.replace(/^[a-z_.]+: /, "")}.`);
 
 function subject({ order, held }, clock) {

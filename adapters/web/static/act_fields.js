@@ -1,4 +1,4 @@
-// The fields of the action forms. Each is named as the event names it, which is how a refusal finds its place.
+// The fields of the action forms. Each has the name of the event's field, so a refusal can be shown at the right one.
 
 import { Refused } from "./act_requests.js";
 import { make } from "./dom.js";
@@ -41,7 +41,7 @@ export class Field {
     for (const control of this.controls) control.disabled = isHidden;
   }
 
-  // What the browser finds wrong with it.
+  // The browser's validation message, or undefined if the field is valid.
   get complaint() {
     return this.controls.find((control) => !control.checkValidity())?.validationMessage;
   }
@@ -62,7 +62,7 @@ export function numberField(name, label, value, { hint, wide, ...properties } = 
   return new Field(name, label, [box], () => (box.value === "" ? null : box.valueAsNumber), { hint, wide });
 }
 
-// An entry is a value, or [value, words]. The empty value reads as null.
+// Each entry is a value, or [value, label]. The empty value is read as null.
 export function choiceField(name, label, entries, chosen, layout) {
   const list = make("select");
   const field = new Field(name, label, [list], () => list.value || null, layout);
@@ -107,13 +107,13 @@ export function durationField(name, label, clock, hint) {
   return new Field(name, label, [amount, unit], read, { hint });
 }
 
-// The fields that are shown and filled in, by name.
+// Returns the values of the fields that are visible and filled in, by name.
 export function valuesOf(fields) {
   const entries = fields.filter((field) => !field.node.hidden).map((field) => [field.name, field.value]);
   return Object.fromEntries(entries.filter(([, value]) => value !== null));
 }
 
-// Shows each `path: cause` of a refusal at its field, and returns those that name none.
+// Shows each `path: cause` of a refusal at the field that it names, and returns the causes that name no visible field.
 export function placeFaults(fields, reason) {
   const faults = reason.split(/\n\s*|; (?=[\w.[\]-]+: )/).filter((line) => !/^\w+: \d+ errors$/.test(line));
   return faults.flatMap((fault) => {

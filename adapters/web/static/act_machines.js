@@ -16,7 +16,7 @@ async function down({ clock, rights }, { machine }) {
   const isDown = state.state === "down";
   const configurations = new Map(rights.configurations).get(machine) ?? [];
   const part = choiceField("configuration", "What has failed", [WHOLE_MACHINE, ...configurations.map((id) => [id, `only ${id}`])]);
-  // For a machine that is down already, stating `restart` gives its paused batch up.
+  // For a machine that is already down, sending `restart` aborts its paused batch, so the default there is `resume`.
   const fate = choiceField("batch", isDown ? "Its paused batch" : "Its running batch", BATCH_FATES, isDown ? "resume" : "restart", { wide: true });
   const fields = [part, durationField("expected_duration", "Repair takes about", clock, "It stays down until you report the repair."), fate];
   return {

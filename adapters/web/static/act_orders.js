@@ -1,10 +1,11 @@
-// The forms about one order. Each takes the shop and what is known already, and gives what `ActionDialog` shows.
+// The forms about one order. Each function takes the shop and the values that are already known, and returns a form for
+// `ActionDialog`.
 
 import { choiceField, momentField, numberField, textField, tickField, valuesOf } from "./act_fields.js";
 import { readOrder, Refused } from "./act_requests.js";
 
 const KINDS = [["manufacturing", "new part"], ["remanufacturing", "remanufactured"]];
-// No product has an empty id.
+// The value of the choice "like an order". It cannot clash with a product, since no id is empty.
 const COPY = "";
 
 const piecesField = (value, properties) => numberField("quantity", "Pieces", value, { min: 1, step: 1, ...properties });
@@ -47,7 +48,7 @@ async function copyOf(id) {
   }
 }
 
-// `proposal` gives new values to start from, as for a remedy.
+// `proposal` returns new values with which to fill in the form, as a remedy does.
 async function change({ clock, rights }, { order }, proposal = () => ({})) {
   const terms = await readOrder(order);
   const proposed = proposal(terms);
@@ -59,7 +60,7 @@ async function change({ clock, rights }, { order }, proposal = () => ({})) {
     fields,
     isComplete: Object.keys(proposed).length > 0,
     compose() {
-      // Only what was edited, so that another's change to the rest is kept.
+      // Only edited fields are sent, so that someone else's change to another field is not overwritten.
       const edited = fields.filter((field) => field.isEdited || field.name in proposed);
       if (!edited.length) throw new Refused("nothing is changed yet");
       const values = Object.fromEntries(edited.map((field) => [field.name, field.value]));
@@ -107,7 +108,7 @@ async function pin(_, { order, operation, machine }) {
 
 const nextField = () => tickField("next", "Run it next, ahead of all unstarted work there");
 
-// A batch that was dragged. Of several orders in it, some may stay behind.
+// The form for a dragged batch. If the batch holds several orders, the planner may leave some of them behind.
 function move(_, { items, machine }) {
   const ticks = items.length > 1 ? items.map((item, index) => tickField(`events[${index}]`, stepName(item.order, item.operation), true)) : [];
   const next = nextField();
@@ -140,7 +141,7 @@ async function unpin(_, { order, operation }) {
   };
 }
 
-// The machines that can make all of a batch.
+// Returns the machines that can make every item of a batch.
 export async function machinesFor({ items }) {
   const lists = [];
   for (const { order, operation = null } of items) {

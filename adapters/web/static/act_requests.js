@@ -1,4 +1,4 @@
-// Talking to the service about actions.
+// The requests that preview and apply a planner's actions.
 
 import { authorization } from "./connection.js";
 
@@ -9,7 +9,7 @@ const RETRIES_MS = [500, 2000];
 const EVENTS_AT_ONCE = 200;
 const CHARACTERS_AT_ONCE = 200_000;
 
-// `lost` means that the request may have been carried out.
+// `lost` means that no definite answer came, so the request may or may not have been carried out.
 export class Refused extends Error {
   constructor(reason, { lost = false, needsToken = false } = {}) {
     super(reason);
@@ -20,7 +20,8 @@ export class Refused extends Error {
 export const keepActionToken = (token) => sessionStorage.setItem(TOKEN_KEY, token.trim());
 
 async function request(path, { type, body, patience = REPLY_MS } = {}) {
-  // A planner may have opened the page with the action token, which also lets one view.
+  // The action token replaces the viewing token once it has been given. Until then the token that opened the page is
+  // sent, since that may be the action token too.
   const token = sessionStorage.getItem(TOKEN_KEY);
   const headers = { ...authorization(), ...(token && { Authorization: `Bearer ${token}` }), ...(type && { "Content-Type": type }) };
   let response, reply;
@@ -47,7 +48,7 @@ export function compareTable(file, reading) {
   return request(`page/actions/table?${query}`, { type: "application/octet-stream", body: file, patience: UPLOAD_MS });
 }
 
-// An action is a list of events, or an overtime. The ids given here make it safe to send any number of times.
+// An action is a list of events or one stretch of overtime. The ids added here make it safe to send more than once.
 export function withIds(action) {
   const bytes = [...crypto.getRandomValues(new Uint8Array(8))];
   const id = `page-${bytes.map((byte) => byte.toString(16).padStart(2, "0")).join("")}`;

@@ -13,7 +13,7 @@ export function tableForm({ rights }) {
   const megabytes = rights.max_upload_bytes / 2 ** 20;
   const file = fileField("file", "Order table", ".csv,.tsv,.txt,.xlsx", `CSV or xlsx, up to ${megabytes} MiB.`);
   const missing = tickField("cancel_missing", "Cancel each open order that has no row");
-  // Each is named after the flag of `hmrs sync` that a refusal asks for.
+  // Each field is named after the `hmrs sync` flag that a refusal mentions, so the refusal is shown at that field.
   const settings = [
     choiceField("date-order", "Dates (--date-order)", [AS_FOUND, ["dmy", "day, month, year"], ["mdy", "month, day, year"], ["ymd", "year, month, day"]]),
     choiceField("decimal", "Decimal mark (--decimal)", [AS_FOUND, "point", "comma"]),

@@ -1,4 +1,4 @@
-// An order and a machine each have an address, so that they can be bookmarked and the browser's Back works.
+// Each order and machine has its own URL fragment, so that it can be bookmarked and the browser's Back button works.
 
 import { make } from "./dom.js";
 

@@ -1,9 +1,9 @@
-// Talking to the service: the feed, which mends itself, and posts.
+// Requests to the service, and the feed, which reconnects by itself.
 
 const TOKEN_KEY = "hmrs-token";
 const FIRST_RETRY_MS = 300;
 const LAST_RETRY_MS = 3000;
-// The service sends a line each second, so a connection this quiet is dead.
+// The service sends a line every second, so a connection that is silent for this long is dead.
 const SILENCE_MS = 12_000;
 const DOWNLOAD_MS = 60_000;
 
@@ -14,7 +14,7 @@ export function authorization() {
   return token ? { Authorization: `Bearer ${token}` } : {};
 }
 
-// Never throws: a failure comes back in the form of the service's own refusals.
+// This never throws. A network failure is returned in the same form as the service's own refusals.
 export function post(path, body) {
   return request(path, { method: "POST", headers: { "Content-Type": "application/json", ...authorization() }, body: JSON.stringify(body) });
 }
@@ -29,7 +29,7 @@ async function request(path, options) {
   }
 }
 
-// A plain link could not carry the token. Returns why it failed, or null.
+// Saves a file through fetch, since a plain link could not carry the token. Returns the reason for a failure, or null.
 export async function download(path, name) {
   try {
     const response = await fetch(path, { headers: authorization() });
@@ -48,7 +48,7 @@ export async function follow(listener) {
   for (let delay = FIRST_RETRY_MS; ; delay = Math.min(2 * delay, LAST_RETRY_MS)) {
     await visible();
     const stop = new AbortController();
-    // A browser opens only six connections to one service, so a hidden tab gives its own up.
+    // A browser opens at most six connections to one host, so a hidden tab closes its feed.
     document.addEventListener("visibilitychange", () => stop.abort(), { signal: stop.signal });
     let watchdog = setTimeout(() => stop.abort(), SILENCE_MS);
     try {

@@ -1,4 +1,4 @@
-// Everything on the page is built here, and a string only ever becomes a text node.
+// Helpers that build and update the page. A string only ever becomes a text node, so users' text cannot become markup.
 
 export const find = (selector, root = document) => root.querySelector(selector);
 
@@ -17,7 +17,7 @@ export function setText(node, text) {
 
 const shown = new WeakMap();
 
-// Leaves the node alone while its data stays the same, so that selections, tooltips and scrolling survive.
+// Rebuilds a node's children only if `data` has changed, so that selections, tooltips and scrolling survive.
 export function fill(node, data, toChildren) {
   const key = JSON.stringify(data);
   if (shown.get(node) === key) return;
@@ -25,7 +25,7 @@ export function fill(node, data, toChildren) {
   keepingFocus(node, () => node.replaceChildren(...toChildren(data)));
 }
 
-// The same for each child apart. An entry is an array that begins with a key of its own.
+// Like `fill`, but each child is kept or rebuilt on its own. Each entry is an array that begins with a unique key.
 export function fillEach(node, entries, toChild) {
   const old = new Map([...node.children].map((child) => [shown.get(child), child]));
   const children = entries.map((entry) => {
@@ -46,7 +46,7 @@ export function fillEach(node, entries, toChild) {
   if (walked.has(node)) keepOneTabStop(node);
 }
 
-// The keyboard's focus goes to the control that takes the place of the one that had it.
+// Runs `change`. If that replaces the focused control, the keyboard's focus moves to the replacement.
 function keepingFocus(node, change) {
   const focused = document.activeElement;
   if (focused === node || !node.contains(focused)) return change();
@@ -57,10 +57,10 @@ function keepingFocus(node, change) {
   if (document.activeElement !== focused) (namesakes()[place] ?? namesakes()[0] ?? find("a, button", node))?.focus({ preventScroll: true });
 }
 
-// For each such list, the selector of its links or buttons.
+// For each list that `walkByArrows` manages, the selector of its links or buttons.
 const walked = new WeakMap();
 
-// A long list of links is one stop for Tab, and the arrow keys move within it.
+// Makes a long list of links a single stop for Tab, and lets the arrow keys move within it.
 export function walkByArrows(list, selector = "a") {
   walked.set(list, selector);
   list.addEventListener("focusin", () => keepOneTabStop(list));

@@ -1,9 +1,9 @@
-// How long the floor's work really takes.
+// The panel that compares the floor's real processing times with the plant's nominal ones.
 
 import { fill, find, make, setText, table } from "./dom.js";
 import { number, percent } from "./words.js";
 
-// A smaller bias is not marked.
+// A bias of this share or more is shown in red.
 const NOTABLE_BIAS = 0.1;
 
 const signedPercent = (share) => `${share < -0.005 ? "\u2212" : "+"}${Math.abs(Math.round(100 * share))}%`;

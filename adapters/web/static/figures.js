@@ -1,4 +1,4 @@
-// The key figures. Those that count orders lead to the list of them.
+// The key figures at the top of the page. A figure that counts orders is a button that lists them.
 
 import { fillEach, find, make } from "./dom.js";
 import { FILTERS } from "./order_list.js";
@@ -30,7 +30,7 @@ export function showFigures({ plan, state, revision, time }, listOrders) {
   });
 }
 
-// Rounding never makes it all or none.
+// Returns a whole percentage, which is 0 only for none and 100 only for all.
 function wholeShare(count, of) {
   return Math.min(Math.max(Math.round((100 * count) / of), count ? 1 : 0), count < of ? 99 : 100);
 }

@@ -28,7 +28,7 @@ export function showLoad({ plan, time }, { lanes }) {
   setText(find("#load > .note"), `Hours of planned work, with changes and setups, over open hours less maintenance and breakdowns.${cut}`);
 }
 
-// For all the days together and then for each, [time worked, time open, time in shifts].
+// Returns [time worked, time available, time in shifts], first for all the days together and then for each day.
 function loadOf({ activities, outages, closed }, days) {
   const [from, to] = [days[0][0], days.at(-1)[1]];
   const ahead = activities.filter((activity) => activity.state !== "done");
@@ -40,7 +40,7 @@ function loadOf({ activities, outages, closed }, days) {
   return [[from, to], ...days].map((day) => [covered(spans, day) - covered(pauses, day), outside(shut, day), outside(breaks, day)]);
 }
 
-// How much of a stretch lies in the spans, which are in order of their starts and may overlap.
+// Returns how much of a range the spans cover. They must be sorted by start, and may overlap.
 function covered(spans, [from, to]) {
   let [sum, reached] = [0, from];
   for (const [start, end] of spans) {

@@ -13,7 +13,7 @@ export function showMachines(shop) {
   const { plant, state, plan } = shop;
   const colours = new Map(plan.chart.colours);
   const tiles = state.machines.map((machine) => {
-    // After a change of plant, the two lists may differ for a moment.
+    // Just after a change of plant, the state may list a machine that the plant does not, or the reverse.
     const description = plant.machines.find(({ id }) => id === machine.id)?.description ?? "";
     const { mounted, heads_down: failed, overdue } = machine;
     return [machine.id, { ...condition(machine, shop), description, mounted, colour: colours.get(mounted), failed, overdue, stale: staleness(machine, state.signals) }];
@@ -36,7 +36,7 @@ function tile([id, { state, word, note, description, mounted, colour, failed, ov
   return node;
 }
 
-// Why the machine's signals no longer tell its state. Null while they do.
+// Returns why the machine's signals are stale, or null if they are not.
 function staleness({ id, stale }, signals = []) {
   const silent = signals.filter((signal) => signal.machine === id && signal.stale);
   const sources = silent.map((signal) => `${signal.source}: ${signal.stale}`).join("\n");
@@ -54,7 +54,7 @@ export function condition(machine, { time, state: { clock: now } }) {
   return { state, note, word: (machine.has_head_changer && HEAD_WORDS[state]) || (STATE_WORDS[state] ?? state) };
 }
 
-// A sound machine that stands still for a break, as [its state, a note].
+// Returns [state, note] if the machine is standing still for a break, and otherwise null.
 function stoppage({ state, activity, off_shift: isOff, opens_at: opens }, time, now) {
   const pause = state !== "down" && activity?.pauses?.find(([from, to]) => from <= now && now < to);
   if (pause) return ["paused", `to ${time.moment(pause[1], now)}`];

@@ -1,4 +1,4 @@
-// Wires the feed and the address to the panels.
+// The page's entry point. It passes each part of the feed, and the URL's fragment, to the panels.
 
 import { install } from "./act.js";
 import { go } from "./addresses.js";
@@ -6,12 +6,12 @@ import { follow, keepToken, post } from "./connection.js";
 import { find, keepOneTabStop, setText, walkByArrows } from "./dom.js";
 import { showDurations } from "./durations.js";
 import { showFigures } from "./figures.js";
+import { LiveStatus } from "./live_status.js";
 import { showLoad } from "./load.js";
 import { showMachines } from "./machines.js";
 import { Navigation } from "./navigation.js";
 import { OrderDetails } from "./order_details.js";
 import { OrderList } from "./order_list.js";
-import { Pulse } from "./pulse.js";
 import { QuestionForm } from "./question.js";
 import { Revisions } from "./revisions.js";
 import { fillSlots, outdateSlots, slot } from "./slots.js";
@@ -25,9 +25,9 @@ const shop = {};
 const showOrder = (id) => go(id === null ? null : "order", id);
 const showMachine = (id) => go("machine", id);
 const chart = new HmrsGantt(find("#gantt"), { title: "Plan", clock: true, onChoose: showOrder, onMachine: showMachine });
-const pulse = new Pulse();
+const liveStatus = new LiveStatus();
 const revisions = new Revisions(pick);
-const form = new QuestionForm(pick, () => pulse.tick());
+const form = new QuestionForm(pick, () => liveStatus.tick());
 const [orderList, details, workList] = [new OrderList(shop), new OrderDetails(shop), new WorkList(shop, toast)];
 const navigation = new Navigation({ shop, chart, orderList, details, workList, pick });
 let picker = null;
@@ -57,7 +57,7 @@ const parts = {
     details.fetch();
   },
   status(status) {
-    pulse.hear(status, shop.time);
+    liveStatus.hear(status, shop.time);
     advanceClock();
     if (!status.state || !shop.plan) return;
     Object.assign(shop, { state: status.state, revision: revisions.latest });
@@ -93,7 +93,8 @@ function redrawSlots() {
   workList.show();
 }
 
-// Picks orders out in the Gantt. With none, `source` takes back its own pick and leaves another's.
+// Highlights orders in the chart on behalf of `source`. An empty list clears the highlight, unless another source has
+// set it since.
 function pick(source, orders, caption = "") {
   if (!orders.length && source !== picker) return;
   picker = source;
@@ -141,9 +142,9 @@ function onKey(event) {
 // Moves the clock and the now line, then sleeps until one of them would visibly change. Running on every animation
 // frame would keep the browser busy for as long as the page is open.
 function advanceClock() {
-  chart.setNow(pulse.tick());
+  chart.setNow(liveStatus.tick());
   clearTimeout(clockTimer);
-  clockTimer = setTimeout(advanceClock, pulse.msUntilVisibleChange(chart.timePerPixel));
+  clockTimer = setTimeout(advanceClock, liveStatus.msUntilVisibleChange(chart.timePerPixel));
 }
 
 for (const button of document.querySelectorAll("#demo button")) button.onclick = () => press(button.dataset.action);
@@ -152,6 +153,6 @@ find("#durations input").onchange = () => showDurations(shop);
 find("#list-choice").onchange = showLists;
 walkByArrows(chart.names, "button");
 document.addEventListener("keydown", onKey);
-install({ shop, chart, fillSlots, redrawSlots, pick, toast, showOrder, showMachine, now: () => pulse.tick() });
+install({ shop, chart, fillSlots, redrawSlots, pick, toast, showOrder, showMachine, now: () => liveStatus.tick() });
 navigation.follow();
-follow({ part: (name, data) => parts[name]?.(data), lost: (reason) => pulse.lose(reason), askForToken });
+follow({ part: (name, data) => parts[name]?.(data), lost: (reason) => liveStatus.lose(reason), askForToken });

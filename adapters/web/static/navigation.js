@@ -1,4 +1,4 @@
-// Shows the order or the machine that the address names, and takes the chart and the keyboard's focus along.
+// Opens the order or machine that the URL's fragment names, and moves the chart and the keyboard's focus to it.
 
 import { addressed, go } from "./addresses.js";
 import { find } from "./dom.js";
@@ -11,7 +11,7 @@ export class Navigation {
     // `cameFrom` is the key of the link that was followed, so that the keyboard can return there.
     Object.assign(this, parts, { cameFrom: null, zoom: null });
     addEventListener("hashchange", () => this.follow());
-    // A double click only zooms, so what its first click chose is taken back.
+    // A double click should only zoom, so the selection that its first click made is undone.
     let chosen = null;
     this.chart.canvas.addEventListener("mousedown", (event) => event.detail === 1 && (chosen = this.details.id));
     this.chart.canvas.addEventListener("dblclick", () => go(chosen === null ? null : "order", chosen));
@@ -31,11 +31,11 @@ export class Navigation {
     orderList.chosen = order;
     orderList.show();
     this.showTitle();
-    // The chart's own search would hide the order that is traced.
+    // A search in the chart takes precedence over the highlight, so it is cleared to show the opened order.
     const searched = chart.tools.search.value;
     if (searched !== order && (order !== null || searched === before)) chart.search("");
     this.pick(details, order === null ? [] : [order], `Tracing ${order}.`);
-    // Nothing moves under the hand of a planner who is working in the chart.
+    // If the planner chose the order in the chart, the zoom and the focus stay where they are.
     if (focused === chart.canvas && machine === null) return;
     this.zoomToOrder();
     this.moveFocus(focused);
@@ -53,7 +53,7 @@ export class Navigation {
     }
   }
 
-  // In a plan of weeks, an order of hours is too thin to follow. The view that it replaces comes back afterwards.
+  // Zooms to the opened order if it is out of view or too narrow to see. Closing the order restores the earlier view.
   zoomToOrder() {
     const { chart, zoom } = this;
     if (zoom && chart.zoomed === zoom.own) chart.setView(zoom.before?.from ?? -Infinity, zoom.before?.to ?? Infinity);

@@ -23,7 +23,7 @@ export class OrderDetails {
     this.fetch();
   }
 
-  // An answer that a later question has overtaken is dropped.
+  // Requests may overlap, so a reply is dropped if another order has been opened or a newer request is under way.
   async fetch() {
     if (this.id === null || !this.shop.plan) return;
     const [turn, id] = [++this.asked, this.id];

@@ -6,7 +6,7 @@ import { fill, find, make } from "./dom.js";
 import { slot } from "./slots.js";
 import { counted } from "./words.js";
 
-// No product has an empty id.
+// The value of the choice "like an order". It cannot clash with a product, since no id is empty.
 const COPY = "";
 const HOUR_SECONDS = 3600;
 const DAY_MS = 86_400_000;
@@ -35,7 +35,7 @@ export class QuestionForm {
     this.arrange();
   }
 
-  // Only on focus: changing the list would close it under the planner's hand.
+  // The list is refreshed only on focus, since changing it while it is open would close it.
   offerOrders() {
     fill(find("#open-orders"), this.openOrders, (ids) => ids.map((id) => new Option("", id)));
   }
@@ -66,7 +66,7 @@ export class QuestionForm {
   async ask() {
     const question = this.question();
     this.pick(this, []);
-    // A button that is really disabled would lose the keyboard's focus.
+    // aria-disabled is used because a button with the disabled attribute would lose the keyboard's focus.
     this.fields.ask.ariaDisabled = this.answer.ariaBusy = "true";
     this.answer.replaceChildren(make("p.note", "Fitting it into the plan\u2026"));
     const reply = await post("what-if", question);

@@ -1,10 +1,10 @@
-// The revisions, newest first. Opening one explains it, and picks the orders that it moved out in the Gantt.
+// The list of revisions, newest first. Opening one explains it, and highlights the orders that it moved in the chart.
 
 import { link } from "./addresses.js";
 import { find, keepOneTabStop, make, scrolling, setText, table, walkByArrows } from "./dom.js";
 import { counted, number, percent, sentence } from "./words.js";
 
-// Of the routine ones, and as many of the others.
+// The list keeps this many routine revisions, and as many others.
 const KEPT = 100;
 const KIND_WORDS = { repair: "repair", solve: "re-solve", bound: "proof" };
 
@@ -18,7 +18,8 @@ export class Revisions {
     this.latest = null;
   }
 
-  // After a reconnection they all come again. Another plan under a known number means another state folder.
+  // After a reconnection the feed repeats every revision. If a known number arrives with other content, the service has
+  // been started on another state folder, so the list starts afresh.
   add(revision, time) {
     const key = JSON.stringify(revision);
     if (this.known.get(revision.number) === key) return;
@@ -57,7 +58,7 @@ export class Revisions {
   }
 }
 
-// Several operations of one order may move.
+// An order is listed once, even if several of its operations moved.
 const ordersListed = (revision) => [...new Set(revision.moves.map((move) => move.order))];
 
 function summary(revision, time) {

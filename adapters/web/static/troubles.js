@@ -1,4 +1,4 @@
-// What was held, pinned or rejected, each with its reason.
+// The panels of held orders, pinned orders and rejected events, each entry with its reason.
 
 import { link } from "./addresses.js";
 import { fill, find, make, setText } from "./dom.js";
@@ -10,7 +10,7 @@ export function showHeld(held) {
   showReasons("#held", held.map(({ order, reason }) => [{ order }, reason]));
 }
 
-// Those that cannot be kept now come first.
+// Pins that cannot be kept at present are listed first.
 export function showPins(pins) {
   const entry = ({ order, operation, machine, next, reason }) => [
     { order, operation },

@@ -9,7 +9,7 @@ export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${
 export const sentence = (text) => text.replace(/^(?:the|a|order) /, (word) => word[0].toUpperCase() + word.slice(1));
 
 export class PlantTime extends HmrsGantt.PlantClock {
-  // The day is named only where it is not that of `now`, and by its weekday alone only within the week ahead.
+  // Writes a time briefly: the hour alone on the day of `now`, with the weekday within the next six days, else in full.
   moment(time, now) {
     const ahead = Math.floor(this.wall(time) / 864e5) - Math.floor(this.wall(now) / 864e5);
     return ahead < 0 || ahead > 6 ? this.when(time) : `${ahead ? `${this.weekday(time)} ` : ""}${this.hour(time)}`;

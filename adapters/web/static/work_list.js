@@ -20,7 +20,7 @@ export class WorkList {
     for (const button of this.root.querySelectorAll("[data-ending]")) {
       button.onclick = async () => {
         const { ending } = button.dataset;
-        // A spreadsheet reads a CSV file by the habits of its own language.
+        // A spreadsheet expects the decimal mark of the user's locale in a CSV file.
         const query = new URLSearchParams({ machine: this.id, decimal: (0.5).toLocaleString().includes(",") ? "comma" : "point" });
         const fault = await download(`work-list.${ending}?${query}`, `work-list-${this.id}.${ending}`);
         if (fault) toast(`Not downloaded: ${fault}.`);

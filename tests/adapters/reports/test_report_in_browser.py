@@ -1,3 +1,5 @@
+"""A replay's report in Chromium, with markup in the names that users choose."""
+
 import json
 
 import pytest
@@ -8,7 +10,7 @@ from adapters.reports.colours import configuration_colours
 from adapters.reports.replay_files import write_replay
 from scenarios.bundled import DEMO_EVENTS, DEMO_PLANT
 from scenarios.replay import replay
-from tests.support.browser import chromium_tab, visit
+from tests.support.browser import visit
 from tests.support.starter import saved
 from twin.wording import when
 
@@ -25,9 +27,8 @@ def run(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def report(run, tmp_path_factory):
-    with chromium_tab() as tab:
-        yield tab, write_replay(tmp_path_factory.mktemp("report"), run).as_uri()
+def report(tab, run, tmp_path_factory):
+    return tab, write_replay(tmp_path_factory.mktemp("report"), run).as_uri()
 
 
 @pytest.fixture
@@ -40,7 +41,7 @@ def page(report):
 
 
 def point_at(page, lane, time):
-    """A place in the executed chart, in the canvas's pixels and the window's."""
+    """Return the window coordinates of a lane and time in the executed chart, and the colour painted there."""
     return page.evaluate(
         f"""([lane, time]) => {{
             const chart = {CHART}, box = chart.canvas.getBoundingClientRect(), {{from, to}} = chart.view;

@@ -11,17 +11,16 @@ from adapters.reports.picture import write_gantt
 from scheduler.model.shop import Shop
 from scheduler.units import from_ticks, to_ticks
 from tests.adapters.reports.clock_change import PLANT, TRACE, batch
-from tests.support.browser import chromium_tab, visit
+from tests.support.browser import visit
 from twin.wording import between, due_when, duration, when, work_duration
 
 CHART = "document.getElementById('plan').chart"
 
 
 @pytest.fixture(scope="module")
-def report(tmp_path_factory):
+def report(tab, tmp_path_factory):
     write_gantt(path := tmp_path_factory.mktemp("chart") / "g.html", PLANT, TRACE)
-    with chromium_tab() as tab:
-        yield tab, path.as_uri()
+    return tab, path.as_uri()
 
 
 @pytest.fixture
@@ -73,7 +72,7 @@ def test_a_click_follows_an_order_through_its_steps_and_another_lets_it_go(page)
 
 
 def axis(page, since, until, *, on_clock=True):
-    """The two rows of labels, once the chart shows this stretch."""
+    """Zoom the chart to this stretch of time, and return the axis's two rows of labels."""
     return page.evaluate(
         f"""([since, until, onClock]) => {{
             const chart = {CHART};
@@ -133,7 +132,7 @@ def test_a_page_words_dates_and_durations_as_python_does(page):
 
 @pytest.fixture
 def draggable(page):
-    """A planned batch on the first of three machines, which only the last can take too."""
+    """Return a chart of machines A, B and C, with a planned batch on A that may move only to C."""
     planned = [batch("clad", 0, 40, "run", "clad", 1, id="B1", state="running")]
     planned.append(batch("clad", 40, 100, "lot", "clad", 1, id="B2", state="revisable"))
     machines = [{"id": name, "activities": planned * (name == "A")} for name in "ABC"]

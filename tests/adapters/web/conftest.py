@@ -1,9 +1,10 @@
+"""The service that the web tests share, and an HTTP client for it."""
+
 from types import SimpleNamespace
 
 import httpx
 import pytest
 
-from tests.support.browser import chromium_tab
 from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto, Observer
 from tests.support.service import PREFIX, Served, small_plant
 
@@ -16,7 +17,7 @@ def client(url, **headers):
 
 @pytest.fixture(scope="package")
 def shop(tmp_path_factory):
-    """One service for the tests that change nothing."""
+    """Yield a running service with what-if, its broker, an observer and a client. Tests must not change its shop."""
     folder, plant = tmp_path_factory.mktemp("shop"), small_plant(6)
     plant["orders"][5]["id"] = MARKUP
     with (
@@ -29,9 +30,3 @@ def shop(tmp_path_factory):
         service.logged("what-if is ready")
         observer.latest("status", lambda status: status["online"])
         yield SimpleNamespace(broker=broker, observer=observer, service=service, http=http)
-
-
-@pytest.fixture(scope="module")
-def tab():
-    with chromium_tab() as opened:
-        yield opened

@@ -156,7 +156,7 @@ def test_a_table_that_takes_too_long_to_read_is_given_up(monkeypatch):
     service = SimpleNamespace(correct=lambda _: shop, stopping=Event(), file_has_start=False)
     monkeypatch.setattr(uploads, "READING_SECONDS", 0)
     with pytest.raises(InputError, match="was not read within"):
-        uploads.compare_upload(service, b"id\n", uploads.Reading(), TableOptions())
+        uploads.compare_upload(service, b"id\n", uploads.UploadOptions(), TableOptions())
 
 
 def test_a_body_that_never_ends_is_given_up():

@@ -27,7 +27,7 @@ def service_of(twin):
 
 
 def first_parts(feed, is_enough):
-    """What a page that opens now gets, until one of the parts is enough."""
+    """Read the feed as a newly opened page would, until a part satisfies `is_enough`."""
 
     async def read():
         parts, lines = [], feed.follow()
@@ -44,7 +44,7 @@ def test_routine_revisions_do_not_push_the_others_out_and_a_rejection_is_on_the_
     run(twin, 1000)
     service, first = service_of(twin), twin.revisions[0]
     with Feed(service, demo=False) as feed:
-        assert feed.drawing().rows["A"]["status"] == "running"
+        assert feed.shown_plan().rows["A"]["status"] == "running"
         first_parts(feed, lambda part: part["part"] == "revision")
         received = (datetime.now(UTC) - timedelta(minutes=10)).isoformat()
         service.view.update(

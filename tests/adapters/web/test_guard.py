@@ -1,3 +1,5 @@
+"""Who gets past the HTTP guard: host names, origins, tokens and the rate limit."""
+
 import asyncio
 
 import httpx
@@ -14,7 +16,7 @@ from tests.support.cli import hmrs
 
 TOKEN = "a-token-for-the-tests"
 BEARER = {"authorization": f"Bearer {TOKEN}"}
-# For documentation only (RFC 5737). Requests here go straight into the guard, over no socket.
+# This address is reserved for documentation (RFC 5737). The requests go straight into the guard, over no socket.
 AFAR = "192.0.2.7"
 
 

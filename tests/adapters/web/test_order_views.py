@@ -25,7 +25,7 @@ FORMULA = "=1+1"
 def served(twin):
     chart, app = Chart(), FastAPI()
     chart.draw(chart.capture(twin))
-    add_detail_routes(app, SimpleNamespace(drawing=lambda: chart.latest))
+    add_detail_routes(app, SimpleNamespace(shown_plan=lambda: chart.latest))
 
     async def get(path, params):
         async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost") as client:

@@ -1,4 +1,4 @@
-"""Waiting for the twin's thread to run something."""
+"""Reading the twin from another thread."""
 
 import queue
 from collections.abc import Callable
@@ -14,8 +14,12 @@ _POLLS = 100
 Found = TypeVar("Found")
 
 
-def consult(service: Service, look: Callable[[Twin], Found]) -> Found:
-    """Raises TimeoutError if the twin finds no pause within ten seconds, or the service stops."""
+def run_on_twin(service: Service, look: Callable[[Twin], Found]) -> Found:
+    """Run `look` on the twin's thread, between two events, and return its result.
+
+    Raises:
+        TimeoutError: The twin did not get to it within ten seconds, its queue is full, or the service is stopping.
+    """
     try:
         found = service.ask(look)
     except queue.Full:

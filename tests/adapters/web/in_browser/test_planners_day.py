@@ -12,7 +12,8 @@ from tests.support.mosquitto import Mosquitto, wait_until
 from tests.support.service import Served
 
 TOKEN = "a-token-for-acting"
-# The chart is a canvas, so only it knows where a batch is drawn. The page tells it the time on every frame.
+# The chart is a canvas, so only the chart object knows where a batch is drawn. This catches the object when the page
+# next tells it the time.
 FIND_CHART = """() => {
     const { setNow } = HmrsGantt.prototype;
     HmrsGantt.prototype.setNow = function (time) { setNow.call(window.chart = this, time); };
@@ -49,7 +50,7 @@ class Planner:
         self.sees(".act-effect", text)
 
     def applies(self, said):
-        """By keyboard. From the effect, Tab passes its lists and Close."""
+        """Apply the form by keyboard, and wait for the message `said`. Tab passes the lists and Close on its way."""
         self.sees_effect()
         button = self.form.locator(".act-buttons .primary")
         for _ in range(4):
@@ -76,7 +77,7 @@ class Planner:
         self.sees("#order-title", re.escape(name))
 
     def place_of(self, order, on, row=None):
-        """On the screen, once the order is planned on that machine. With `row`, the same time in another row."""
+        """Wait until `order` is planned on machine `on`, and return its screen position, or the same time in `row`."""
         return wait_until(lambda: self.page.evaluate(PLACE, [order, on, row]), f"{order} to be drawn on {on}")
 
 
@@ -93,7 +94,7 @@ def test_a_planner_runs_the_day(tmp_path, tab):
         for part in (takes_an_order, rescues_it, uploads_the_table, moves_work, holds_and_cancels, minds_a_machine):
             part(planner)
         assert page.locator("main img, dialog img").count() == 0
-        # The browser logs each refusal, and the reply that was lost.
+        # The browser logs an error for each refused request, and for the reply that the test drops.
         assert [error for error in page.errors if not error.startswith("Failed to load resource")] == []
         assert service.stop() == 0
 
@@ -116,7 +117,7 @@ def test_a_planner_runs_the_day(tmp_path, tab):
 
 
 def takes_an_order(planner):
-    """From a what-if answer, past two refusals and a wrong token."""
+    """Turn a what-if answer into an order, after two refused order numbers and a wrong token."""
     page = planner.page
     for label, value in {"Pieces": "2", "Due on": "2026-01-05", "At (else": "23:00"}.items():
         page.locator("#question").get_by_label(label).fill(value)
@@ -139,7 +140,7 @@ def takes_an_order(planner):
 
 
 def rescues_it(planner):
-    """It is released just before the shift ends, so overtime helps. The reply to that is lost once."""
+    """Add overtime for the order, which is released just before the shift ends. The first reply is dropped."""
     page = planner.page
     planner.opens_order("N-1")
     page.locator("#order-remedies li", has_text="Overtime").get_by_role("button", name="Try it").first.click()
@@ -160,7 +161,7 @@ def uploads_the_table(planner):
 
 
 def moves_work(planner):
-    """The order waits for its release, so it stands alone in the chart and is not frozen."""
+    """Pin the order by form, mouse and keyboard. It waits for its release, so it stands alone and is not frozen."""
     page = planner.page
     page.evaluate(FIND_CHART)
     planner.does("Pin N-1", "#order", {"Machine": "MILL-1"}, "N-1 is pinned to MILL-1")

@@ -1,17 +1,18 @@
-// Whether what the page shows is current, and the plant's clock between two reports of it.
+// Shows whether the page is current, and estimates the plant's clock between two reports from the service.
 
 import { find, setText } from "./dom.js";
 import { number } from "./words.js";
 
 const STALE_AFTER_MS = 4000;
-// A report that is this little behind the clock on show is only late, so the clock waits for it and does not jump back.
+// A report that is less than this far behind the displayed clock was merely delayed, so the clock waits for it and does
+// not jump back.
 const JITTER_MS = 1000;
 // Below this speed of the plant's clock, the header shows seconds as well as minutes.
 const SECONDS_SHOWN_BELOW_SPEED = 30;
 const SHORTEST_SLEEP_MS = 33;
 const LONGEST_SLEEP_MS = 1000;
 
-export class Pulse {
+export class LiveStatus {
   constructor() {
     this.status = this.reason = this.now = null;
     this.connected = false;
@@ -37,7 +38,7 @@ export class Pulse {
     return !this.connected || performance.now() - this.changedAt > STALE_AFTER_MS;
   }
 
-  // Called on every frame. The clock stands still while the page is stale.
+  // Updates the displayed clock and returns the plant time. The clock stands still while the page is stale.
   tick() {
     const state = this.status?.state;
     if (!state) return null;

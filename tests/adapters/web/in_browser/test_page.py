@@ -28,7 +28,7 @@ def sees(page, selector, text):
 
 @contextmanager
 def page_of(tab, shop, twin, state):
-    """The service's page, fed with one instant of this twin."""
+    """Open the service's page, but replace its feed with the present state of `twin`."""
     chart, plant = Chart(), twin.shop.plant
     about = {"name": "hall", "time_unit": plant.time_unit, "clock": clock_document(plant), "products": []}
     parts = [
