@@ -1,4 +1,4 @@
-"""JSON and TOML text as plain data."""
+"""Parsing JSON and TOML into plain data, with messages that name the line and the likely mistake."""
 
 import json
 import re
@@ -17,7 +17,7 @@ MAX_TOML_BYTES = 4 * 2**20
 
 _RECORD_START = re.compile(r"\n(?=[\[{])")
 _NO_BREAK_HINT = "it holds no-break spaces, as text copied from a web page does; replace them"
-_SLIPS = (
+_COMMON_MISTAKES = (
     (re.compile("\xa0"), _NO_BREAK_HINT),
     (re.compile(r",\s*[}\]]"), "remove the comma before the closing bracket"),
     (re.compile(r"//|/\*|#"), "JSON has no comments"),
@@ -28,7 +28,7 @@ _SLIPS = (
 
 
 def read_json(path: Path, encoding: str | None = None, longest_list: int | None = None) -> Any:
-    """`longest_list` is a limit that the caller has for each list at the top level. A huge file meets it early."""
+    """Read a JSON file. `longest_list` limits each top-level list, so that a huge file is refused early."""
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04") or path.suffix.lower() == ".csv":
         raise InputError(f"{path}: is a table, but JSON is expected here; a table of orders goes after --orders")
@@ -36,10 +36,12 @@ def read_json(path: Path, encoding: str | None = None, longest_list: int | None 
 
 
 def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    """Read a TOML file. Raises InputError if it is unreadable, too large or not valid."""
     return parse_toml(read_text(path, encoding, MAX_TOML_BYTES), str(path))
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """Parse TOML text. `source` names the text in the message of an InputError."""
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -50,7 +52,7 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 
 def parse_json(text: str, source: str, longest_list: int | None = None) -> Any:
-    """NaN and infinity pass, so that the model which refuses them can name their field."""
+    """Parse JSON text. NaN and infinity are let through, so that the model can name the field when it refuses them."""
     if not text or text.isspace():
         raise InputError(f"{source}: is empty")
     return _parse(text, source, None, longest_list)
@@ -66,7 +68,7 @@ def json_in_cell(text: str) -> Any:
 
 
 def parse_json_lines(text: str) -> Iterator[tuple[int, Any]]:
-    """Each line's number and its value, or the InputError that says why it has none.
+    """Yield each line's number with its JSON value, or with the InputError that says why it is not valid.
 
     A value may also be laid out over several lines, as long as its inner lines are indented.
     """
@@ -120,4 +122,4 @@ def _syntax_cause(error: json.JSONDecodeError) -> str:
         return "it ends too soon"
     before = error.doc[max(0, error.pos - 200) : error.pos].rstrip()[-2:]
     around = before + error.doc[error.pos : error.pos + 2]
-    return next((f"{cause}; {hint}" for slip, hint in _SLIPS if slip.search(around)), cause)
+    return next((f"{cause}; {hint}" for mistake, hint in _COMMON_MISTAKES if mistake.search(around)), cause)

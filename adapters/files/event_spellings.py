@@ -1,4 +1,4 @@
-"""An event's fields and values as a table may spell them, and the fields that are left unused."""
+"""Rewriting a JSON event in the standard spelling. It may use any heading or value that a table accepts."""
 
 from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
@@ -15,7 +15,7 @@ from adapters.files.tables.columns import Column, Headings, plain
 from adapters.files.tables.event_columns import DATE_FIELDS, EVENTS, choices_of
 from adapters.files.tables.names import Names, PlantNames
 from adapters.files.tables.numeric_dates import as_milliseconds
-from adapters.files.tables.values import Values, is_no_date, is_nothing
+from adapters.files.tables.values import CellReader, is_no_date, is_nothing
 from adapters.files.tables.zones import UNSET_DAYS
 from scheduler.errors import InputError
 from scheduler.model.dates import parse_instant
@@ -37,7 +37,7 @@ _CHOICES = {
 }
 _PARTS: dict[str, type[BaseModel]] = {"order": Order, "operations": Operation, "produced": BatchItem}
 _OWN_ID = {Order: ("order_id", "id"), Operation: ("operation", "id"), BatchItem: ("order_id", "order")}
-"""For each part of an event, the table's field that names it, and its own."""
+"""For each nested model: the table column that holds its id, and the model's own field for that id."""
 _NOTES = ("source", "reason")
 _RESPELT = frozenset((*DATE_FIELDS, *_NUMBERS, *_CHOICES, *_PARTS, *_NOTES))
 _ENVELOPE = ("format", "$schema")
@@ -46,17 +46,20 @@ Document = dict[str, Any]
 
 
 class Respelling:
-    """One event's document in the standard spelling, with a warning for each field that is not used."""
+    """Rewrites one event's document in the standard spelling, and collects a warning for each unused field."""
 
     def __init__(self, plant: Plant | None, names: PlantNames | None, not_guessed: Container[str] = ()) -> None:
-        """No other field is taken for one of `not_guessed`."""
+        """The fields in `not_guessed` are read only under their exact names."""
         self._plant, self._names, self._not_guessed = plant, names, not_guessed
         self.warnings: list[str] = []
         self.guessed: set[str] = set()
         """The fields that were given under another name."""
 
     def of(self, given: Document, model: type[BaseModel], place: str = "") -> Document:
-        """`given` stays as it is. Raises InputError for a date that could mean two days."""
+        """Return a respelt copy of `given`. `place` is its path inside the event, for warnings.
+
+        Raises InputError for a date that could mean two different days.
+        """
         fields, document = _fields_of(model), dict(given)
         if not given.keys() <= fields:
             others = {name: document.pop(name) for name in given if name not in fields and name not in _ENVELOPE}
@@ -80,7 +83,7 @@ class Respelling:
         return document
 
     def _place(self, name: str, value: Any, document: Document, model: type[BaseModel], place: str) -> None:
-        """Put a field of another name where it belongs, or else say that it is not used."""
+        """Store a field with a non-standard name under its standard name, or warn that it is not used."""
         meant, shown = _field_meant(name[:100], model), place + _shown(name)
         if meant and document.get(meant) is None and self._is_plausible(meant, value):
             if place + meant in self._not_guessed:
@@ -98,7 +101,7 @@ class Respelling:
             self._warn(f"{shown}: is not used" + (f"; did you mean {close!r}?" if close else ""))
 
     def _is_plausible(self, field: str, value: Any) -> bool:
-        """A sender's own `item` or `resource` is none of ours if the plant does not know it."""
+        """Return whether the value could belong in `field`. A machine or a product must be known to the plant."""
         if field in ("machine", "product") and self._names:
             return (self._names.machines if field == "machine" else self._names.products).knows(str(value))
         return isinstance(value, str | int | float) or field in (*_PARTS, "processing_times", "failed_orders")
@@ -129,7 +132,7 @@ class Respelling:
             return None
         column = Column(0, name, name, "duration" if name == "time" else EVENTS.fields[name].kind)
         with suppress(ValueError, OverflowError):
-            return Values([(column, text)], self._plant, TableOptions(), None).read(column, text)
+            return CellReader([(column, text)], self._plant, TableOptions(), None).read(column, text)
         return text
 
     def _respell_ids(self, document: Document) -> None:
@@ -167,6 +170,7 @@ def _fields_of(model: type[BaseModel]) -> frozenset[str]:
 
 @lru_cache(maxsize=4096)
 def _field_meant(name: str, model: type[BaseModel]) -> str | None:
+    """Return the field of `model` that a non-standard name stands for, or None."""
     fields = _fields_of(model) - {"rules"}
     if own := next((field for field in fields if plain(field) == plain(name)), None):
         return own
@@ -197,7 +201,7 @@ def _is_empty_date(name: str, value: Any) -> bool:
 
 
 def _found(names: Names | None, given: Any) -> Any:
-    """The plant's own spelling. What it does not know is left for the check to name."""
+    """Return the plant's spelling of an id. An unknown id is returned unchanged, for the event's check to report."""
     if names is None or isinstance(given, bool) or not isinstance(given, str | int) or given in names.ids:
         return given
     text = str(given).rstrip("\0")
@@ -207,7 +211,7 @@ def _found(names: Names | None, given: Any) -> Any:
 
 
 def _with_keys(entries: Document, respelt: Callable[[str], str]) -> Document:
-    """Two keys that would become one are left as they are, and are refused."""
+    """Respell the keys. If two would become the same, all are left unchanged, so that the check refuses them."""
     renamed = {respelt(key): value for key, value in entries.items()}
     return renamed if len(renamed) == len(entries) else dict(entries)
 

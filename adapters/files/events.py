@@ -1,4 +1,4 @@
-"""Event files: JSON lines, a JSON array, or a table."""
+"""Reading event files, which hold JSON lines, a JSON array or a table."""
 
 import re
 from collections.abc import Iterator
@@ -34,17 +34,33 @@ _WARNINGS_LOGGED = 50
 
 
 class EventDocuments(NamedTuple):
+    """The events of a file as JSON data, ready to be sent to a service."""
+
     documents: list[Any]
-    open_table_dates: list[DatePlace]
-    """A table's dates that have no offset, and so wait for the plant to settle them."""
+    dates_without_offset: list[DatePlace]
+    """The places of a table's dates that have no UTC offset. Only the service's plant can tell their time zone."""
 
 
 def read_events(
     path: Path, plant: Plant | None = None, tables: TableOptions | None = None, passed_over: list[str] | None = None
 ) -> list[Event]:
-    """Every event of a file, or an InputError that lists every fault. With `plant`, its ids are checked too.
+    """Read and validate all events of a file.
 
-    What is not used is logged, and added to `passed_over` as lines of text.
+    Args:
+        path: A file of JSON lines, a JSON array, a CSV table or an xlsx workbook.
+        plant: The plant that the events are meant for. With it, machines, configurations and products are checked, and
+            a table's dates and durations are read in its time zone and time unit.
+        tables: How to read what the file leaves ambiguous, such as the order of day and month. By default this is
+            inferred from the file.
+        passed_over: A list to which a line is appended for each warning, such as for a field that is not used. The
+            warnings are also logged.
+
+    Returns:
+        The events in the file's order. They are not checked against the state of a shop, so an event about an unknown
+            order is refused only when a twin receives it.
+
+    Raises:
+        InputError: The file cannot be read, or has faults. The message lists up to 100, each with its line or cell.
     """
     tables, warnings = tables or TableOptions(), passed_over if passed_over is not None else []
     content = _content(path, plant, tables, warnings)
@@ -91,11 +107,12 @@ def _json_events(
 
 
 def read_event_documents(path: Path, plant: Plant | None = None, tables: TableOptions | None = None) -> list[Any]:
-    """The events as JSON data. Those of a JSON file are not validated, though their dates become ISO 8601."""
+    """Return a file's events as JSON data. Those of a JSON file are not validated, but their dates become ISO 8601."""
     return read_events_to_send(path, plant, tables or TableOptions()).documents
 
 
 def read_events_to_send(path: Path, plant: Plant | None, tables: TableOptions) -> EventDocuments:
+    """Like `read_event_documents`, but also return where a table has dates with no UTC offset."""
     content = _content(path, plant, tables, [])
     if isinstance(content, list):
         documents = [event.to_document() for event in content]
@@ -111,7 +128,7 @@ def read_events_to_send(path: Path, plant: Plant | None, tables: TableOptions) -
 
 
 def read_records(path: Path) -> list[dict[str, Any]]:
-    """A file of JSON objects, one a line."""
+    """Read a file with one JSON object on each line, such as an export's `plans.jsonl`."""
     faults: list[str] = []
     entries = list(_documents(read_text(path), str(path), faults))
     faults += [f"{place}: must be an object" for place, entry in entries if not isinstance(entry, dict)]
@@ -121,7 +138,7 @@ def read_records(path: Path) -> list[dict[str, Any]]:
 
 
 def _content(path: Path, plant: Plant | None, options: TableOptions, passed_over: list[str]) -> str | list[Event]:
-    """JSON text, or the events of a table."""
+    """Return the file's text if it is JSON, and its events if it is a table."""
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix not in _TABLE_SUFFIXES and not is_workbook(data, str(path)):
         text = decode(data, str(path), options.encoding)
@@ -131,7 +148,7 @@ def _content(path: Path, plant: Plant | None, options: TableOptions, passed_over
 
 
 def _documents(text: str, source: str, faults: list[str]) -> Iterator[tuple[str, Any]]:
-    """Each event with its place in the file."""
+    """Yield each JSON value with its place in the file. Syntax errors in single lines are added to `faults`."""
     if re.match(r"\s*\[", text) and not re.search(r"\]\s*\n[\[{]", text):
         yield from ((f"entry {number}", entry) for number, entry in enumerate(parse_json(text, source), 1))
         return
@@ -150,7 +167,7 @@ def _dates(entries: list[tuple[str, Any]]) -> Iterator[DatePlace]:
 
 
 def _position(fault: str) -> int:
-    """Each fault opens with its line or entry."""
+    """Return the number of the line or entry with which a fault's message begins."""
     return int(re.findall(r"\d+", fault[:30])[0])
 
 

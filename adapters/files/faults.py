@@ -1,4 +1,4 @@
-"""Validation errors as messages that name the file, the field and the cause, all together."""
+"""Turning Pydantic's validation errors into one message that names the file, and each field with its cause."""
 
 import difflib
 import json
@@ -49,8 +49,10 @@ _WITHOUT_VALUE = ("missing", "string_too_short", "too_short", "too_long")
 
 
 class Fault(NamedTuple):
+    """One thing that is wrong in a document."""
+
     path: tuple[str, ...]
-    """Field names, and list entries as `[id]` or `[index]`."""
+    """The way to the field at fault: field names, and list entries written as `[id]` or `[index]`."""
     cause: str
 
     def __str__(self) -> str:
@@ -59,7 +61,17 @@ class Fault(NamedTuple):
 
 
 def validated(model: type[Model], document: Any, source: str, earlier_faults: Sequence[str] = ()) -> Model:
-    """The document as a model, or an InputError that lists every fault. The document may be respelt in place."""
+    """Validate a document as a model, forgiving the letter case of names.
+
+    Args:
+        model: The class to build.
+        document: Parsed JSON or TOML. Misspelt names in it are corrected in place.
+        source: The file's name, for messages.
+        earlier_faults: Faults that the caller has already found, to be reported together with the model's.
+
+    Raises:
+        InputError: There is at least one fault. The message lists them.
+    """
     require_known_format(model, document, source)
     if isinstance(document, dict):
         document.pop("$schema", None)  # a hint for editors
@@ -76,6 +88,7 @@ def validated(model: type[Model], document: Any, source: str, earlier_faults: Se
 
 
 def refusal(source: str, faults: Iterable[object]) -> InputError:
+    """Return an InputError that lists the distinct faults of one file, up to `MAX_FAULTS_LISTED`."""
     lines = list(dict.fromkeys(map(str, faults)))
     if len(lines) == 1:
         return InputError(f"{source}: {lines[0]}")
@@ -84,10 +97,10 @@ def refusal(source: str, faults: Iterable[object]) -> InputError:
 
 
 def faults_of(error: ValidationError, document: Any, model: Any) -> list[Fault]:
-    """`model` is the class or annotated union that refused `document`."""
+    """Describe each error in the user's terms. `model` is the class or union that refused `document`."""
     details = error.errors(include_url=False)[: 50 * MAX_FAULTS_LISTED]
     meant = {d["loc"]: _field_meant(d, model) for d in details if d["type"] == "extra_forbidden"}
-    # A misspelt field is one slip, though it is both unknown and missing.
+    # Pydantic reports a misspelt field twice, as unknown and as missing. The user should see one fault.
     explained = {(*loc[:-1], name) for loc, name in meant.items()}
     faults = []
     for detail in details:
@@ -107,6 +120,7 @@ def faults_of(error: ValidationError, document: Any, model: Any) -> list[Fault]:
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
+    """Return the choice that `word` is most likely a misspelling of, or None."""
     by_spelling = {choice.casefold(): choice for choice in choices}
     word = word.casefold().strip()[:100]
     matches = difflib.get_close_matches(word, by_spelling, n=1, cutoff=0.65)
@@ -115,11 +129,12 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """Return a suggestion to append to a message, or an empty string if no choice is close to `word`."""
     return f"; did you mean {match!r}?" if (match := closest(word, choices)) else ""
 
 
 def require_known_format(model: type[BaseModel], document: Any, source: str) -> None:
-    """A file of another kind or a later version gets one message, not one for each field."""
+    """Refuse a file of another kind or of a later version with one message, instead of one for each field."""
     field = model.model_fields.get("format")
     given = document.get("format") if isinstance(document, dict) else None
     if field is None or not isinstance(given, str) or not isinstance(field.default, str):

@@ -1,4 +1,4 @@
-"""The limits on JSON text, checked in a small part of the time and memory that reading it would take."""
+"""The limits on JSON text. They are checked before parsing, which would take far more time and memory."""
 
 import json
 import re
@@ -7,7 +7,7 @@ from contextlib import suppress
 from adapters.text import printable
 
 MAX_DEPTH = 32
-# Each takes a hundred bytes or more once it is read, though its text may take three.
+# A parsed object or list takes a hundred bytes or more, although its text may take only three.
 MAX_CONTAINERS = 5_000_000
 MAX_VALUES = 25_000_000
 TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
@@ -19,7 +19,11 @@ _PUNCTUATION = re.compile(r"[\s,:]*")
 
 
 def size_fault(text: str, longest_list: int | None) -> str | None:
-    """`longest_list` holds for the lists at the top level, and is left to the caller where the text is short."""
+    """Return a message that names the limit which the text exceeds, or None.
+
+    `longest_list` limits each top-level list. It is checked only in long texts: short ones are quick to parse, and the
+    caller then checks their lists itself.
+    """
     if fault := _shape_fault(text):
         return fault
     if longest_list and len(text) > _QUICK_TO_READ_CHARACTERS and (name := _overlong_list(text, longest_list)):
@@ -28,7 +32,7 @@ def size_fault(text: str, longest_list: int | None) -> str | None:
 
 
 def _shape_fault(text: str) -> str | None:
-    """Strip all but the brackets and commas outside strings, count them, then peel off one level at a time."""
+    """Count the brackets and commas outside strings, then measure the depth by removing one level at a time."""
     data = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = data.translate(_ONE_KIND_OF_BRACKET, _NOT_STRUCTURE).replace(b'""', b"")
     marks = b"".join(marks.split(b'"')[::2])
@@ -41,7 +45,7 @@ def _shape_fault(text: str) -> str | None:
 
 
 def _overlong_list(text: str, limit: int) -> str | None:
-    """The name of a top-level list past the limit. Entries are read one at a time, and only as far as that."""
+    """Return the name of a top-level list with more than `limit` entries. Parsing stops at that limit."""
     decoder = json.JSONDecoder()
 
     def next_value(position: int) -> int:

@@ -1,4 +1,4 @@
-"""Where the readers of files say what they passed over."""
+"""The logger on which the file readers warn of what they ignored or assumed."""
 
 import logging
 from typing import Any
@@ -7,7 +7,10 @@ import structlog
 
 
 def reader_log() -> Any:
-    """A program that has not set structlog up gets the standard library's log, since structlog's own is stdout."""
+    """Return structlog's logger if the program has configured it, and otherwise the standard library's logger `hmrs`.
+
+    An unconfigured structlog writes to standard output, where warnings would mix with a program's results.
+    """
     if structlog.is_configured():
         return structlog.get_logger()
     renderer = structlog.processors.KeyValueRenderer(key_order=["event"])

@@ -1,4 +1,4 @@
-"""The field names that a model allows at some place inside it."""
+"""Looking into Pydantic models: the fields at some place inside a model, and the types and limits of a field."""
 
 from collections.abc import Iterator, Sequence
 from types import UnionType
@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 
 def fields_at(model: Any, location: Sequence[int | str]) -> list[str]:
-    """`location` is as pydantic reports it, so it may name the member of a union."""
+    """Return the field names allowed at a Pydantic error's `location`, whose steps may name members of a union."""
     kinds = list(union_members(model))
     for step in location:
         inner = [member for kind in kinds for child in _children(kind, step) for member in union_members(child)]

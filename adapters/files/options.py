@@ -1,4 +1,4 @@
-"""Settings that settle what a file leaves open."""
+"""The user's answers to what a file leaves ambiguous."""
 
 import re
 import shlex
@@ -14,7 +14,20 @@ _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])([01]?\d):?([0-5]\d)?", re.IGNORECAS
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Each is worked out from the file where the file shows it, and asked for where it does not."""
+    """How to read tables and other input files. An option that is None is inferred from the file.
+
+    Attributes:
+        date_order: `dmy`, `mdy` or `ymd`, for dates such as 03/04/2026.
+        decimal: `point` or `comma`, for numbers such as 1,234.
+        timezone: The IANA zone or the UTC offset of a table's dates that state none. The default is the plant's.
+        encoding: The code page of files that are not Unicode.
+        sheet: The worksheet to read.
+        columns: The field that each heading stands for, or `ignore`. The heading `*` stands for all unknown ones.
+        statuses: Whether each status text means `open` or `closed`.
+
+    Raises:
+        InputError: An option has a value that is not allowed.
+    """
 
     date_order: str | None = None
     decimal: str | None = None
@@ -22,9 +35,7 @@ class TableOptions:
     encoding: str | None = None
     sheet: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)
-    """The field that each heading stands for, or `ignore`. The heading `*` is every one that is not known."""
     statuses: Mapping[str, str] = field(default_factory=dict, hash=False)
-    """Whether each status is `open` or `closed`."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -52,11 +63,12 @@ class TableOptions:
 
 
 def flag(name: str, text: str, meaning: str) -> str:
-    """A `--column` or `--status` flag as it would be typed."""
+    """Return a `--column` or `--status` flag, quoted as the user would type it."""
     return f"--{name} {shlex.quote(f'{text[:200]}={meaning}')}"
 
 
 def zone_named(name: str) -> tzinfo | None:
+    """Return the time zone for an IANA name or an offset such as `+01:00`, or None if `name` is neither."""
     from zoneinfo import ZoneInfo
 
     if name.upper() in ("Z", "UTC", "GMT"):

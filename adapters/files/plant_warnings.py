@@ -1,4 +1,4 @@
-"""What a valid plant says that its author may not have meant."""
+"""Warnings about a plant that is valid, but may not say what its author meant."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -14,8 +14,12 @@ _NAMED = 5
 _FEWEST_RANKS = 3
 
 
-def about_open_dates(plant: Plant, read_as: str) -> str | None:
-    """Where `start` has an offset and there is no time zone, JSON and tables read a date with no offset differently."""
+def missing_timezone_warning(plant: Plant, read_as: str) -> str | None:
+    """Return a warning if this plant makes dates with no offset ambiguous, or None.
+
+    That is so when `start` has a non-zero offset and there is no `timezone`. JSON dates are then read as UTC, but a
+    table's dates take the offset of `start`. `read_as` says which of the two applies.
+    """
     if plant.timezone or plant.start is None or not plant.start.utcoffset():
         return None
     return (
@@ -24,13 +28,14 @@ def about_open_dates(plant: Plant, read_as: str) -> str | None:
     )
 
 
-def log_open_dates(plant: Plant, source: object) -> None:
-    """Of a plant as its own file has it, with no table's orders."""
-    if (doubt := about_open_dates(plant, "UTC")) and (places := list(_open_dates(plant))):
+def log_dates_without_offset(plant: Plant, source: object) -> None:
+    """Warn of the plant file's ambiguous dates. Call this before a table's orders are added to the plant."""
+    if (doubt := missing_timezone_warning(plant, "UTC")) and (places := list(_dates_without_offset(plant))):
         reader_log().warning(doubt, file=str(source), such_as=places[:_NAMED])
 
 
 def log_priorities(plant: Plant, source: object) -> None:
+    """Warn of a priority of 0, and of priorities that look like ranks but are read as weights."""
     dated = [order for order in plant.orders if order.due is not None]
     if ignored := [order.id for order in dated if not plant.weight_of(order.priority)]:
         reader_log().warning(f"priority: {PRIORITY_OF_0}", file=str(source), orders=ignored[:_NAMED])
@@ -44,7 +49,7 @@ def log_priorities(plant: Plant, source: object) -> None:
 
 
 def log_unanchored_shifts(plant: Plant, counted_from: str) -> None:
-    """For a plant that is about to get its `start` from a clock."""
+    """Warn that a `period` calendar with no `start` will count its shifts from the moment `counted_from`."""
     calendars = [plant.calendar, *(machine.calendar for machine in plant.machines)]
     if plant.start is None and any(calendar and calendar.period for calendar in calendars):
         reader_log().warning(
@@ -53,15 +58,15 @@ def log_unanchored_shifts(plant: Plant, counted_from: str) -> None:
         )
 
 
-def _open_dates(plant: Plant) -> Iterator[str]:
+def _dates_without_offset(plant: Plant) -> Iterator[str]:
     for order in plant.orders:
-        yield from (f"orders[{order.id}].{name}" for name in ("release", "due") if _is_open(getattr(order, name)))
+        yield from (f"orders[{order.id}].{name}" for name in ("release", "due") if _lacks_offset(getattr(order, name)))
     for place, calendar in [("", plant.calendar), *((f"machines[{m.id}].", m.calendar) for m in plant.machines)]:
         for name in ("closed", "extra"):
             entries = getattr(calendar, name, None) or ()
-            if any(not isinstance(e, Stretch) or _is_open(e.since) or _is_open(e.until) for e in entries):
+            if any(not isinstance(e, Stretch) or _lacks_offset(e.since) or _lacks_offset(e.until) for e in entries):
                 yield f"{place}calendar.{name}"
 
 
-def _is_open(moment: Any) -> bool:
+def _lacks_offset(moment: Any) -> bool:
     return isinstance(moment, datetime) and is_unsettled(moment)

@@ -13,12 +13,15 @@ from scheduler.model.schedule import Schedule
 
 @dataclass(frozen=True)
 class ScheduleOutputs:
+    """The paths given as `--out`, `--gantt` and `--dispatch`."""
+
     out: Path | None
     gantt: Path | None
     dispatch: Path | None
     decimal_comma: bool = False
 
     def require_writable(self, *inputs: Path | None) -> None:
+        """Raise InputError if an output has the wrong suffix, cannot be written, or is one of `inputs`."""
         for flag, path, suffixes in (
             ("--gantt", self.gantt, picture.SUFFIXES),
             ("--dispatch", self.dispatch, dispatch_list.SUFFIXES),
@@ -31,6 +34,7 @@ class ScheduleOutputs:
             writing.require_writable(path, *inputs)
 
     def write(self, plant: Plant, schedule: Schedule) -> None:
+        """Write the schedule to `out` or to standard output, and then the dispatch list and the chart."""
         if self.out and self.out.suffix.lower() in dispatch_list.SUFFIXES:
             dispatch_list.write_dispatch_list(self.out, plant, schedule, decimal_comma=self.decimal_comma)
         else:
@@ -38,6 +42,7 @@ class ScheduleOutputs:
         self.write_extras(plant, schedule)
 
     def write_extras(self, plant: Plant, schedule: Schedule) -> None:
+        """Write only the dispatch list and the chart, if they were asked for."""
         if self.dispatch:
             dispatch_list.write_dispatch_list(self.dispatch, plant, schedule, decimal_comma=self.decimal_comma)
         if self.gantt:

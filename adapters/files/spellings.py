@@ -1,4 +1,4 @@
-"""Harmless other spellings in JSON and TOML: the letter case of names, and dates that are not ISO 8601."""
+"""Correcting harmless spellings in JSON and TOML: the letter case of names, and dates that are not ISO 8601."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,14 +13,16 @@ from scheduler.model.dates import parse_instant
 _DATE_FIELDS = ("timestamp", "release", "due", "start", "end")
 
 DatePlace = tuple[str, Any, str | int]
-"""Where a date may be: its name in messages, the object or list that holds it, and its key there."""
+"""A place that may hold a date: its name in messages, the object or list that holds it, and its key there."""
 
 
 def respell(document: Any, error: ValidationError, model: Any) -> bool:
-    """Mend, in place, each field name or choice that differs only in case and spaces. True if any did."""
+    """Correct, in place, each refused name or choice that is wrong only in case or spaces. Return whether any was."""
     mended = False
     for detail in error.errors(include_url=False):
-        location = detail["loc"]
+        location, context = detail["loc"], detail.get("ctx", {})
+        if detail["type"] == "union_tag_invalid":  # Pydantic reports a wrong `type` at the object that holds it.
+            location = (*location, context["discriminator"].strip("'"))
         holder = _holder(document, location)
         if holder is None:
             continue
@@ -28,14 +30,15 @@ def respell(document: Any, error: ValidationError, model: Any) -> bool:
         if detail["type"] == "extra_forbidden":
             if (meant := _same(name, fields_at(model, location[:-1]))) and meant not in holder:
                 holder[meant], mended = holder.pop(name), True
-        elif detail["type"] == "literal_error" and (
-            meant := _same(holder[name], re.findall(r"'([^']*)'", detail["ctx"]["expected"]))
+        elif detail["type"] in ("literal_error", "union_tag_invalid") and (
+            meant := _same(holder[name], re.findall(r"'([^']*)'", context.get("expected") or context["expected_tags"]))
         ):
             holder[name], mended = meant, True
     return mended
 
 
 def date_places(place: str, holder: Any, names: Iterable[str] = _DATE_FIELDS) -> Iterator[DatePlace]:
+    """Yield the places in the object `holder` whose keys are among `names`, in any letter case."""
     if isinstance(holder, dict):
         for key in holder:
             if key in names or _same(key, names):
@@ -43,7 +46,7 @@ def date_places(place: str, holder: Any, names: Iterable[str] = _DATE_FIELDS) ->
 
 
 def standardise_dates(places: Iterable[DatePlace], date_order: str | None) -> list[str]:
-    """Rewrite dates as ISO 8601, and return the faults. An offset or a time that is not given stays open."""
+    """Rewrite dates as ISO 8601 in place, and return the faults. A missing offset or time of day is not added."""
     odd = [
         (place, holder, key)
         for place, holder, key in places
@@ -57,7 +60,7 @@ def standardise_dates(places: Iterable[DatePlace], date_order: str | None) -> li
                 holder[key] = as_written(style.read(holder[key]))
         except ValueError as error:
             faults.append(f"{place}: {error}")
-            holder[key] = "2000-01-01"  # so that this fault is listed once
+            holder[key] = "2000-01-01"  # A valid stand-in keeps the model from reporting the same fault again.
     return faults
 
 
@@ -77,11 +80,11 @@ def _same(text: object, choices: Iterable[str]) -> str | None:
 
 
 def _holder(document: Any, location: Sequence[int | str]) -> dict[Any, Any] | None:
-    """The object that holds the last step of a location."""
+    """Return the object that holds the last key of a Pydantic error's location, or None."""
     node = document
     for step in location[:-1]:
         if isinstance(node, dict):
-            node = node.get(step, node)  # a step that is no key names the member of a union
+            node = node.get(step, node)  # A step that is not a key names a member of a union.
         elif isinstance(node, list) and isinstance(step, int):
             node = node[step]
     return node if location and isinstance(node, dict) and location[-1] in node else None

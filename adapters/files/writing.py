@@ -1,4 +1,4 @@
-"""Writing results, so that a file is either whole or as it was."""
+"""Writing results atomically: a file is either replaced whole or left as it was."""
 
 import json
 import os
@@ -13,11 +13,11 @@ from scheduler.errors import InputError
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    """Write atomically, making the folder if need be. Text is UTF-8."""
+    """Write a file atomically, creating its folder if need be. Text is UTF-8. Raises InputError on failure."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():
-            path.write_bytes(data)  # a pipe or a device must not be replaced
+            path.write_bytes(data)  # A pipe or a device must not be replaced by a file.
         else:
             _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
@@ -25,11 +25,12 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def write_json(path: Path, document: Any) -> None:
+    """Write a document atomically, in the layout of `json_text`."""
     write_file(path, json_text(document))
 
 
 def emit(text: str, out: Path | None) -> None:
-    """A command's result goes to `out`, or with none or `-` to standard output, as UTF-8."""
+    """Write a command's result as UTF-8 to `out`, or to standard output if `out` is None or `-`."""
     if out is not None and str(out) != "-":
         write_file(out, text)
     elif sys.stdout is not None:
@@ -39,12 +40,12 @@ def emit(text: str, out: Path | None) -> None:
 
 
 def json_text(document: Any) -> str:
-    """JSON with one entry a line, down to the records that hold no further records."""
+    """Return JSON that is laid out for reading, with one line for each innermost record, such as an activity."""
     return _laid_out(document, "") + "\n"
 
 
 def require_writable(path: Path | None, *inputs: Path | None) -> None:
-    """Fail before long work, not after it, and never overwrite one of `inputs`."""
+    """Raise InputError if `path` cannot be written or is one of `inputs`. Call this before any long work."""
     if path is None or str(path) == "-":
         return
     if path.is_dir():
@@ -56,7 +57,7 @@ def require_writable(path: Path | None, *inputs: Path | None) -> None:
 
 
 def make_folder(path: Path) -> None:
-    """Make an output folder, and see that it takes files."""
+    """Create an output folder, and raise InputError unless a file can be written in it."""
     probe = path / f".{secrets.token_hex(6)}.tmp"
     try:
         path.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Headings, and the fields that they stand for."""
+"""Recognising which field a column's heading stands for."""
 
 import difflib
 import re
@@ -26,15 +26,23 @@ _MAX_HEADING_LENGTH = 500
 
 @dataclass(frozen=True)
 class Field:
+    """A field that a table may have: how its cells are read, and the headings that stand for it besides its name."""
+
     kind: Kind
     other_names: str = ""
-    """Further headings, split by commas."""
+    """Further standard headings, separated by commas."""
     erp_names: Sequence[str] = ()
-    """Headings that are taken for it only if no column has one of its own."""
+    """Headings from ERP systems. A column with a standard heading is preferred to one with these."""
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column whose heading was recognised.
+
+    `unit` is the text in brackets after the heading, such as `h`. `known_as` tells whether the user mapped the heading,
+    whether it is a standard one (`own`), or whether it is an ERP system's.
+    """
+
     index: int
     heading: str
     field: str | Pair
@@ -47,7 +55,7 @@ class Column:
 
 
 def plain(text: str) -> str:
-    """A name without its letter case, spaces and punctuation."""
+    """Return a name in lower case, without spaces or punctuation, for comparing it with others."""
     return "".join(c for c in unicodedata.normalize("NFKC", text).casefold() if c.isalnum())
 
 
@@ -75,6 +83,7 @@ class Headings:
         self._halves = {plain(half) for pair in pairs for half in pair}
 
     def column(self, index: int, cell: Cell) -> Column | None:
+        """Return the column that a header cell stands for, or None if its heading is unknown or to be ignored."""
         heading = " ".join(str(cell).split())
         if cell is None or len(heading) > _MAX_HEADING_LENGTH:
             return None
@@ -87,10 +96,11 @@ class Headings:
         return None
 
     def mapped(self, heading: str) -> str | None:
-        """What the user says that a heading stands for."""
+        """Return the field that the user gave for this heading with `--column`, or None."""
         return self._mapping.get(_mapping_key(heading))
 
     def unused_mappings(self, headings: Sequence[str]) -> list[str]:
+        """Return the headings that `--column` names but the table lacks."""
         return sorted(self._mapping.keys() - {"*", *map(_mapping_key, headings)})
 
     def _named(self, index: int, heading: str) -> Column | None:
@@ -108,12 +118,12 @@ class Headings:
         return None
 
     def score(self, cells: list[Cell]) -> int:
-        """How many different fields a row names."""
+        """Return how many different fields a row's cells name. The header is the row with the best score."""
         columns = (self.column(0, cell) for cell in cells[:200])
         return len({column.field for column in columns if column and isinstance(column.field, str)})
 
-    def slip(self, heading: str, present: set[str | Pair]) -> str | None:
-        """Why an unknown heading looks like a mistake, and not like a column of the user's own."""
+    def typo_fault(self, heading: str, present: set[str | Pair]) -> str | None:
+        """Return a fault if an unknown heading looks like a typing mistake, and None if it may be the user's own."""
         halves = [plain(half) for half in _SEPARATOR.split(heading)]
         names_two = len(self._halves.intersection(re.split(r"[\W_]+", heading.casefold()))) > 1
         if names_two or plain(heading) in self._halves or (len(halves) == 2 and self._halves.intersection(halves)):
@@ -121,13 +131,13 @@ class Headings:
             return "is not a machine/configuration of the plant" + (f"; did you mean {close[0]!r}?" if close else "")
         absent = [known for known, name in self._names.items() if name not in present]
         close = difflib.get_close_matches(plain(heading), absent, n=1, cutoff=0.75)
-        if close and abs(len(close[0]) - len(plain(heading))) <= 1 and _is_slip(plain(heading), close[0]):
+        if close and abs(len(close[0]) - len(plain(heading))) <= 1 and _is_typo(plain(heading), close[0]):
             ignore = flag("column", heading, "ignore")
             return f"unknown column; did you mean {self._names[close[0]]!r}? If not, give {ignore}"
         return None
 
     def pair(self, heading: str) -> Pair | None:
-        """The one machine and configuration that a heading names, with or without a word for time beside them."""
+        """Return the machine and configuration that a heading such as `cell/mill` or `time_cell_mill` names."""
         bare = _TIME_WORD.sub("", heading)
         if not self._has_plant:
             machine, slash, configuration = bare.partition("/")
@@ -144,7 +154,10 @@ def _mapping_key(heading: str) -> str:
     return " ".join(heading.casefold().split())
 
 
-def _is_slip(typed: str, known: str) -> bool:
-    """One letter more, less or other, or two swapped. A first letter is seldom wrong: weight is not height."""
+def _is_typo(typed: str, known: str) -> bool:
+    """Return whether two words differ only by one added, dropped, changed or moved letter.
+
+    The first letters must agree, so that `weight` is not taken for a misspelt `height`.
+    """
     common = sum(block.size for block in difflib.SequenceMatcher(None, typed, known).get_matching_blocks())
     return typed[0] == known[0] and common >= max(len(typed), len(known)) - 1

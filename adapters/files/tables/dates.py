@@ -1,4 +1,4 @@
-"""Dates in their many spellings. One that could mean two days is never guessed."""
+"""Reading dates in their many spellings. A date that could mean two days is refused, never guessed."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 from adapters.files.options import zone_named
 from scheduler.model.dates import WHOLE_DAY, is_unsettled, marked, parse_instant
 
-# A two-digit year this far from the plant's start is taken for a day instead.
+# Of the readings of a date such as 15/01/26, those within this many years of the plant's start are preferred.
 _NEAR_YEARS = 5
 _ORDERS = ("dmy", "mdy", "ymd")
 _MONTH_NAMES = (
@@ -38,15 +38,15 @@ _DAY_PART = re.compile("\\d+|[^\\W\\d_\u5e74\u6708\u65e5]+")
 
 class _Spelling(NamedTuple):
     days: dict[str, date]
-    """The day that is meant under each order of fields."""
+    """The day that the text means under each date order in which it is valid."""
     clock: time
-    """With a marker for its zone if it has no offset, or if there is no time at all."""
+    """The time of day. Its zone is a marker if the text gives no offset or no time."""
     dotted: bool = False
     ends_day: bool = False
 
 
 class DateStyle:
-    """How one file writes its dates: as stated, or in the only order that fits all of them."""
+    """The date order of one file: the one that the user stated, or the only one that fits all of its dates."""
 
     def __init__(self, stated: str | None, year: int | None) -> None:
         self._stated = stated
@@ -54,16 +54,21 @@ class DateStyle:
         self._possible = set(_ORDERS)
 
     def learn(self, texts: Iterable[str]) -> Self:
+        """Rule out each date order under which one of these texts is not a valid date."""
         for text in texts:
             if (spelling := self._spelling(text)) and spelling.days:
                 self._possible &= spelling.days.keys()
         return self
 
     def recognises(self, text: str) -> bool:
+        """Return whether the text is a date under at least one date order."""
         return bool((spelling := self._spelling(text)) and spelling.days)
 
     def read(self, text: str) -> datetime:
-        """A date with no offset, or with no time, comes under the model's marker for that."""
+        """Return the date, with the zone `NO_OFFSET` or `WHOLE_DAY` if the text has no offset or no time.
+
+        Raises ValueError if the text is not a date, or is ambiguous.
+        """
         spelling = self._spelling(text)
         if spelling is None or not spelling.days:
             raise ValueError(f"{text!r:.60} is neither a number nor a date such as 2026-01-05 14:30")
@@ -117,18 +122,19 @@ class DateStyle:
 
 
 def as_written(instant: datetime) -> str:
-    """ISO 8601, with no offset or time of day where it came with none."""
+    """Return the date in ISO 8601, without an offset or a time of day if it was given without one."""
     if is_whole_day(instant):
         return instant.date().isoformat()
     return (instant.replace(tzinfo=None) if is_unsettled(instant) else instant).isoformat()
 
 
 def is_whole_day(instant: datetime) -> bool:
+    """Return whether the date was given without a time of day."""
     return instant.tzname() == WHOLE_DAY.tzname(None)
 
 
 def time_of_day(cell: object) -> timedelta | None:
-    """The time since midnight, if the cell holds a time of day and nothing else."""
+    """Return the time since midnight if the cell holds only a time of day, and otherwise None."""
     days = 0
     if isinstance(cell, str) and (found := _CLOCK.fullmatch(cell)) and not found["zone"]:
         with suppress(ValueError):

@@ -1,4 +1,4 @@
-"""CSV text as a grid, whatever its delimiter."""
+"""Splitting CSV text into a grid, whatever its delimiter."""
 
 import csv
 import io
@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from adapters.files.tables.grids import MAX_CELLS, MAX_ROWS, Cell, Cells, Grid, needs_only_trimming, tidy
+from adapters.files.tables.grids import MAX_CELLS, MAX_ROWS, Cell, Grid, NumberedRow, needs_only_trimming, tidy
 from scheduler.errors import InputError
 
 DELIMITERS = (",", ";", "\t", "|")
@@ -16,7 +16,7 @@ _SAMPLE_CHARACTERS = 2**20
 
 
 def delimited_grid(text: str, source: str, header_score: Callable[[list[Cell]], int]) -> Grid:
-    """The delimiter is the one that splits some early row into the most known headings."""
+    """Split the text at the delimiter under which one of its first rows gets the best `header_score`."""
 
     def best_score(delimiter: str) -> int:
         scores = [0]
@@ -34,15 +34,15 @@ def delimited_grid(text: str, source: str, header_score: Callable[[list[Cell]], 
 
 
 def _filled_rows(text: str, delimiter: str) -> int:
-    """Far quicker than reading the cells. A line may be empty, or be part of a quoted cell."""
+    """Count the rows that are not empty, without tidying their cells. A row may span several lines."""
     try:
         return sum(map(any, csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)))
-    except csv.Error:  # Reading the cells names the row.
+    except csv.Error:  # `_rows` will report this error with its row number.
         return 0
 
 
-def _rows(text: str, delimiter: str, source: str) -> Iterator[Cells]:
-    # Strict reading catches a quote that would swallow later rows, but also refuses harmless padding.
+def _rows(text: str, delimiter: str, source: str) -> Iterator[NumberedRow]:
+    # Strict mode catches an unclosed quote, but it also refuses spaces after a closing quote, so these are removed.
     text = re.sub(rf'" +(?=[{delimiter}\n]|\Z)', '"', text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     number, clean = 0, str.strip if needs_only_trimming(text) else tidy

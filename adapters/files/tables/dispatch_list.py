@@ -33,6 +33,7 @@ Line = dict[str, Value]
 
 
 def write_dispatch_list(path: Path, plant: Plant, schedule: Schedule, *, decimal_comma: bool = False) -> None:
+    """Write a schedule as a dispatch list: a workbook if the path ends in `.xlsx`, and otherwise CSV."""
     orders = order_outcomes(plant, schedule)
     write_file(path, dispatch_list_content(path.suffix, plant, schedule, orders, decimal_comma=decimal_comma))
 
@@ -40,6 +41,7 @@ def write_dispatch_list(path: Path, plant: Plant, schedule: Schedule, *, decimal
 def dispatch_list_content(
     suffix: str, plant: Plant, schedule: Schedule, orders: Iterable[OrderOutcome], *, decimal_comma: bool = False
 ) -> bytes:
+    """Return a dispatch list as xlsx or CSV, by `suffix`. With `decimal_comma`, CSV uses semicolons and commas."""
     lines = _lines(plant, schedule, {order.id: order for order in orders})
     rows = [[line.get(column) for column in COLUMNS] for line in lines]
     return _workbook(plant, rows) if suffix.lower() == ".xlsx" else _csv(rows, decimal_comma)
@@ -110,16 +112,19 @@ def _csv(rows: list[list[Value]], decimal_comma: bool) -> bytes:
 
     text = io.StringIO()
     csv.writer(text, delimiter=";" if decimal_comma else ",").writerows([COLUMNS, *(map(cell, row) for row in rows)])
-    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel reads a code page
+    return text.getvalue().encode("utf-8-sig")  # Excel needs the byte-order mark to recognise UTF-8.
 
 
 def defused(text: str) -> str:
-    """An apostrophe goes before a formula sign, also where another locale's delimiter would start a cell."""
+    """Put an apostrophe before a leading formula sign, so that a spreadsheet shows the text instead of running it.
+
+    A sign after a comma or semicolon gets one too, because another locale may start a new cell there.
+    """
     return _FORMULA_START.sub(r"\1'", printable(text))
 
 
 def _workbook(plant: Plant, rows: list[list[Value]]) -> bytes:
-    """It is streamed, with one cell for each column and none for an empty value: a cell and its style cost the most."""
+    """Stream the rows into a workbook. Styled cells are slow to create, so each column reuses its own."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
@@ -136,7 +141,7 @@ def _workbook(plant: Plant, rows: list[list[Value]]) -> bytes:
     def styled(index: int, value: Value) -> Any:
         if isinstance(value, str):
             texts[index].value = printable(value)
-            texts[index].data_type = "s"  # openpyxl would make "=..." a formula
+            texts[index].data_type = "s"  # Otherwise openpyxl would store "=..." as a formula.
             return texts[index]
         if isinstance(value, datetime):
             dates[index].value = value
@@ -152,7 +157,7 @@ def _workbook(plant: Plant, rows: list[list[Value]]) -> bytes:
 
 
 def _lay_out(sheet: Any, plant: Plant, rows: list[list[Value]]) -> None:
-    """Where there are dates, the columns in plant time are folded away."""
+    """Set the widths, the filter and the print layout. If the plant has dates, hide the plant-time columns."""
     from openpyxl.utils import get_column_letter
 
     for number, (name, *values) in enumerate(zip(COLUMNS, *rows, strict=True), 1):

@@ -13,7 +13,7 @@ def _listed(names: str) -> list[str]:
 
 
 def _numbered(names: str) -> list[str]:
-    """Each name, alone and as the number or code of that thing."""
+    """Return each name alone, and with the words that make it a number or code, as in `order no`."""
     return [form.format(name) for name in _listed(names) for form in ("{}", *_SUFFIXED, *_PREFIXED)]
 
 
@@ -85,10 +85,11 @@ PRODUCED = _listed(
 
 
 def without_accents(text: str) -> str:
+    """Return the text in lower case, with its accents removed."""
     return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
 def folded(text: str) -> str:
-    """One spelling for `Stückzahl` and `STUECKZAHL`, and for `Date de livraison` and `date_livraison`."""
+    """Return a key under which `Stückzahl` equals `STUECKZAHL`, and `Date de livraison` equals `date_livraison`."""
     letters = "".join(filter(str.isalnum, _SMALL_WORDS.sub("", without_accents(text.replace("_", " ")))))
     return re.sub("(?<=[aou])e", "", letters)

@@ -1,7 +1,8 @@
-"""Ids for the events of a table that has no column for them.
+"""Ids for the events of a table that has no `id` column.
 
-An id is a hash of the row's content, so that sending the table again is safe. That must hold across releases too,
-so the hash takes a row as release 1.0 read it. What 1.0 passed over is left out where the order or batch is named.
+An id is a hash of the row's content, so that sending the table again is safe. That must hold across releases too, so
+the hash covers a row as release 1.0 read it. Columns that release 1.0 ignored, such as an order's quantity, are left
+out, because the id of the order or batch already tells such events apart.
 """
 
 import hashlib
@@ -21,12 +22,14 @@ _ORDER_FIELDS = ("kind", "product", "description", "area", "height", "release", 
 
 
 class EventIds:
+    """Makes the ids for one table. Rows with the same content are told apart by a counter."""
+
     def __init__(self, table: Table) -> None:
         self._table = table
         self._seen: Counter[str] = Counter()
 
     def id_of(self, document: dict[str, Any], rows: list[Row], order: Order | None) -> str:
-        """`document` holds the event's cells by the names of their columns."""
+        """Return the id of the event in `rows`. `document` holds its fields, and `order` is the order that arrives."""
         content = {name: value for name, value in document.items() if name not in ("produced", "source")}
         for name, moment in self._moments(rows[0], list(content)).items():
             is_date = isinstance(moment, datetime)
@@ -48,7 +51,7 @@ class EventIds:
             fields[name] = moment if isinstance(moment, datetime) else round(float(moment), 3)
         content = order.model_copy(update=fields).model_dump(mode="json", include={"id", *names}, exclude_defaults=True)
         times: dict[str, dict[str, float]] = {}
-        # An order whose steps have faults comes with no times, and the table is refused.
+        # An order with faulty steps has no times. Its hash does not matter, because the table will be refused.
         is_hashed = self._is_own("processing_time") and bool(order.operations or order.processing_times)
         for row in (first, *takewhile(lambda row: not row.has("type"), rows[1:])):
             for machine, listed in row.times.items() if is_hashed else ():
@@ -56,16 +59,17 @@ class EventIds:
         return content | ({"processing_times": times} if times else {})
 
     def _moments(self, row: Row, names: list[str]) -> dict[str, Any]:
-        """A date whose time of day has a column of its own is new, and is taken as it is read today."""
+        """Return the row's dates as release 1.0 read them. It could not read a date split over two columns."""
         table = self._table
         columns = [table.columns[name] for name in names if name not in table.clocks]
         dated = [column for column in columns if column.kind in ("moment", "timestamp")]
         moments = {}
         for column in dated:
-            # An empty cell has no date, and one with a fault is listed already.
+            # An empty cell has no date, and the fault of an unreadable cell is already recorded.
             with suppress(IndexError, ValueError, OverflowError):
                 moments[str(column.field)] = table.values.moment_for_id(column, row.cells[column.index])
         return moments
 
     def _is_own(self, name: str) -> bool:
+        """Return False if the field's column has an ERP heading or a mapped one, which release 1.0 ignored."""
         return name not in self._table.columns or self._table.columns[name].known_as == "own"

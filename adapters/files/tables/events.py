@@ -1,4 +1,4 @@
-"""A table of events: one a row, with further rows for an order's steps and times or a report's pieces."""
+"""Reading a table of events. An event is one row, plus further rows for an order's steps or a report's pieces."""
 
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from twin.events.reports import BatchCompleted
 
 _TYPES = {plain(name): model for name, model in EVENT_TYPES.items() if "plant" not in model.model_fields}
 _WITH_WORK = (OrderArrived, OrderChanged)
-# An export may repeat these on every row of an order, and a product would replace the order's own times.
+# `order_changed` ignores these columns: an export may repeat them on every row, and a product would reset the times.
 _NOT_CHANGED = ("product", "area", "height", "kind")
 _ROWS_LOGGED = 10
 
@@ -31,6 +31,10 @@ _ROWS_LOGGED = 10
 def read_event_table(
     path: Path, data: bytes, plant: Plant | None, options: TableOptions, passed_over: list[str]
 ) -> list[Event]:
+    """Return the events of a table whose content is `data`, and add its warnings to `passed_over`.
+
+    Raises InputError, which lists every fault with its row and column.
+    """
     table = Table(path, EVENTS, plant, options, data)
     reader = _EventRows(table, plant, options)
     events = [reader.event(rows) for rows in _rows_by_event(table.rows)]
@@ -44,7 +48,7 @@ def _model_of(row: Row) -> type[Event] | None:
 
 
 def _rows_by_event(rows: list[Row]) -> list[list[Row]]:
-    """A repeated id that adds no step, time or pieces is an event sent twice."""
+    """Group the rows by event. A row that repeats an id but adds no step, time or pieces is a second event."""
     events: list[list[Row]] = []
     latest: dict[Any, list[Row]] = {}
     own: list[Row] = []
@@ -65,6 +69,7 @@ def _key(row: Row) -> Any:
 
 
 def _continues(row: Row, first: Row) -> bool:
+    """Return whether `row` belongs to the event that begins with the row `first`."""
     model = _model_of(first)
     if row.values == first.values or (row.has("type") and _model_of(row) is not model):
         return False
@@ -85,14 +90,14 @@ def _gives_work(rows: list[Row]) -> bool:
 
 
 def _differing(row: Row, first: Row) -> list[str]:
-    """The fields that one event has only once, and that two rows disagree on."""
+    """Return the fields on which two rows of one event disagree, among those that an event has only once."""
     subject = ("machine", "batch_id", "failed_orders") if _model_of(first) is BatchCompleted else ("order_id",)
     names = ("time", "timestamp", *subject)
     return [name for name in names if name in row.values and row.values[name] != first.values.get(name)]
 
 
 class _EventRows:
-    """Builds the events of one table, listing each fault in it."""
+    """Builds the events of one table, and records each fault in the table."""
 
     def __init__(self, table: Table, plant: Plant | None, options: TableOptions) -> None:
         self._table, self._plant = table, plant
@@ -100,6 +105,7 @@ class _EventRows:
         self._unused: dict[tuple[str, str | Pair], list[int]] = {}
 
     def event(self, rows: list[Row]) -> Event | None:
+        """Return the event that these rows describe, or None if they have a fault or describe a closed order."""
         table, first = self._table, rows[0]
         if (model := _model_of(first)) is None:
             kind, known = first.values.get("type", ""), [m.model_fields["type"].default for m in _TYPES.values()]
@@ -137,7 +143,7 @@ class _EventRows:
             return None
 
     def log_what_was_passed_over(self) -> list[str]:
-        """Returns a line for each column with unused cells."""
+        """Log the cells that were not used, and return a line for each column and event type that had any."""
         self._orders.log_what_was_passed_over()
         for (kind, field), rows in self._unused.items():
             reader_log().warning(
@@ -152,6 +158,7 @@ class _EventRows:
         return [f"row {rows[0]}, {column}: is not used, as {kind} has no such field" for kind, column, rows in unused]
 
     def _is_a_date(self, time: Any) -> bool:
+        """Return whether the value under `time` is a date or an epoch time, and not a plant time."""
         if isinstance(time, int | float) and time >= EPOCH_SECONDS_FROM:
             return not (self._plant and self._plant.start and time < 1e10 and self._plant.definite(time) == time)
         return isinstance(time, str)
@@ -168,13 +175,13 @@ class _EventRows:
             for field in row.values:
                 if field in used or (has_work and isinstance(field, tuple)):
                     continue
-                if cause := self._why_it_matters(model, field, row):
+                if cause := self._unused_cell_fault(model, field, row):
                     self._table.fault(row, field, cause)
                 else:
                     self._unused.setdefault((kind, field), []).append(row.number)
 
-    def _why_it_matters(self, model: type[Event], field: str | Pair, row: Row) -> str | None:
-        """An export may repeat an order's cells on all its rows, but these would be meant to have an effect."""
+    def _unused_cell_fault(self, model: type[Event], field: str | Pair, row: Row) -> str | None:
+        """Return a fault if the user surely meant this unused cell to have an effect. Other cells get a warning."""
         heading = self._table.columns[field].heading
         if model is BatchCompleted and field == "quantity" and not row.has("produced"):
             return f"a report's good pieces go under produced; give {flag('column', heading, 'produced')} or =ignore"

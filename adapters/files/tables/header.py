@@ -1,4 +1,4 @@
-"""Which column holds which field, and what may be passed over."""
+"""Deciding which column holds which field, and which columns may be ignored."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from adapters.files.options import flag
 from adapters.files.tables.columns import Column, Headings, Pair
 from adapters.files.tables.dates import DateStyle, time_of_day
 from adapters.files.tables.erp_headings import without_accents
-from adapters.files.tables.grids import Cell, Cells, column_letters
+from adapters.files.tables.grids import Cell, NumberedRow, column_letters
 from adapters.files.tables.names import PlantNames
 from adapters.files.tables.numbers import readings
 from adapters.files.tables.numeric_dates import looks_like_a_date
@@ -33,12 +33,12 @@ _QUANTITY_WORD = re.compile(
 
 
 class Header:
-    """The columns of one table, and the faults of its header by column."""
+    """The recognised columns of one table by their fields, and the header's faults by column index."""
 
-    def __init__(self, headings: Headings, cells: list[Cell], body: list[Cells], plant: Plant | None) -> None:
+    def __init__(self, headings: Headings, cells: list[Cell], body: list[NumberedRow], plant: Plant | None) -> None:
         self.columns: dict[str | Pair, Column] = {}
         self.clocks: dict[str | Pair, Column] = {}
-        """Columns with the time of day for a column of dates."""
+        """For a date field, the separate column that holds its time of day."""
         self.faults: list[tuple[int, str]] = []
         self._headings, self._body, self._plant = headings, body, plant
         self._titles = {index: " ".join(str(cell).split()) for index, cell in enumerate(cells) if cell is not None}
@@ -59,12 +59,17 @@ class Header:
             self._choose(columns)
         self.columns = dict(sorted(self.columns.items(), key=lambda entry: entry[1].index))
 
-    def account_for_the_rest(self, source: str, *, guarded: bool) -> None:
-        """With `guarded`, a column that may hold dates or quantities is a fault, where another gets a warning."""
+    def check_unknown_columns(self, source: str, *, guarded: bool) -> None:
+        """Warn of each unknown column, or record a fault if its heading looks like a typing mistake.
+
+        With `guarded`, an unknown column that may hold dates or quantities is a fault too.
+        """
         log = reader_log()
         for index in sorted(self._unknown) if self._headings.mapped("*") is None else ():
             title = self._titles[index]
-            if cause := self._headings.slip(title[:60], set(self.columns)) or (guarded and self._likeness(index)):
+            if cause := self._headings.typo_fault(title[:60], set(self.columns)) or (
+                guarded and self._lookalike_fault(index)
+            ):
                 self._fault(index, cause)
             else:
                 self._passed_over.append(title[:60])
@@ -76,13 +81,13 @@ class Header:
             log.info("headings read as", file=source, fields=taken)
 
     def _only_sounds_like_a_date(self, column: Column) -> bool:
-        """Plain numbers under `Delivery` or `Delivery Time` are a document's number or a lead time."""
+        """Return whether a column such as `Delivery` holds plain numbers, which are document numbers or lead times."""
         if column.known_as != "erp" or column.kind != "moment" or _DATE_WORD.search(_words(column.heading)):
             return False
         return self._all(column.index, lambda cell: bool(readings(str(cell))) and not self._is_date(cell))
 
     def _find_clocks(self, rivals: dict[str | Pair, list[Column]]) -> None:
-        """Exports often keep a date and its time of day in two columns."""
+        """Move each column that holds only times of day from `rivals` to `clocks`, if its date has a column too."""
         for field, columns in rivals.items():
             dated = "timestamp" if field == "time" and "timestamp" in rivals else field
             for column in columns if columns[0].kind in ("moment", "timestamp") else ():
@@ -93,6 +98,8 @@ class Header:
                     break
 
     def _choose(self, columns: list[Column]) -> None:
+        """Pick one of the columns that stand for the same field. If the choice is unsafe, record a fault."""
+
         def rank(column: Column) -> tuple[bool, bool, int]:
             return column.known_as != "mapped", not self._fits_its_field(column), _RANKS[column.known_as]
 
@@ -108,7 +115,7 @@ class Header:
                 self._passed_over.append(other.heading[:60])
 
     def _fits_its_field(self, column: Column) -> bool:
-        """Of `Item` and `Material` the product is the one that the plant knows, and of two steps the numbered one."""
+        """Return whether a column's cells suit its field. Products and machines should be known, and steps numbered."""
         if column.field == "operation":
             return self._all(column.index, lambda cell: str(cell).isdecimal())
         if self._plant is None or column.field not in ("product", "machine"):
@@ -117,7 +124,8 @@ class Header:
         known = names.products if column.field == "product" else names.machines
         return any(known.knows(str(cell)) for cell in self._sample(column.index))
 
-    def _likeness(self, index: int) -> str | None:
+    def _lookalike_fault(self, index: int) -> str | None:
+        """Return a fault if an unknown column looks like dates or quantities, by its heading or its cells."""
         title, cells = self._titles[index], self._sample(index)
         words, dates = _words(title), sum(map(self._is_date, cells))
         has_numbers = any(re.search(r"\d", str(cell)) for cell in cells)

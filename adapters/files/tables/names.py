@@ -1,4 +1,4 @@
-"""The plant's ids, as a table may spell them."""
+"""Matching the ids in a table or a message to those of the plant."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ _MAX_SUGGESTIONS = 100
 
 
 class Names:
-    """One set of ids. Letter case and lost leading zeros are forgiven where only one id can be meant."""
+    """One set of ids. Wrong letter case and lost leading zeros are forgiven if only one id can be meant."""
 
     def __init__(self, owner: str, kind: str, ids: Iterable[str]) -> None:
         self._lacks = f"{owner} has no {kind}"
@@ -23,9 +23,11 @@ class Names:
             self._alike.setdefault(_loosely(name), []).append(name)
 
     def knows(self, text: str) -> bool:
+        """Return whether the text is a spelling of at least one id."""
         return text in self.ids or _loosely(text) in self._alike
 
     def find(self, text: str) -> str:
+        """Return the id that the text stands for. Raises ValueError if there is none, or more than one."""
         if text in self.ids:
             return text
         if len(alike := self._alike.get(_loosely(text), [])) == 1:
@@ -33,6 +35,7 @@ class Names:
         raise ValueError(self._unknown(text))
 
     def require(self, text: str) -> None:
+        """Raise ValueError unless the text is exactly one of the ids."""
         if text not in self.ids:
             raise ValueError(self._unknown(text))
 
@@ -43,6 +46,8 @@ class Names:
 
 
 class PlantNames:
+    """The ids of a plant's products, of its machines, and of each machine's configurations."""
+
     def __init__(self, plant: Plant) -> None:
         self.products = Names("the plant", "product", (p.id for p in plant.products))
         self.machines = Names("the plant", "machine", (m.id for m in plant.machines))

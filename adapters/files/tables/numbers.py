@@ -10,19 +10,19 @@ _PATTERNS = {
     "point": re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"),
     "comma": re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][+-]?\d+)?"),
 }
-# A file that is split at commas has no use for decimal commas, and one split at semicolons was made for them.
+# The delimiter hints at the decimal mark: comma-separated files use points, and semicolon-separated files use commas.
 _SAFE_MARK = {",": (".", "point"), ";": (",", "comma")}
 
 
 def readings(text: str) -> dict[str, float]:
-    """The value of the text under each decimal mark that it fits."""
+    """Return the text's value under each decimal mark (`point`, `comma`) with which it is a valid number."""
     text = _SPACING.sub("", unicodedata.normalize("NFKC", text)).replace("\u2212", "-")
     plain = {"point": text.replace(",", ""), "comma": text.replace(".", "").replace(",", ".")}
     return {mark: float(plain[mark]) for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)}
 
 
 class NumberStyle:
-    """How one file writes its numbers: as stated, or as its unambiguous cells show."""
+    """The decimal mark of one file: the one that the user stated, or the one that its unambiguous cells show."""
 
     def __init__(self, stated: str | None, delimiter: str | None) -> None:
         self._stated = stated
@@ -30,12 +30,14 @@ class NumberStyle:
         self._seen: set[str] = set()
 
     def learn(self, texts: Iterable[str]) -> Self:
+        """Note the decimal marks of those texts that can be read in only one way."""
         for text in texts:
             if ("," in text or "." in text) and len(marks := readings(text)) == 1:
                 self._seen.update(marks)
         return self
 
     def read(self, text: str) -> float:
+        """Return the text's value. Raises ValueError if it is not a number, or is ambiguous."""
         values = readings(text)
         if not values:
             raise ValueError(f"{text!r:.60} is not a number")

@@ -1,4 +1,4 @@
-"""One order from its rows, in a table of orders or of events."""
+"""Building an order from its rows, in a table of orders or a table of events."""
 
 from collections.abc import Collection
 from itertools import pairwise
@@ -12,7 +12,7 @@ from adapters.files.options import TableOptions
 from adapters.files.tables import erp_headings as erp
 from adapters.files.tables.columns import Field, plain
 from adapters.files.tables.order_times import TIME_ROW, Places, TimeCells, gives_times
-from adapters.files.tables.routings import steps_in_sequence, usual_step
+from adapters.files.tables.routings import product_step, steps_in_sequence
 from adapters.files.tables.statuses import Statuses
 from adapters.files.tables.table import Row, Table
 from scheduler.errors import InputError
@@ -30,7 +30,7 @@ ORDER_FIELDS = {
     "due": Field("moment", "due date,due time,deadline,order due", erp.DUE),
     "priority": Field("number", "order priority", erp.PRIORITY),
 }
-"""The cells that hold for a whole order."""
+"""The fields that describe a whole order. `STEP_FIELDS` may differ between the rows of one order."""
 STEP_FIELDS = {
     "status": Field("text", "", erp.STATUS),
     "operation": Field("text", "", erp.OPERATION),
@@ -44,17 +44,17 @@ _BESIDE_A_TIME = {*TIME_ROW, "wait", "status", "description"}
 _PRODUCTS_LOGGED = 10
 
 Sources = dict[str, Row]
-"""The row that gives each field."""
+"""For each field, the row that its value came from, so that a fault can name that row."""
 
 
 def continues_an_order(row: Row) -> bool:
-    """Whether a row with no id is a further step, or a further time, of the order above it."""
+    """Return whether a row with no id gives a further step, or a further processing time, of the order above it."""
     cells = row.values.keys() | row.unread
     return "operation" in cells or (cells <= _BESIDE_A_TIME and not cells.isdisjoint(TIME_ROW))
 
 
 class OrderRows:
-    """Builds the orders of one table, listing each fault in it."""
+    """Builds the orders of one table, and records each fault in the table."""
 
     def __init__(
         self, table: Table, plant: Plant | None, options: TableOptions, id_field: str, retired: Collection[str] = ()
@@ -66,12 +66,12 @@ class OrderRows:
         self._unknown_products: dict[str, None] = {}
 
     def order(self, rows: list[Row]) -> Order | None:
-        """None if it is closed, or has a fault."""
+        """Return the order that these rows describe, or None if it is closed or cannot be built."""
         if routed := any(row.has("operation") for row in rows):
             self._carry_steps_down(rows)
         closed = self._statuses.closed(rows)
         to_make = [row for row in rows if row.number not in closed]
-        # A step that is done may still hold the order's own cells.
+        # The row of a finished step may still be the one that gives the order's due date or quantity.
         done = [row for row in rows if row.number in closed] if routed and to_make else []
         for row in rows:
             if row.number in closed:
@@ -95,10 +95,11 @@ class OrderRows:
         else:
             document, places = self._with_one_step(document, to_make)
         if "product" not in document and "operations" not in document and any(row.unread for row in to_make):
-            document.setdefault("processing_times", {})  # Its fault is listed already.
+            document.setdefault("processing_times", {})  # The refused cell's fault is already recorded.
         return self._checked(self._validated(Order, document, to_make[0], sources, places), to_make, sources)
 
     def log_what_was_passed_over(self) -> None:
+        """Log the closed rows and the unknown products that were ignored."""
         self._statuses.log_closed()
         if self._unknown_products:
             reader_log().warning(
@@ -109,7 +110,7 @@ class OrderRows:
             )
 
     def _carry_steps_down(self, rows: list[Row]) -> None:
-        """A further time with neither order nor operation is an alternative for the step above."""
+        """Give a row with neither an order id nor an operation the operation of the row above, as an alternative."""
         for above, row in pairwise(rows):
             if "operation" in above.values and not row.has("operation") and not row.has(self._id_field):
                 row.values["operation"] = above.values["operation"]
@@ -127,7 +128,7 @@ class OrderRows:
         return kept
 
     def _resolve_products(self, rows: list[Row], *, has_times: bool) -> None:
-        """An export names its item whether or not the plant knows it, and needs no product if it has the times."""
+        """Match product names to the plant's. An ERP's unknown item is ignored if the rows give their own times."""
         names = self.cells.names and self.cells.names.products
         for row in rows:
             if names and (name := row.values.get("product")) is not None:
@@ -162,7 +163,7 @@ class OrderRows:
         return document | chosen | ({"processing_times": times} if times else {}), places
 
     def _routing(self, rows: list[Row], product: Product | None, describes_steps: bool) -> dict[str, Any]:
-        """A first row with no operation and no time may head the steps, and choose the order's machine."""
+        """Return the order's `operations`, and its `machine` if a first row with no operation names one."""
         fields: dict[str, Any] = {}
         for row in rows:
             if row.has("operation"):
@@ -174,7 +175,7 @@ class OrderRows:
         steps = steps_in_sequence(self._table, [row for row in rows if "operation" in row.values])
         operations = []
         for step in steps:
-            usual = usual_step(product, step[0], is_alone=len(steps) == 1)
+            usual = product_step(product, step[0], is_alone=len(steps) == 1)
             document, sources, places = self._step(step, usual, has_faults=any(r.unread for r in rows))
             if describes_steps and "description" in step[0].values:
                 document["description"] = step[0].values["description"]
@@ -182,7 +183,7 @@ class OrderRows:
                 operations.append(self._validated(Operation, document, step[0], sources, places))
         if steps and len(operations) == len(steps) and all(operations):
             return fields | {"operations": operations}
-        return {"processing_times": {}}  # The faults of its steps are listed already.
+        return {"processing_times": {}}  # The faults of the steps are already recorded.
 
     def _step(
         self, rows: list[Row], usual: RoutingStep | None, *, has_faults: bool
@@ -217,7 +218,7 @@ class OrderRows:
             return None
 
     def _checked(self, order: Order | None, rows: list[Row], sources: Sources) -> Order | None:
-        """Against the plant: the chosen machine must be able to make it, and its dates must be within reach."""
+        """Check that the order's chosen machine can make it, and that its dates convert to plant times."""
         if order is None or self._plant is None or any(row.unread for row in rows):
             return order
         chooses = order.machine and order.machine not in self._retired

@@ -1,4 +1,4 @@
-"""The processing times that rows give: in a column for each pair, as a list in one cell, or one a row."""
+"""Reading processing times from rows: in a column for each configuration, as a list in one cell, or one in each row."""
 
 from typing import Any
 
@@ -14,16 +14,17 @@ TIME_ROW = ("machine", "configuration", "processing_time")
 
 Times = dict[str, dict[str, Any]]
 Places = dict[Pair, tuple[Row, str | Pair]]
-"""The cell that each time came from."""
+"""For each processing time, the row and the field that it came from, so that a fault can name that cell."""
 
 
 def gives_times(row: Row) -> bool:
+    """Return whether a row has a processing time, in any of the three layouts."""
     cells = (*row.values, *row.unread)
     return any(isinstance(field, tuple) or field in ("processing_time", "processing_times") for field in cells)
 
 
 class TimeCells:
-    """Reads times, and the ids of the plant that they go with. Each fault is listed in the table."""
+    """Reads processing times with their machines and configurations, and records each fault in the table."""
 
     def __init__(self, table: Table, plant: Plant | None) -> None:
         self._table = table
@@ -41,6 +42,7 @@ class TimeCells:
                 self._table.refuse(row, field, f"{error}{hint if column.known_as == 'erp' else ''}")
 
     def resolve_pair(self, row: Row) -> None:
+        """Replace the row's machine and configuration with the plant's spellings, if the plant is known."""
         if self.names:
             self.resolve(row, "machine", self.names.machines)
             self.resolve(row, "configuration", self.names.configurations.get(row.values.get("machine", "")))
@@ -58,11 +60,14 @@ class TimeCells:
             row.times[machine][configuration] = row.values[field]
 
     def require_time(self, row: Row) -> None:
-        """For a row that names a machine or configuration, and has nowhere else to take the time from."""
+        """Record the fault of a row that names a machine or configuration but has no time for it."""
         self._table.refuse(row, "processing_time", "is required: a time needs its machine, configuration and time")
 
     def of_step(self, row: Row, usual: RoutingStep | None, *, quietly: bool) -> Times:
-        """The row's own times, or else its product's. A machine with no time beside it chooses among them."""
+        """Return a step's times: the row's own, or else those of the product's step `usual`.
+
+        A machine with no time beside it selects among these. With `quietly`, a step with no times is not reported.
+        """
         if row.has("processing_time"):
             return row.times
         times = row.times or (usual.processing_times if usual else {})
@@ -83,7 +88,7 @@ class TimeCells:
         return {name: listed for name, listed in chosen.items() if listed}
 
     def joined(self, rows: list[Row], alternatives: list[Times]) -> tuple[Times, Places]:
-        """The times of several rows, which are alternatives, as one."""
+        """Merge the `alternatives` that the rows give for one step. A configuration given twice is a fault."""
         times: Times = {}
         places: Places = {}
         for row, own in zip(rows, alternatives, strict=True):

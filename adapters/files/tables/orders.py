@@ -1,4 +1,4 @@
-"""A table of orders."""
+"""Reading a table of orders."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -33,21 +33,28 @@ _TIME_COLUMNS = ("operation", "processing_time", "processing_times")
 
 
 class OrderTable(NamedTuple):
+    """The content of an order table."""
+
     orders: list[Order]
-    """Those that are to be made."""
+    """The open orders, which are to be made."""
     closed: list[str]
-    """The ids of the others."""
+    """The ids of the closed and cancelled orders."""
     fields: frozenset[str]
-    """The fields of an order that it has columns for. `processing_times` stands for `operations` too."""
-
-
-def read_orders(path: Path, plant: Plant, options: TableOptions) -> list[Order]:
-    """The orders that are to be made. Raises InputError, which lists every fault."""
-    return read_order_table(path, plant, options).orders
+    """The order fields that the table has columns for. `processing_times` stands for `operations` too."""
 
 
 def read_order_table(path: Path, plant: Plant, options: TableOptions, retired: Collection[str] = ()) -> OrderTable:
-    """`retired` are machines of the plant that a row may still choose, although nothing lists them any longer."""
+    """Read a CSV or xlsx table of orders, and check it against a plant.
+
+    Args:
+        path: The table's file.
+        plant: The plant whose machines and products the rows name. No row may reuse the id of one of its orders.
+        options: How to read what the table leaves ambiguous.
+        retired: Machines that a row may still name as its chosen machine, although no product lists them.
+
+    Raises:
+        InputError: The table has faults. The message lists them, each with its row and column.
+    """
     table = Table(path, ORDERS, plant, options)
     if "status" not in table.columns:
         _require_room(table, plant, table.distinct("id"))
@@ -62,7 +69,7 @@ def read_order_table(path: Path, plant: Plant, options: TableOptions, retired: C
             orders.append(order)
             _require_room(table, plant, len(orders))
         elif name is not None:
-            closed.append(name)  # Or it has a fault, which is raised below.
+            closed.append(name)  # A faulty order lands here too, but then the table is refused below.
         if name in taken:
             table.fault(rows[0], "id", f"the plant file has an order {name!r} already")
     table.raise_faults()
@@ -79,7 +86,7 @@ def _require_room(table: Table, plant: Plant, orders: int) -> None:
 
 
 def _rows_by_order(rows: Iterable[Row]) -> list[list[Row]]:
-    """Rows with one id belong together, and so do the further steps and times below them that have none."""
+    """Group the rows by order id. A row with no id joins the order above if it gives a further step or time."""
     groups: dict[Any, list[Row]] = {}
     name = None
     for row in rows:

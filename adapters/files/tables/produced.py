@@ -1,4 +1,4 @@
-"""The good pieces of a batch, as the rows of its report give them."""
+"""Reading the `produced` column of a `batch_completed` report, which lists the batch's good pieces."""
 
 import re
 from typing import Any
@@ -13,6 +13,7 @@ _FORMS = "must be a list such as WO-7=9; WO-8=3, or a number with its order unde
 
 
 def produced_in(table: Table, rows: list[Row]) -> list[Any]:
+    """Return the items that a report's rows list as produced, and record each unreadable cell in the table."""
     items = []
     for row in rows:
         try:

@@ -1,4 +1,4 @@
-"""An order's rows as the steps of its routing."""
+"""Arranging an order's rows as the steps of its routing."""
 
 import re
 
@@ -10,12 +10,12 @@ _NUMBER = re.compile(r"[0-9]{1,18}(?:[.,][0-9]+)?")
 
 
 def step_key(row: Row) -> int | str | None:
-    """`10` and `0010` are one step."""
+    """Return a key for comparing the row's operation with others, under which `10` and `0010` are equal."""
     return _key(row.values.get("operation"))
 
 
-def usual_step(product: Product | None, row: Row, *, is_alone: bool) -> RoutingStep | None:
-    """The step of the order's product that a row names."""
+def product_step(product: Product | None, row: Row, *, is_alone: bool) -> RoutingStep | None:
+    """Return the product's step that the row names. An order's only step also matches a product with no routing."""
     steps = steps_of(product) if product else []
     if is_alone and steps and steps[0].operation is None:
         return steps[0]
@@ -23,7 +23,7 @@ def usual_step(product: Product | None, row: Row, *, is_alone: bool) -> RoutingS
 
 
 def steps_in_sequence(table: Table, rows: list[Row]) -> list[list[Row]]:
-    """The rows of each step: by number if all steps are numbers, otherwise in the file's order."""
+    """Return the rows of each step. Steps are sorted by number if all are numbers, and otherwise stay in file order."""
     numbered = all(_NUMBER.fullmatch(row.values["operation"]) for row in rows)
     steps: dict[int | str | None, list[Row]] = {}
     above = None

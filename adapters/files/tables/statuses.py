@@ -1,4 +1,4 @@
-"""Which rows of an order are closed, by their status."""
+"""Reading the status column, which tells the open rows of a table from the closed ones."""
 
 import re
 
@@ -42,10 +42,10 @@ class Statuses:
         self._known: dict[str, bool | None] = {}
         self._closed_rows = 0
         self._closed_orders: list[str] = []
-        self._is_by_step = self._some_later_step_has_one()
+        self._is_by_step = self._has_statuses_on_later_steps()
 
     def closed(self, rows: list[Row]) -> set[int]:
-        """The numbers of the closed ones among an order's rows."""
+        """Return the row numbers of those rows of one order that are closed, and so are not to be made."""
         if "status" not in self._table.columns:
             return set()
         first, closed, above = rows[0], set(), False
@@ -65,7 +65,7 @@ class Statuses:
             if above:
                 closed.add(row.number)
         steps = {row.number for row in rows if "operation" in row.values}
-        # A row that heads the steps speaks for the whole order.
+        # The whole order is closed if all its steps are, or if a first row with no operation is.
         if steps and (steps <= closed or first.number in closed - steps):
             closed = {row.number for row in rows}
         self._closed_rows += len(closed)
@@ -74,6 +74,7 @@ class Statuses:
         return closed
 
     def log_closed(self) -> None:
+        """Log how many rows and orders were closed."""
         if self._closed_rows:
             reader_log().info(
                 "closed and cancelled rows are not made",
@@ -93,7 +94,8 @@ class Statuses:
             self._table.fault(row, "status", f"{text!r:.60} is not a known status; give {choices}")
         return bool(closed)
 
-    def _some_later_step_has_one(self) -> bool:
+    def _has_statuses_on_later_steps(self) -> bool:
+        """Return whether any order has a status on a step after its first, so that statuses apply to single steps."""
         first_steps: dict[object, object] = {}
         order = None
         for row in self._table.rows if {"status", "operation"} <= self._table.columns.keys() else ():
@@ -106,7 +108,7 @@ class Statuses:
 
 
 def means_closed(options: TableOptions, text: str) -> bool | None:
-    """None for a status that is not known."""
+    """Return whether a status means closed, or None if it is unknown. The user's `--status` flags come first."""
     stated = {_spelling(given): meaning == "closed" for given, meaning in options.statuses.items()}
     return stated.get(_spelling(text), _usual_meaning(text))
 
@@ -116,7 +118,7 @@ def _spelling(text: str) -> str:
 
 
 def _usual_meaning(text: str) -> bool | None:
-    """True for closed, and None for a status that is not known."""
+    """Return whether the built-in words and SAP codes take a status to mean closed, or None if it is unknown."""
     if (closed := _IS_CLOSED.get(folded(text))) is not None:
         return closed
     codes = set(text.split()) if _CODES.fullmatch(text) else set()

@@ -1,4 +1,4 @@
-"""A table: its header found, its cells read, and its faults gathered with row and column."""
+"""A table of any kind: finding its header, reading its cells, and collecting its faults by row and column."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
@@ -14,50 +14,56 @@ from adapters.files.options import TableOptions
 from adapters.files.tables.columns import Column, Field, Headings, Pair, plain
 from adapters.files.tables.dates import time_of_day
 from adapters.files.tables.delimited import delimited_grid
-from adapters.files.tables.grids import MAX_TABLE_BYTES, Cell, Cells, Grid
+from adapters.files.tables.grids import MAX_TABLE_BYTES, Cell, Grid, NumberedRow
 from adapters.files.tables.header import Header
-from adapters.files.tables.values import Values, is_nothing
+from adapters.files.tables.values import CellReader, is_nothing
 from adapters.files.tables.workbooks import is_workbook, workbook_grids
 from scheduler.errors import InputError
 from scheduler.model.plant import Plant
 
 HEADER_WITHIN_ROWS = 50
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "gesamtsumme", "totale"}
-# These often hold numbers, which a row of totals adds up like any others.
+# These text columns often hold numbers, so a row of totals may have a sum in them.
 _SUMMED_TEXTS = ("operation", "produced")
 
 
 @dataclass(frozen=True)
 class TableLayout:
-    """One kind of table."""
+    """The columns that one kind of table may have."""
 
     name: str
     fields: dict[str, Field]
     key: str
-    """The column that every such table has."""
+    """The field whose column is required."""
     holds_orders: bool = False
-    """Then an unknown column that looks like a date or a quantity is refused."""
+    """If true, an unknown column that looks like dates or quantities is refused instead of ignored."""
 
 
 @dataclass
 class Row:
+    """One row below the header. `number` is the row number that a spreadsheet shows."""
+
     number: int
     cells: list[Cell]
     values: dict[str | Pair, Any] = field(default_factory=dict)
-    """Only the cells that hold something."""
+    """The value of each filled cell, by its field."""
     unread: set[str | Pair] = field(default_factory=set)
-    """Fields whose fault is already listed."""
+    """The fields whose cells were refused. Their faults are already recorded."""
     times: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """The processing times that it gives, once they are read."""
+    """The row's processing times by machine and configuration. `TimeCells.read` sets them."""
 
     def has(self, name: str | Pair) -> bool:
+        """Return whether the field's cell is filled, even if its value was refused."""
         return name in self.values or name in self.unread
 
 
 class Table:
+    """A CSV file or a worksheet. Callers record faults as they read its rows, and call `raise_faults` at the end."""
+
     def __init__(
         self, path: Path, layout: TableLayout, plant: Plant | None, options: TableOptions, data: bytes | None = None
     ):
+        """Open the table and find its header. `data` is the file's content, if the caller has already read it."""
         self.headings = Headings(layout.fields, plant, options.columns)
         self._faults: dict[int, list[tuple[int, str | Pair | None, str]]] = {}
         self._plant, self._options = plant, options
@@ -79,18 +85,20 @@ class Table:
             reader_log().warning("the table has a header but no rows", file=self.source)
 
     @cached_property
-    def values(self) -> Values:
+    def values(self) -> CellReader:
+        """The reader of this table's cells, which has inferred the style of its numbers and dates."""
         cells = (entry for _, row in self._body for entry in self._filled(row))
-        return Values(cells, self._plant, self._options, self._delimiter)
+        return CellReader(cells, self._plant, self._options, self._delimiter)
 
     @cached_property
     def rows(self) -> list[Row]:
+        """The rows below the header, without empty rows, repeated headers and totals."""
         return [row for row in map(self._row, self._body) if row.values or row.unread]
 
     def distinct(self, name: str, where: tuple[str, Callable[[Cell], bool]] | None = None) -> int:
-        """How many different cells a column has. This is known long before its rows are read.
+        """Count the different cells in a column, which is far quicker than reading `rows`.
 
-        `where` is another column and a test, which a row's cell there must pass.
+        `where` gives another column and a test. Only rows whose cell in that column passes the test are counted.
         """
         rows = (cells for _, cells in self._body)
         if where:
@@ -100,6 +108,7 @@ class Table:
         return len({cells[index] for cells in rows if index < len(cells)} - {None})
 
     def fault(self, row: Row, field: str | Pair | None, cause: str) -> None:
+        """Record a fault of one cell, or of the whole row if `field` is None. A refused cell gets no second one."""
         if field in row.unread:
             return
         if column := self.columns.get(field or ""):
@@ -108,16 +117,17 @@ class Table:
             self._list(row.number, f": {field}: {cause}" if field else f": {cause}")
 
     def refuse(self, row: Row, field: str | Pair, cause: str) -> None:
-        """List a cell's fault, and leave the cell out of all further checks."""
+        """Record a cell's fault, and exclude the cell from all further checks."""
         self.fault(row, field, cause)
         row.values.pop(field, None)
         row.unread.add(field)
 
     def withdraw_faults(self, row: Row, but: Collection[str]) -> None:
-        """For a row that is not used, apart from some of its fields."""
+        """Forget the faults of a row that turns out not to be used, except those of the fields in `but`."""
         self._faults[row.number] = [fault for fault in self._faults.get(row.number, ()) if fault[1] in but]
 
     def raise_faults(self) -> None:
+        """Raise an InputError that lists all recorded faults, if there are any."""
         faults = [(number, index, text) for number, listed in self._faults.items() for index, _, text in listed]
         if faults:
             raise refusal(self.source, (f"row {number}{text}" for number, _, text in sorted(faults)))
@@ -142,13 +152,13 @@ class Table:
 
     def _header_position(self, grid: Grid) -> int:
         ranks = [self.headings.score(cells) for _, cells in grid.rows[:HEADER_WITHIN_ROWS]]
-        if max(ranks) <= 1:  # a title may be one known word, but a header is wider
+        if max(ranks) <= 1:  # A title may be a known heading too, so prefer the row with more cells.
             ranks = [rank * sum(map(bool, cells)) for rank, (_, cells) in zip(ranks, grid.rows, strict=False)]
         return ranks.index(max(ranks))
 
-    def _header(self, number: int, titles: list[Cell], body: list[Cells], layout: TableLayout) -> Header:
+    def _header(self, number: int, titles: list[Cell], body: list[NumberedRow], layout: TableLayout) -> Header:
         header = Header(self.headings, titles, body, self._plant)
-        header.account_for_the_rest(self.source, guarded=layout.holds_orders)
+        header.check_unknown_columns(self.source, guarded=layout.holds_orders)
         for index, text in header.faults:
             self._list(number, f", {text}", index)
         if layout.key not in header.columns:
@@ -162,7 +172,7 @@ class Table:
         texts = [cells[index] for index in self._texts if index < len(cells) and cells[index] is not None]
         return len(texts) == 1 and plain(str(texts[0])) in _TOTALS
 
-    def _fits(self, row: Cells, width: int) -> bool:
+    def _fits(self, row: NumberedRow, width: int) -> bool:
         number, cells = row
         if self._delimiter and any(cells[width:]):
             quote = f"quote a cell that holds {self._delimiter!r}"
@@ -175,7 +185,7 @@ class Table:
             (c, cells[c.index]) for c in self.columns.values() if c.index < len(cells) and cells[c.index] is not None
         ]
 
-    def _row(self, cells: Cells) -> Row:
+    def _row(self, cells: NumberedRow) -> Row:
         row = Row(*cells)
         clocks = {name: row.cells[c.index] for name, c in self.clocks.items() if c.index < len(row.cells)}
         for column, cell in self._filled(row.cells):

@@ -13,7 +13,7 @@ _FORMS = 'must be a list such as M1/mill=40; M2/mill=45, or JSON such as {"M1": 
 
 
 def times_in(cell: str, pair_named: Callable[[str], Pair | None]) -> dict[str, dict[str, Any]]:
-    """Times by machine and configuration. Raises ValueError with the cause."""
+    """Return a cell's times by machine and configuration. Raises ValueError with the cause."""
     nested = json_in_cell(cell)
     if isinstance(nested, dict) and all(isinstance(entry, dict) for entry in nested.values()):
         return nested

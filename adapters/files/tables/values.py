@@ -1,4 +1,4 @@
-"""The value of a cell, by the kind of its column."""
+"""Reading a cell as text, a number, a duration or a date, according to the kind of its column."""
 
 import re
 from collections.abc import Iterable
@@ -35,12 +35,13 @@ _LARGE_PLANT_TIME = 10_000
 _MAY_BE_DASHED = ("status", "operation", "produced")
 
 
-class Values:
-    """Reads the cells of one table. Raises ValueError with the cause."""
+class CellReader:
+    """Reads the cells of one table. A cell that cannot be read raises ValueError with the cause."""
 
     def __init__(
         self, cells: Iterable[tuple[Column, Cell]], plant: Plant | None, options: TableOptions, delimiter: str | None
     ) -> None:
+        """`cells` are all filled cells of the table, from which its decimal mark and date order are inferred."""
         self._plant, self._start = plant, plant.start if plant else None
         self._zone = TableZone(plant, options)
         self._known: dict[tuple[int, str], str | float | None] = {}
@@ -57,7 +58,10 @@ class Values:
         }
 
     def read(self, column: Column, cell: Cell, clock: Cell = None) -> str | float | None:
-        """Text, a number, or a date in ISO 8601. `clock` is a date's time of day, from a column of its own."""
+        """Return text, a number, a date in ISO 8601, or None for a cell that stands for no value.
+
+        `clock` is the cell with a date's time of day, if the table keeps that in a column of its own.
+        """
         if column.kind == "text" or clock is not None or not isinstance(cell, str):
             return self._value(column, cell, clock)
         # A long table repeats its dates and numbers, which are slow to read.
@@ -90,12 +94,13 @@ class Values:
         return self._zone.written(moment, column.field) if isinstance(moment, datetime) else moment
 
     def pieces(self, cell: Cell) -> float:
+        """Read a number of pieces, such as `12` or `12 pcs`. A fraction is returned for the model to refuse."""
         counted = PIECES.fullmatch(cell) if isinstance(cell, str) else None
         number = self._number(counted[1] if counted else cell)
         return int(number) if number % 1 == 0 else number
 
     def moment_for_id(self, column: Column, cell: Cell) -> float | datetime:
-        """A date as release 1.0 read it, since an id that is made from a row must never change."""
+        """Read a date as release 1.0 did, because an id that is made from a row must never change."""
         moment = self._moment(cell, column)
         if not isinstance(moment, datetime):
             return moment
@@ -145,7 +150,7 @@ class Values:
         return number if column in self._plant_time_columns else self._date_behind(number, column)
 
     def _is_plain_plant_time(self, cell: Cell) -> bool:
-        """One large number that cannot be a date shows that its column's large numbers are plant times."""
+        """Return whether a cell is a large number that cannot be a date. Its column then holds plant times."""
         numbers = _numbers_in(cell)
         return any(_LARGE_PLANT_TIME <= number < EPOCH_SECONDS_FROM for number in numbers) and not any(
             number in LAST_DAY or plain_date(number, self._start) or near(as_serial(number), self._start)
@@ -153,23 +158,26 @@ class Values:
         )
 
     def _date_behind(self, number: float, column: Column) -> float | datetime:
+        """Return the date that a number encodes, or the number itself if it is a plant time."""
         if number in LAST_DAY and column.field == "due":
             return datetime.combine(date.max, time(), WHOLE_DAY)
         if day := plain_date(number, self._start):
             return day
         if self._plant and (day := near(as_serial(number), self._start)):
             raise ValueError(
-                f"{number:g} is ambiguous: a spreadsheet's number for {day:%Y-%m-%d %H:%M}, or a plant time. "
+                f"{number:.12g} is ambiguous: a spreadsheet's number for {day:%Y-%m-%d %H:%M}, or a plant time. "
                 f"Format the cells as dates, or head the column '{column.field} ({self._plant.time_unit}s)'"
             )
         return number
 
 
 def is_nothing(cell: Cell) -> bool:
+    """Return whether a cell holds a placeholder for no value, such as `-` or `n/a`."""
     return isinstance(cell, str) and cell.casefold() in _NOTHING
 
 
 def is_no_date(text: str) -> bool:
+    """Return whether the text is an ERP system's placeholder for no date, such as `00.00.0000`."""
     return bool(_NO_DATE.fullmatch(text)) or text.casefold() == "false"
 
 

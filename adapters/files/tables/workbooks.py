@@ -1,4 +1,4 @@
-"""The worksheets of an xlsx file as grids."""
+"""Reading the worksheets of an xlsx file as grids."""
 
 import io
 import re
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from datetime import datetime, time
 from typing import Any
 
-from adapters.files.tables.grids import MAX_CELLS, MAX_ROWS, Cell, Cells, Grid, Unreadable, tidy
+from adapters.files.tables.grids import MAX_CELLS, MAX_ROWS, Cell, Grid, NumberedRow, Unreadable, tidy
 from scheduler.errors import InputError
 
 MAX_UNPACKED_BYTES = 100 * 2**20
@@ -19,17 +19,18 @@ _LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
 
 
 def is_workbook(data: bytes, source: str) -> bool:
+    """Return whether the content is an xlsx file. Raises InputError for an old .xls or an encrypted workbook."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: is an old .xls workbook, or has a password; save it as plain xlsx or CSV")
     return data.startswith(b"PK\x03\x04")
 
 
 def workbook_grids(data: bytes, source: str, sheet: str | None) -> list[Grid]:
-    """The sheet of that name, or else every visible one."""
+    """Return the grid of the sheet with that name, or of every visible sheet if `sheet` is None."""
     try:
         has_formulas = _inspect(data, source)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl lists each feature that it would drop on saving
+            warnings.simplefilter("ignore")  # openpyxl warns of each feature that it would drop on saving.
             values = _open(data, data_only=True)
             formulas = _open(data, data_only=False) if has_formulas else None
             return [
@@ -38,14 +39,14 @@ def workbook_grids(data: bytes, source: str, sheet: str | None) -> list[Grid]:
             ]
     except InputError:
         raise
-    except Exception as error:  # a damaged file can fail anywhere in the zip, XML and openpyxl layers
+    except Exception as error:  # A damaged file can fail anywhere in the zip, XML and openpyxl layers.
         raise InputError(
             f"{source}: is not a readable xlsx workbook ({error!s:.100}); save it as xlsx or CSV"
         ) from None
 
 
 def _inspect(data: bytes, source: str) -> bool:
-    """Refuse a workbook that would swell when opened, and say whether it has formulas."""
+    """Refuse a workbook that would unpack to a dangerous size, and return whether it has formulas."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
         if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
@@ -55,7 +56,7 @@ def _inspect(data: bytes, source: str) -> bool:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise InputError(f"{source}: is packed in a way that xlsx does not allow")
             with archive.open(part) as file:
-                content = file.read(part.file_size)  # the stated size may be a lie
+                content = file.read(part.file_size)  # The read is bounded, as the stated size may be false.
             if b"<!ENTITY" in content.replace(b"\0", b""):
                 raise InputError(f"{source}: defines XML entities, which no spreadsheet program does")
             has_formulas = has_formulas or bool(_FORMULA.search(content))
@@ -77,9 +78,9 @@ def _sheet_names(workbook: Any, wanted: str | None, source: str) -> list[str]:
     raise InputError(f"{source}: --sheet: {wanted!r} is not one of {', '.join(names)}")
 
 
-def _rows(values: Any, formulas: Any, source: str) -> Iterator[Cells]:
+def _rows(values: Any, formulas: Any, source: str) -> Iterator[NumberedRow]:
     for sheet in filter(None, (values, formulas)):
-        sheet.reset_dimensions()  # some programs state them wrongly
+        sheet.reset_dimensions()  # Some programs state a sheet's size wrongly.
     written = formulas.iter_rows() if formulas else None
     count = 0
     for number, row in enumerate(values.iter_rows(), 1):
@@ -108,5 +109,5 @@ def _value(cell: Any, as_typed: Any) -> Cell:
 
 
 def _shows_time(number_format: str) -> bool:
-    """A workbook stores a day as its midnight, so only the cell's format tells the two apart."""
+    """Return whether a format shows hours. A workbook stores a day as its midnight, so only this tells them apart."""
     return "h" in _LITERALS.sub("", number_format).lower()
