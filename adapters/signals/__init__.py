@@ -1,1 +1,5 @@
-"""Machines as they already speak: plain status topics and Sparkplug B, turned into the twin's events."""
+"""Turning the values that machines publish, on plain MQTT topics or by Sparkplug B, into the twin's events.
+
+`listener` receives the messages. `plain_topics` and `sparkplug_host` decode them into `readings`, `levels` decides
+which readings are changes, and `derived_events` makes an event of each change.
+"""

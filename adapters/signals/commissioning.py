@@ -1,4 +1,4 @@
-"""Listening to signals with no twin behind them, to show what they read and would do."""
+"""The work of `hmrs signals`: listening without a twin, and printing each value and the event that it would cause."""
 
 import time
 from contextlib import suppress
@@ -15,7 +15,7 @@ from scheduler.errors import InputError
 
 
 class Commissioning:
-    """It starts as a service with a new state folder does, and decides on changes by the same rules."""
+    """Follows signals by the same rules as a service with a new state folder, and prints what it sees."""
 
     def __init__(self, listening: Listening) -> None:
         self._listening, self._signals = listening, listening.signals
@@ -26,7 +26,7 @@ class Commissioning:
         self._was_connected = False
 
     def listen(self, broker: Broker, seconds: float, *, until_heard: bool) -> None:
-        """Raises InputError if the broker is never reached."""
+        """Print readings for `seconds`, or until Ctrl-C. Raises InputError if the broker is never reached."""
         with Listener(broker, self._listening) as listener:
             with suppress(KeyboardInterrupt):
                 while not listener.has_tried:
@@ -42,8 +42,8 @@ class Commissioning:
             self._attend(listener, at_once=True)
 
     def sum_up(self) -> bool:
-        """Print each signal's standing, and return whether all of them work."""
-        rows = [(_name(signal), signal.source, *self._standing(number)) for number, signal in enumerate(self._signals)]
+        """Print a verdict on each signal, and return whether all of them are usable."""
+        rows = [(_name(signal), signal.source, *self._verdict(number)) for number, signal in enumerate(self._signals)]
         widths = [max(len(row[column]) for row in rows) for column in range(3)]
         _say("")
         for *cells, detail in rows:
@@ -92,7 +92,7 @@ class Commissioning:
             _say(f"  would be {event_type(signal, change)} for {_name(signal)}{pieces}", timed=True)
         changes.clear()
 
-    def _standing(self, number: int) -> tuple[str, str]:
+    def _verdict(self, number: int) -> tuple[str, str]:
         signal, shown = self._signals[number], self._levels.shown[number]
         if shown.value is None and shown.problem and not (signal.sparkplug and shown.stale == NO_BIRTH):
             return "unusable", shown.problem

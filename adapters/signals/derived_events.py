@@ -1,4 +1,4 @@
-"""The event that a signal's change stands for, in the shop as it is now."""
+"""Making an event from a signal's change, given the current state of the shop."""
 
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -19,13 +19,14 @@ Warn = Callable[[str], None]
 
 
 def event_type(signal: Signal, change: Change) -> str:
+    """Return the type of the event that a change stands for."""
     if signal.kind == "cycle":
         return "batch_started" if change.level == "start" else "batch_completed"
     return f"{'configuration' if signal.configuration else 'machine'}_{change.level}"
 
 
 def misfits(signals: Sequence[Signal], plant: Plant) -> Iterator[tuple[int, str]]:
-    """The signals whose machine or head the plant lacks, each with the field and the cause."""
+    """Yield the index of each signal whose machine or configuration the plant lacks, with the fault."""
     heads = {machine.id: [head.id for head in machine.configurations] for machine in plant.machines}
     for number, signal in enumerate(signals):
         machine, head = signal.machine, signal.configuration
@@ -36,7 +37,10 @@ def misfits(signals: Sequence[Signal], plant: Plant) -> Iterator[tuple[int, str]
 
 
 def derived_event(state: ShopState, signal: Signal, change: Change, warn: Warn, *, is_counted: bool) -> Document | None:
-    """None if the shop has nothing that the change could apply to."""
+    """Return the event for a change as JSON data, or None if there is no batch that the change could apply to.
+
+    `is_counted` tells whether the machine also has a signal that counts its good pieces.
+    """
     index = state.shop.machine_index[signal.machine]
     work = state.machines[index].work
     running = work if work and work.kind == "batch" else None
@@ -55,7 +59,7 @@ def derived_event(state: ShopState, signal: Signal, change: Change, warn: Warn, 
 
 
 def _state(signal: Signal, change: Change) -> Document:
-    # `restart` is left unsaid, since stating it would give up a batch that an operator has paused.
+    # The default `restart` is omitted, because stating it would abort a batch that an operator has paused.
     stated = {"configuration", "expected_duration", "batch"} if change.level == "down" else {"configuration"}
     return signal.model_dump(include=stated, exclude_defaults=True)
 

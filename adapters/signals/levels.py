@@ -1,7 +1,8 @@
-"""From readings to changes. A signal is a level, so what decides a change is the last level that it gave.
+"""Deciding which readings are changes.
 
-That is remembered apart from the twin's own state. An operator who stops a machine whose signal still reads RUN is
-therefore not overruled by the next RUN.
+Each value of a signal maps to a level, such as `up` or `down`. A reading is a change if its level differs from the
+signal's last one. Levels are stored apart from the twin's state, so an operator who stops a machine whose signal still
+reads RUN is not overruled by the next RUN.
 """
 
 import math
@@ -17,60 +18,66 @@ from adapters.signals.settings import Level, Signal
 
 
 class Change(NamedTuple):
+    """A signal's move to another level. `dated` is the value's own time in epoch seconds, if it has one."""
+
     signal: str
-    """Its key."""
+    """The signal's `key`."""
     level: Level
     dated: float | None = None
     pieces: int | None = None
-    """At a cycle's end, the good ones, if they are known."""
+    """At the end of a cycle, the number of good pieces, if it is known."""
     cause: str | None = None
-    """Where it was not a value, such as a death."""
+    """What caused the change, if not a value: for example, the death of a Sparkplug node."""
 
 
-class Unsettled(BaseModel):
-    """A new level that has yet to outlast the debounce."""
+class PendingLevel(BaseModel):
+    """A new level that has not yet lasted for `debounce_seconds`."""
 
     change: Change
     since: float
 
 
 class SignalMemory(BaseModel):
+    """The stored state of one signal. `newest` is its latest value's date, and `counter` its latest count."""
+
     level: Level | None = None
-    unsettled: Unsettled | None = None
+    unsettled: PendingLevel | None = None
     newest: float | None = None
     counter: int | None = None
     made: int | None = None
-    """What a counter has counted in the current cycle."""
+    """The pieces counted in the current cycle."""
 
 
 class Memory(BaseModel):
-    """All that a restart needs. It is stored together with the events that it led to."""
+    """The state of all signals, which a restart needs. It is stored in the same write as the events that it led to."""
 
     format: Literal["hmrs-signals/1"] = "hmrs-signals/1"
     signals: dict[str, SignalMemory] = {}
     down: set[str] = set()
-    """The machines and heads that their signals hold to be down."""
+    """The machines and heads that are down according to their signals."""
     changes: list[Change] = []
-    """Those that have yet to become events."""
+    """The changes that have not yet become events."""
     last_dates: dict[str, int] = {}
-    """By machine or head, the plant time of its last event, in ticks."""
+    """For each machine or head, the plant time of its last event, in ticks."""
     absent: set[str] = set()
     """The machines and heads that the plant has retired."""
 
 
 @dataclass
-class Shown:
+class SignalDisplay:
+    """What the `state` topic shows of one signal: its last value, why it is stale, and its last problem."""
+
     value: str | None = None
     stale: str | None = NOT_CONNECTED
     problem: str | None = None
 
 
 class Levels:
-    """Appends each change to `memory.changes`."""
+    """Follows each signal's level, and appends each change to `memory.changes`."""
 
     def __init__(self, signals: Sequence[Signal], memory: Memory) -> None:
         self.signals, self.memory = signals, memory
-        self.shown = [Shown() for _ in signals]
+        self.shown = [SignalDisplay() for _ in signals]
         memory.signals = {signal.key: memory.signals.get(signal.key) or SignalMemory() for signal in signals}
         memory.changes = [change for change in memory.changes if change.signal in memory.signals]
         self._memories = list(memory.signals.values())
@@ -83,12 +90,14 @@ class Levels:
         self._unsettled = {number for number, own in enumerate(self._memories) if own.unsettled}
 
     def heard(self) -> dict[int, float | None]:
+        """Return the index of each signal that has been read before, with the date of its latest value."""
         return {number: own.newest for number, own in enumerate(self._memories) if own.level or own.counter is not None}
 
     def read(self, reading: Reading) -> None:
+        """Take in one reading, which may start, end or complete a debounce."""
         signal, own, shown = self.signals[reading.signal], self._memories[reading.signal], self.shown[reading.signal]
         if own.unsettled and shown.stale == NOT_CONNECTED:
-            own.unsettled.since = reading.received  # What ends it may wait in the broker's queue.
+            own.unsettled.since = reading.received  # Restart the debounce: a queued message may still end it.
         shown.stale = reading.stale
         if reading.value is not None:
             shown.value = reading.value
@@ -100,19 +109,22 @@ class Levels:
             own.newest = reading.dated or own.newest
 
     def note(self, notice: Notice) -> None:
+        """Show a notice as the current problem of the signals that it concerns."""
         for number in notice.signals:
             self.shown[number].problem = notice.text
 
     def next_due(self) -> float:
-        """When the next debounce ends, on the readings' clock."""
+        """Return when the next debounce ends, on the clock of `time.monotonic`, or infinity if none is running."""
         return min((due for due, _ in self._ends_of_debounce()), default=math.inf)
 
     def settle(self, now: float) -> None:
+        """Turn each new level whose debounce has ended by `now` into a change."""
         for due, number in sorted(self._ends_of_debounce()):
             if due <= now:
                 self._settle(number)
 
     def status(self) -> list[dict[str, Any]]:
+        """Return each signal's entry for the `state` topic."""
         return [
             {"machine": signal.machine, "configuration": signal.configuration, "source": signal.source}
             | {"value": shown.value, "level": own.level, "stale": shown.stale, "problem": shown.problem}
@@ -138,14 +150,14 @@ class Levels:
             own.unsettled = None
             self._unsettled.discard(number)
         if own.level is None and (level == "end" or (level == "start" and not reading.is_live)):
-            own.level = level  # Nothing tells which batch a cycle is that began unseen.
+            own.level = level  # The cycle began before we listened, so its batch is unknown.
         if level == own.level:
             self._note_state(signal, Change(signal.key, level, cause=reading.stale))
             return
         if level == "start" and (counter := self._counter(signal)):
             counted_by, count = counter
             count.made = count.counter if counted_by.count == "cycle" or count.counter is None else 0
-        own.unsettled = Unsettled(
+        own.unsettled = PendingLevel(
             change=Change(signal.key, level, reading.dated, cause=reading.stale), since=reading.received
         )
         self._unsettled.add(number)
@@ -167,7 +179,7 @@ class Levels:
         self.memory.changes.append(change)
 
     def _note_state(self, signal: Signal, change: Change) -> None:
-        """A machine or head is down while any of its signals is."""
+        """Record a change if the machine or head has gone down or come up. It is down while any of its signals is."""
         is_down = any(own.level == "down" for own in self._states.get(signal.target, ()))
         if signal.kind != "state" or is_down == (signal.target in self.memory.down):
             return

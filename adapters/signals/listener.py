@@ -1,4 +1,4 @@
-"""The connections that signals are read on. Payloads are decoded on their threads, as they come."""
+"""The MQTT connections on which signals are read. Payloads are decoded on the network threads, as they arrive."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +15,7 @@ from adapters.signals.readings import News, Notice, Readings
 from adapters.signals.settings import Signal, SparkplugSettings
 from adapters.signals.sparkplug_host import SparkplugHost
 
-# What is neither retained nor queued is lost while a link waits to try again.
+# Reconnect quickly, because messages that the broker neither retains nor queues are lost in the meantime.
 LONGEST_RETRY_SECONDS = 0.5
 POLL_SECONDS = 0.02
 
@@ -24,19 +24,19 @@ Reader = TypeVar("Reader", PlainTopics, SparkplugHost)
 
 @dataclass(frozen=True)
 class Listening:
-    """What to listen to."""
+    """The settings of a `Listener`. `timezone` is the plant's, for timestamps with no offset."""
 
     signals: Sequence[Signal]
     sparkplug: SparkplugSettings
     timezone: str | None = None
     client_id: str | None = None
-    """The service's. Without it the broker keeps nothing for the listener."""
+    """The service's MQTT client id. Without one, the broker keeps no session for the listener."""
     heard: Mapping[int, float | None] = field(default_factory=dict)
     """The signals that were read before, each with the newest date that it gave."""
 
 
 class Listener:
-    """Plain topics and Sparkplug have a link each: the first wants its session kept, and the second forbids that."""
+    """Receives all signals. Plain topics need a persistent session and Sparkplug forbids one, so each has a link."""
 
     def __init__(self, broker: Broker, listening: Listening) -> None:
         self._broker, self._client_id = broker, listening.client_id
@@ -70,7 +70,10 @@ class Listener:
         return next((link.problem for link in self._links if link.problem), None)
 
     def attend(self) -> None:
-        """To be called every POLL_SECONDS. Raises InputError if the broker has refused a link for good."""
+        """Send the Sparkplug messages that are due. Call this every `POLL_SECONDS`.
+
+        Raises InputError if the broker has refused a link permanently.
+        """
         for link in self._links:
             link.raise_if_refused()
         with self._lock:
@@ -78,7 +81,10 @@ class Listener:
                 self._host_link.send(*messages)
 
     def take(self, *, at_once: bool = False) -> News | None:
-        """None until it `has_tried`, and then until the last is confirmed."""
+        """Return the waiting readings, if any.
+
+        This returns None before `has_tried`, and between a take and its `confirm`.
+        """
         with self._lock:
             if self.has_tried and self._receipts_of_taken is None and (news := self._readings.take(at_once=at_once)):
                 self._receipts_of_taken = len(self._receipts)
@@ -86,7 +92,7 @@ class Listener:
         return None
 
     def confirm(self) -> None:
-        """The news is on disk, so the broker may forget the messages that brought it."""
+        """Acknowledge to the broker the messages behind the last `take`. Call this once their effects are on disk."""
         with self._lock:
             self._send_receipts(self._receipts_of_taken if self._readings.is_urgent else None)
             self._receipts_of_taken = None
@@ -123,7 +129,7 @@ class Listener:
     def _read(self, reader: Reader, delivery: Delivery) -> None:
         try:
             reader.read(delivery)
-        except Exception as error:  # Were the link to fail, the broker would bring the same message again.
+        except Exception as error:  # If this broke the link, the broker would deliver the same message again.
             text = f"a message is not used: internal error: {error!r:.200}"
             self._readings.report(Notice(delivery.topic[:200], text, ()), type(error).__name__)
 

@@ -1,4 +1,4 @@
-"""Signals on plain topics: a bare value, or a path into JSON."""
+"""Reading signals from plain MQTT topics, whose payload is a bare value or JSON."""
 
 import time
 from collections import defaultdict
@@ -17,15 +17,17 @@ from scheduler.errors import InputError
 from scheduler.model.dates import EPOCH_SECONDS_FROM, Timestamp, is_unsettled
 
 MAX_SECONDS_AHEAD = 60
-# A longer queue may have reached the broker's limit, past which it drops messages without a word.
+# A longer queue may have reached the broker's limit, past which messages are dropped silently.
 LONGEST_TRUSTED_QUEUE = 50
 
 _TIMESTAMP: TypeAdapter[Any] = TypeAdapter(Timestamp)
 
 
 class PlainTopics:
+    """Decodes the messages of plain topics, and adds their values to `readings`."""
+
     def __init__(self, readings: Readings, timezone: str | None, heard: Mapping[int, float | None]) -> None:
-        """`heard` has the signals that an earlier run has read, each with the newest date that it gave."""
+        """`heard` has the index of each signal that an earlier run has read, with the date of its latest value."""
         self._readings, self._timezone, self._newest = readings, timezone, dict(heard)
         self._signals = signals = {number: signal for number, signal in enumerate(readings.signals) if signal.topic}
         self._paths = {path: parse_path(path) for s in signals.values() for path in (s.path, s.timestamp) if path}
@@ -63,14 +65,15 @@ class PlainTopics:
                     raise InputError(fault)
                 value = self._value(document, signal.path) if not fault else _bare_text(delivery.payload, fault)
             except InputError as error:
-                self._readings.report_on(number, f"a message is not used: {error}", _without_figures(str(error)))
+                self._readings.report_on(number, f"a message is not used: {error}", _without_digits(str(error)))
             else:
                 self._add(number, value, document, is_live=not delivery.retained)
 
     def _is_outdated_copy(self, number: int, delivery: Delivery) -> bool:
-        """A session that the broker kept has brought every QoS 1 message in order, the retained one among them.
+        """Return whether this is a retained message that the resumed session has already delivered.
 
-        Its copy, sent on subscribing, would undo whatever came after it without being retained.
+        A resumed session delivers every QoS 1 message in order. The broker sends the retained one again when we
+        subscribe, and that copy would undo any later message that was not retained.
         """
         is_copy = delivery.retained and delivery.receipt.qos > 0 and not delivery.redelivered
         return is_copy and number in self._kept_by_broker and self._queued <= LONGEST_TRUSTED_QUEUE
@@ -116,7 +119,7 @@ class PlainTopics:
         if is_unsettled(instant):
             if not self._timezone:
                 self._readings.report_on(number, "timestamp: has no offset and the plant no `timezone`, so it is UTC")
-            # When the clocks go back, one hour comes twice.
+            # When the clocks go back, one hour comes twice. The reading nearer to now is taken.
             zone = ZoneInfo(self._timezone) if self._timezone else UTC
             instants = [instant.replace(tzinfo=zone, fold=fold) for fold in (0, 1) if 1970 < instant.year < 9999]
         dated = min((each.timestamp() for each in instants), key=lambda seconds: abs(seconds - now), default=0)
@@ -126,7 +129,7 @@ class PlainTopics:
 
 
 def _decoded(payload: bytes) -> tuple[Any, str | None]:
-    """The payload as JSON, or else why it is not."""
+    """Return the payload as JSON with None, or None with the reason why it is not JSON."""
     try:
         return decode_json(payload), None
     except InputError as error:
@@ -134,7 +137,7 @@ def _decoded(payload: bytes) -> tuple[Any, str | None]:
 
 
 def _bare_text(payload: bytes, fault: str) -> str:
-    """Text that is not JSON, such as RUN. What only looks like JSON is refused for its `fault`."""
+    """Return a payload such as RUN as text. One that looks like broken JSON raises InputError with `fault`."""
     if len(payload) <= MAX_PAYLOAD_BYTES:
         try:
             text = spelling(payload.decode("utf-16" if payload[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
@@ -145,5 +148,5 @@ def _bare_text(payload: bytes, fault: str) -> str:
     raise InputError(fault)
 
 
-def _without_figures(text: str) -> str:
+def _without_digits(text: str) -> str:
     return "".join(character for character in text if not (character.isdigit() or character == ","))

@@ -1,4 +1,4 @@
-"""What signals read, gathered so that only news is passed on."""
+"""Buffering the values that signals read, so that only those which differ from the last are passed on."""
 
 import math
 import time
@@ -9,22 +9,24 @@ from typing import NamedTuple
 from adapters.signals.settings import Level, Signal, state_values_of_cycles
 
 MAX_READINGS_WAITING = 1000
-"""Of one signal. Past it the newest takes the place of the one before."""
+"""The limit for one signal. Beyond it, each new reading replaces the previous one."""
 MAX_NOTICES = 50
-"""About one source."""
+"""The most notices that are passed on about one source."""
 ROUTINE_SECONDS = 1.0
 
 NOT_CONNECTED = "there is no connection to the broker"
 NO_BIRTH = "no birth has been seen"
-# Of the values in one message the count goes first, and a fault goes before the end of a cycle that it breaks off.
+# Within one message, the count and the state are read first, because both decide what the end of a cycle means.
 ORDER_OF_KINDS = {"count": 0, "state": 1, "cycle": 2}
 
 
 class Reading(NamedTuple):
+    """One new value of a signal, or a change in whether its value is known."""
+
     signal: int
-    """Its position in the settings."""
+    """The signal's index in the settings."""
     received: float
-    """On `time.monotonic`."""
+    """When the reading arrived, on the clock of `time.monotonic`."""
     value: str | None = None
     level: Level | None = None
     pieces: int | None = None
@@ -33,11 +35,11 @@ class Reading(NamedTuple):
     stale: str | None = None
     """Why the value is not known."""
     is_live: bool = True
-    """False for a retained value or a birth, which tell how things stand and not that they changed."""
+    """False for a retained value or a birth, which gives the current state but may be an old change."""
 
 
 class Notice(NamedTuple):
-    """Something that was not used, or looks wrong."""
+    """A warning about a message that was not used or looks wrong, with the indices of the signals concerned."""
 
     source: str
     text: str
@@ -45,18 +47,20 @@ class Notice(NamedTuple):
 
 
 class News(NamedTuple):
+    """The readings and notices that have gathered since they were last taken."""
+
     readings: list[Reading]
     notices: list[Notice]
 
 
 class Notices:
-    """Lets each cause through once."""
+    """Filters notices, so that each cause is reported only once."""
 
     def __init__(self) -> None:
         self._causes: defaultdict[object, set[str]] = defaultdict(set)
 
     def first(self, notice: Notice, cause: str | None = None) -> Notice | None:
-        """`cause` stands for a text whose details vary."""
+        """Return the notice unless its cause was reported before. Give `cause` if the text has varying details."""
         causes, cause = self._causes[notice.source, notice.signals], cause or notice.text
         if cause in causes or len(causes) >= MAX_NOTICES:
             return None
@@ -66,23 +70,24 @@ class Notices:
 
 
 class Readings:
-    """Holds news until it is taken. Its size is bounded, whatever the broker brings."""
+    """Holds readings and notices until they are taken. Its size is bounded, however many messages arrive."""
 
     def __init__(self, signals: Sequence[Signal]) -> None:
         self.signals = signals
         self.is_urgent = True
-        """Whether something waits that may change more than the value shown. The first news is taken, even if empty."""
+        """Whether a waiting reading or notice may have an effect. It starts true, so the first `take` succeeds."""
         self._latest: dict[int, Reading] = {}
         self._waiting: list[Reading] = []
         self._positions: dict[int, int] = {}
         self._counts: Counter[int] = Counter()
         self._only_values: set[int] = set()
-        """The signals whose last waiting reading has a new value with the old meaning. The next such replaces it."""
+        """The signals whose last waiting reading changed the value but not the level, and so may be overwritten."""
         self._state_values = state_values_of_cycles(signals)
         self._notices, self._new_notices = Notices(), list[Notice]()
         self._taken_at = -math.inf
 
     def add_value(self, number: int, value: str, *, dated: float | None = None, is_live: bool = True) -> None:
+        """Add a value of the signal with index `number`, and report it if the signal gives it no meaning."""
         signal = self.signals[number]
         level, pieces = signal.levels.get(value), _pieces(value) if signal.count else None
         if signal.count and pieces is None:
@@ -92,6 +97,7 @@ class Readings:
         self._add(Reading(number, time.monotonic(), value, level, pieces, dated, is_live=is_live))
 
     def add_staleness(self, number: int, reason: str | None, *, is_death: bool = False) -> None:
+        """Mark a signal's value as unknown for `reason`, or with None as no longer stale."""
         level: Level | None = "down" if is_death and self.signals[number].on_death == "down" else None
         self._add(Reading(number, time.monotonic(), level=level, stale=reason))
 
@@ -104,7 +110,7 @@ class Readings:
             self.is_urgent = True
 
     def take(self, *, at_once: bool = False) -> News | None:
-        """What is not urgent waits a little, unless it is wanted `at_once`."""
+        """Return and clear what has gathered. Unless urgent or wanted `at_once`, that is done once a second at most."""
         is_due = at_once or time.monotonic() - self._taken_at >= ROUTINE_SECONDS
         if not (self.is_urgent or (self._waiting and is_due)):
             return None

@@ -69,7 +69,7 @@ _Seconds = Annotated[float, Field(ge=0, le=3600, allow_inf_nan=False), BeforeVal
 
 
 class Signal(Record):
-    """One value on the broker, and what it says of one machine."""
+    """One value on the broker, and what it means for one machine."""
 
     machine: Id
     configuration: Id | None = None
@@ -78,7 +78,7 @@ class Signal(Record):
     path: _Path | None = None
     timestamp: _Path | None = None
     last_will: _Values = []
-    """Values whose timestamp is that of the sender's connection, and not of the news."""
+    """Values whose timestamp is ignored, because a last will is written when its sender connects."""
 
     sparkplug: Annotated[_Name, AfterValidator(_sparkplug_address)] | None = None
     metric: _Name | None = None
@@ -106,21 +106,22 @@ class Signal(Record):
 
     @cached_property
     def source(self) -> str:
-        """Where it is read, as logs and derived events name it."""
+        """The topic and path, or the Sparkplug address and metric, as logs and derived events show them."""
         return " ".join(filter(None, (self.topic, self.path, self.sparkplug, self.metric)))
 
     @cached_property
     def target(self) -> str:
-        """The machine or head that it is about, as a key."""
+        """A key for the machine or head that the signal is about."""
         return json.dumps([self.machine, self.configuration])
 
     @cached_property
     def key(self) -> str:
-        """Stays the same when the file is reordered or its lists are edited."""
+        """The key under which the signal's level is stored. Reordering the file or editing its lists keeps it."""
         return json.dumps([self.machine, self.configuration, self.count or self.kind, self.source])
 
     @cached_property
     def levels(self) -> dict[str, Level]:
+        """The level that each listed value stands for."""
         lists: dict[Level, list[str]] = {"down": self.down, "up": self.up, "start": self.start, "end": self.end}
         return {value: level for level, values in lists.items() for value in values}
 
@@ -163,7 +164,10 @@ class Signal(Record):
 
 
 def state_values_of_cycles(signals: Sequence[Signal]) -> list[Container[str]]:
-    """By signal. One mode may give both a state and a cycle, and then a fault is no unknown value to the cycle."""
+    """Return, for each cycle signal, the values of a state signal with the same source. Other signals get none.
+
+    One mode may give both a state and a cycle. A value such as FAULT is then not reported as unknown to the cycle.
+    """
     states = {(signal.machine, signal.source): signal.levels for signal in signals if signal.kind == "state"}
     return [states.get((signal.machine, signal.source), ()) if signal.kind == "cycle" else () for signal in signals]
 
@@ -185,8 +189,10 @@ Signals = Annotated[list[Signal], Field(max_length=MAX_SIGNALS), AfterValidator(
 
 
 class SparkplugSettings(Record):
+    """How the service acts as a Sparkplug host application."""
+
     host_id: Annotated[Id, AfterValidator(_host_id)] | None = None
-    """With it the service publishes a host application's STATE."""
+    """If set, the service publishes a host application's STATE under this name."""
     request_rebirth: bool = True
     reorder_seconds: _Seconds = 0.5
     """How long a missing sequence number is waited for."""

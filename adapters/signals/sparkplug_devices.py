@@ -16,6 +16,8 @@ _MAX_NAMES_COMPARED = 2000
 
 
 class Device:
+    """Reads the metrics of one device into the signals with the indices `numbers`."""
+
     def __init__(self, readings: Readings, numbers: Iterable[int]) -> None:
         self._readings, self.numbers = readings, tuple(numbers)
         self._signals: defaultdict[bytes, list[int]] = defaultdict(list)
@@ -28,15 +30,17 @@ class Device:
         self._stamps: dict[bytes, int] = {}
         self.is_born = self.has_died = False
         self.birth_due: float | None = None
-        """When it is taken to be dead, unless it is heard."""
+        """The time at which the device counts as dead, unless a message from it arrives first."""
 
     def await_birth(self, until: float) -> None:
+        """Forget the last birth, and keep the signals stale until the next, which is due by `until`."""
         self._forget_birth()
         if not self.has_died:
             self.birth_due = until
             self.go_stale(NO_BIRTH)
 
     def die(self, reason: str, *, is_certain: bool = True) -> None:
+        """Mark the signals as dead. If the death is not certain, later data is still read."""
         if is_certain:
             self._forget_birth()
         self.has_died, self.birth_due = is_certain, None
@@ -65,7 +69,7 @@ class Device:
         self._read(birth, self._named(birth.metrics), is_live=False, in_order=True)
 
     def read_data(self, payload: Any, *, in_order: bool) -> bool:
-        """Returns whether a birth explains all of it. A metric that comes with its name needs none."""
+        """Read a data message, and return False if a new birth is needed. Named metrics are read even without one."""
         if self.has_died:
             return False
         self.birth_due, metrics = None, list(self._named(payload.metrics))
@@ -76,7 +80,7 @@ class Device:
         self.is_born, self._names, self._datatypes, self._stamps = False, {}, {}, {}
 
     def _named(self, metrics: Iterable[Any], folder: bytes = b"") -> Iterator[tuple[bytes, Any]]:
-        """The name is empty where the alias is unknown."""
+        """Yield each metric with its full name, template members included. An unknown alias gives an empty name."""
         for metric in metrics:
             if name := metric.name:
                 name = folder + name
@@ -105,7 +109,10 @@ class Device:
                     readings.add_value(number, value, dated=self._date(number, stamp, payload), is_live=is_live)
 
     def _date(self, number: int, stamp: int, payload: Any) -> float | None:
-        """Nothing queues for a clean session, so the time of sending shows how far off the node's clock is."""
+        """Return a metric's time in epoch seconds, corrected for the node's clock, or None if it is implausible.
+
+        The broker queues nothing for a clean session, so the payload's own timestamp shows how far off that clock is.
+        """
         now = time.time()
         dated, error = stamp / 1000, payload.timestamp / 1000 - now if payload.timestamp else 0
         if abs(error) > MAX_CLOCK_ERROR_SECONDS:

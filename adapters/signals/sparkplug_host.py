@@ -23,6 +23,8 @@ _OF_DEVICES = ("DBIRTH", "DDATA", "DDEATH")
 
 
 class SparkplugHost:
+    """Routes Sparkplug messages to their edge nodes, and produces the host's STATE and rebirth requests."""
+
     def __init__(
         self, readings: Readings, settings: SparkplugSettings, clock: Callable[[], float] = time.monotonic
     ) -> None:
@@ -37,7 +39,7 @@ class SparkplugHost:
 
     @property
     def topics(self) -> tuple[str, ...]:
-        """All that a node sends is needed, since its devices share one run of sequence numbers."""
+        """The filters to subscribe to. They cover whole nodes, whose devices share one series of sequence numbers."""
         filters = [f"{NAMESPACE}/{group}/+/{node}/#" for group, node in self._nodes]
         return (*filters, self._state_topic) if filters and self._state_topic else tuple(filters)
 
@@ -56,7 +58,7 @@ class SparkplugHost:
 
     def read(self, delivery: Delivery) -> None:
         if delivery.topic == self._state_topic:
-            # The will of an earlier connection may come late, and would make the nodes leave.
+            # An earlier connection's will may arrive late. Publish STATE again, or the nodes would disconnect.
             with suppress(InputError):
                 self._owes_state |= value_at(decode_json(delivery.payload), ("online",)) is False
             return
@@ -71,11 +73,11 @@ class SparkplugHost:
             node.read(kind, device, delivery.payload, self._clock(), retained=delivery.retained)
 
     def messages_due(self) -> list[Message]:
-        """To be called often, and only while subscribed."""
+        """Check the timers, and return the messages to publish now. Call this often, but only while subscribed."""
         now, messages = self._clock(), [self._state(online=True)] if self._owes_state else []
         self._owes_state = False
         for (group, name), node in self._nodes.items():
-            node.look_at_timers(now)
+            node.check_timers(now)
             if node.asks_for_rebirth(now):
                 messages.append(Message(f"{NAMESPACE}/{group}/NCMD/{name}", rebirth_request(), qos=0))
         return messages

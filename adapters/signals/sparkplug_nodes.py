@@ -13,24 +13,24 @@ from scheduler.errors import InputError
 
 SEQUENCE_NUMBERS = 256
 MAX_MESSAGES_HELD = 64
-# Births are large, so a node that is asked again and again is asked ever more seldom.
+# Births are large, so the pause between rebirth requests to one node doubles each time.
 FIRST_PAUSE_SECONDS = 1.0
 LAST_PAUSE_SECONDS = 60.0
 UNMATCHED_DEATH_SECONDS = 3.0
 
 DIED = "its edge node died"
 NODE = ""
-"""Stands for a device id in what the node says of itself."""
+"""The device id used for messages about the edge node itself."""
 
 
-class _Message(NamedTuple):
+class _NodeMessage(NamedTuple):
     kind: str
     device: str
     payload: Any
 
 
 class EdgeNode:
-    """Times are on any steady clock."""
+    """Follows one edge node and its devices. Every `now` is in seconds on one monotonic clock."""
 
     def __init__(self, address: str, numbers: Iterable[int], readings: Readings, settings: SparkplugSettings) -> None:
         self.address, self._numbers, self._readings, self._settings = address, tuple(numbers), readings, settings
@@ -57,7 +57,7 @@ class EdgeNode:
 
     def read(self, kind: str, device: str, raw: bytes, now: float, *, retained: bool = False) -> None:
         try:
-            message = _Message(kind, device, decode(raw))
+            message = _NodeMessage(kind, device, decode(raw))
             if kind.endswith("BIRTH") and not raw:
                 raise InputError("it is empty")
         except InputError as error:
@@ -72,7 +72,8 @@ class EdgeNode:
         elif self._is_alive(now):
             self._put_in_order(message, now)
 
-    def look_at_timers(self, now: float) -> None:
+    def check_timers(self, now: float) -> None:
+        """Act on each wait that has run out: for a missing message, for a sign of life, or for a birth."""
         if self._held and now >= self._gap_due:
             self._give_up_gap()
         if self._answer_due is not None and now >= self._answer_due:
@@ -82,7 +83,7 @@ class EdgeNode:
                 device.die(f"no birth came in {self._settings.birth_seconds:g} s", is_certain=False)
 
     def asks_for_rebirth(self, now: float) -> bool:
-        """Whether a request is to be sent now."""
+        """Return whether a rebirth request is due. If so, it counts as sent."""
         waited = now - self._asked_at
         if not (self._needs_birth and self._settings.request_rebirth) or waited < self._pause:
             return False
@@ -96,20 +97,20 @@ class EdgeNode:
         self._bd_seq: int | None = None
         self._bd_seq_alias: int | None = None
         self._next_seq: int | None = None
-        self._held: dict[int, _Message] = {}
+        self._held: dict[int, _NodeMessage] = {}
         self._gap_due = math.inf
         self._answer_due: float | None = None
         self._heard_while_dead_at: float | None = None
 
-    def _read_retained(self, message: _Message) -> None:
-        """Sparkplug retains none of these, so it is of any age. A birth's aliases are still better than none."""
+    def _read_retained(self, message: _NodeMessage) -> None:
+        """Take only the aliases from a retained birth. A retained message breaks the standard, and may be very old."""
         self._report(f"a retained {message.kind} may be old, so its values are not used")
         device = self._devices.get(message.device)
         if message.kind.endswith("BIRTH") and device and not device.is_born:
             device.define(message.payload)
 
     def _read_birth(self, payload: Any, now: float) -> None:
-        # A device's birth that is still held may be of this session or of the last, so it is asked for again.
+        # A DBIRTH that still waits for reordering may belong to either session, so a rebirth is requested.
         was_overtaken = any(message.kind == "DBIRTH" for message in self._held.values())
         self._forget_session()
         self._needs_birth = was_overtaken
@@ -133,14 +134,14 @@ class EdgeNode:
         )
         number = next(numbers, None)
         if not self._node.is_born:
-            # With no birth to match, it may be the late will of a node that lives, or one that reconnects when asked.
+            # With no birth to compare, this may be the late will of a node that is alive, so ask before believing it.
             for device in self._devices.values():
                 device.go_stale(DIED)
             self._await_answer(now + min(UNMATCHED_DEATH_SECONDS, self._settings.birth_seconds))
         elif self._bd_seq is None or number == self._bd_seq:
             self._die()
         elif number in (None, (self._bd_seq + 1) % SEQUENCE_NUMBERS):
-            # Some nodes that stop cleanly give the number of their next session. One that lives will answer.
+            # On a clean stop some nodes give their next session's number. A live node will answer a rebirth request.
             self._report("an NDEATH lacks the bdSeq of the birth, so it counts only if the node stays silent")
             self._await_answer(now + self._settings.birth_seconds)
         else:
@@ -157,7 +158,10 @@ class EdgeNode:
             device.die(DIED)
 
     def _is_alive(self, now: float) -> bool:
-        """Asked of a node that is heard. One that talks on after its death, with no birth, is believed in the end."""
+        """Note a message from the node, and return whether to use it.
+
+        Data after a death is ignored until a birth comes, or until it has gone on for `birth_seconds`.
+        """
         self._answer_due = self._node.birth_due = None
         if not self._node.has_died:
             return True
@@ -170,7 +174,7 @@ class EdgeNode:
         self.connected(now)
         return True
 
-    def _put_in_order(self, message: _Message, now: float) -> None:
+    def _put_in_order(self, message: _NodeMessage, now: float) -> None:
         if not message.payload.HasField("seq"):
             self._apply(message)
             return
@@ -185,14 +189,14 @@ class EdgeNode:
             if len(self._held) > MAX_MESSAGES_HELD:
                 self._give_up_gap()
             return
-        following: _Message | None = message
+        following: _NodeMessage | None = message
         while following:
             self._apply(following)
             self._next_seq = seq = (seq + 1) % SEQUENCE_NUMBERS
             following = self._held.pop(seq, None)
 
     def _give_up_gap(self) -> None:
-        """What was missed may have changed any value. What did come is the best that is known until the birth."""
+        """Stop waiting for missing messages: mark all values stale, apply the held messages, and ask for a rebirth."""
         self._report("messages were lost, as their sequence numbers show")
         self._needs_birth, first = True, self._next_seq or 0
         for device in self._devices.values():
@@ -203,7 +207,7 @@ class EdgeNode:
             self._apply(held[seq], in_order=False)
             self._next_seq = (seq + 1) % SEQUENCE_NUMBERS
 
-    def _apply(self, message: _Message, *, in_order: bool = True) -> None:
+    def _apply(self, message: _NodeMessage, *, in_order: bool = True) -> None:
         self._needs_birth |= not self._node.is_born
         if (device := self._devices.get(message.device)) is None:
             return

@@ -24,7 +24,7 @@ _GOOD_QUALITY = 192
 _COMPRESSED = b"SPBV1.0_COMPRESSED"
 _ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 
-# By message and field: the number and the type. A type in a list is repeated.
+# For each message, each field's number and type. A type in a list marks a repeated field.
 _FIELDS: dict[str, dict[str, tuple[int, str | list[str]]]] = {
     "Payload": {
         "timestamp": (1, "uint64"),
@@ -77,7 +77,7 @@ Payload = _payload_class()
 
 
 def decode(raw: bytes) -> Any:
-    """Raises InputError."""
+    """Parse a Sparkplug B payload, and expand it if it is compressed. Raises InputError with the cause."""
     payload = _parsed(raw)
     if payload.uuid != _COMPRESSED:
         return payload
@@ -100,7 +100,7 @@ def _parsed(raw: bytes) -> Any:
 
 
 def value_of(metric: Any, datatype: int) -> str:
-    """Raises InputError, with the reason, if the metric has no value that can be believed."""
+    """Return a metric's value as normalised text. Raises InputError if it is null, of bad quality or not a scalar."""
     if metric.is_null:
         raise InputError("its value is null")
     for key, quality in zip(metric.properties.keys, metric.properties.values, strict=False):
@@ -113,7 +113,7 @@ def value_of(metric: Any, datatype: int) -> str:
     if field == "string_value":
         value = as_text(value)
     elif field == "float_value":
-        value = float(f"{value:.7g}")  # As it was written, before it was held in 32 bits.
+        value = float(f"{value:.7g}")  # Undo the rounding error of a 32-bit float.
     elif datatype == _BOOLEAN:
         value = bool(value)
     elif datatype in _SIGNED_BITS and field in ("int_value", "long_value"):
@@ -124,10 +124,12 @@ def value_of(metric: Any, datatype: int) -> str:
 
 
 def as_text(raw: bytes) -> str:
+    """Decode a name or a string as UTF-8, with any invalid bytes escaped."""
     return raw.decode(errors="backslashreplace")
 
 
 def rebirth_request() -> bytes:
+    """Return the payload of the NCMD message that asks a node to send its births again."""
     now = round(1000 * time.time())
     metric = {"name": REBIRTH, "timestamp": now, "datatype": _BOOLEAN, "boolean_value": True}
     return Payload(timestamp=now, metrics=[metric]).SerializeToString()

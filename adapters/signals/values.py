@@ -1,4 +1,4 @@
-"""A signal's value: one spelling for each, and where it stands in a JSON payload."""
+"""Finding a signal's value in a JSON payload, and normalising it for comparison."""
 
 import json
 import re
@@ -22,7 +22,10 @@ _STEP = re.compile(
 
 
 def spelling(value: Scalar) -> str:
-    """The same text for 3, 3.0 and "3", and for true and "TRUE". But true is not 1, and "03" is not 3."""
+    """Return a value as text that is the same for 3, 3.0 and "3", and for true and "TRUE".
+
+    But true differs from 1, and "03" from 3.
+    """
     if isinstance(value, str):
         text = value.strip(" \t\r\n\0")
         if text.lower() in ("true", "false"):
@@ -51,7 +54,7 @@ def parse_path(path: str) -> tuple[Step, ...]:
 
 
 def value_at(document: Any, path: tuple[Step, ...]) -> Any:
-    """ABSENT if the document has nothing there."""
+    """Return the value at `path`, or `ABSENT` if the document has none there."""
     for step in path:
         if isinstance(step, tuple):
             entries = document if isinstance(document, list) else []

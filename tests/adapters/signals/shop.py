@@ -42,7 +42,7 @@ class SignalledShop:
         self.start(*signals)
 
     def start(self, *signals, resumed=False):
-        """After `stop`, a restart."""
+        """Start the service's parts. After `stop`, this is a restart."""
         self._signals = signals or self._signals
         settings = validated(ServiceSettings, {**self._settings, "signals": list(self._signals)}, "settings")
         with ExitStack() as stack:
@@ -72,7 +72,7 @@ class SignalledShop:
         self._take_in()
 
     def deliver(self, topic, payload, *, qos=1, **flags):
-        """With no turn of the service after it."""
+        """Deliver a message, but do not let the service act on it yet."""
         payload = payload.encode() if isinstance(payload, str) else as_payload(payload)
         reader = self.host if topic.startswith("spBv1.0/") else self.plain
         reader.read(Delivery(topic, payload, Receipt(1, 1, qos), self.now, **flags))
@@ -92,7 +92,7 @@ class SignalledShop:
         return self._new_types()
 
     def send(self, **event):
-        """An event of somebody else's."""
+        """Submit an event that does not come from a signal."""
         payload = as_payload({"id": f"own-{self.journal.last_entry}", **event})
         (ack,) = self._intake.take_in(Delivery("p/events", payload, Receipt(1, 1, 1), self.now))
         assert ack.status == "accepted", ack
@@ -153,5 +153,5 @@ class SignalledShop:
 
 
 def ago(seconds):
-    """In epoch milliseconds."""
+    """Return the time in epoch milliseconds."""
     return round(1000 * (time.time() - seconds))

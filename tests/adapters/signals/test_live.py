@@ -1,4 +1,4 @@
-"""Against Mosquitto, with pysparkplug as the edge node."""
+"""Signals over a real Mosquitto, with pysparkplug as the edge node."""
 
 import json
 import os
@@ -77,7 +77,7 @@ def config(tmp_path):
 
 def test_no_change_is_lost_or_repeated_as_node_broker_and_service_are_killed(tmp_path, broker, edge_node, config):
     def expect(*, down=(), stale=()):
-        """In a state that is newer than this call."""
+        """Wait for a new state message in which exactly these machines are down and stale."""
 
         def holds(state):
             machines = state["machines"]

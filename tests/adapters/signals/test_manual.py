@@ -43,7 +43,7 @@ def test_the_first_steps_print_what_the_page_shows(tmp_path, monkeypatch, broker
                 stack.enter_context(Command(*words, "--http-port", 0, "--what-if-queue", 0, "--solve-seconds", 0.1))
                 observer.latest("status", lambda status: status["online"])
             for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
-                if "mosquitto_sub" in line:  # A reader takes longer to type it than the service takes to replan.
+                if "mosquitto_sub" in line:  # A person would type slowly enough for the service to replan first.
                     observer.first("state", lambda state: state["signals"][0]["level"] == "down")
                     observer.first("schedule", lambda schedule: schedule["caused_by"])
                 pattern = ".*".join(map(re.escape, shown.split("...")))

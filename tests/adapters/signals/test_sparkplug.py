@@ -1,4 +1,4 @@
-"""The host application, on payloads that are encoded here byte by byte, apart from the product's description."""
+"""The host application, on payloads that are encoded here byte by byte, independently of the product."""
 
 import gzip
 import json
@@ -62,7 +62,7 @@ def fault(shop, seq, faulted=True, **fields):
 
 
 def requests(shop):
-    """How many rebirth requests were sent since the last look."""
+    """Return how many rebirth requests were sent since the last call."""
     sent, shop.sent = shop.sent, []
     return sum(message.topic == "spBv1.0/g/NCMD/n" for message in sent)
 
@@ -84,7 +84,7 @@ def test_a_host_that_connects_asks_for_a_rebirth_and_is_stale_until_then(shop_wi
     (request,) = shop.sent
     assert (request.topic, request.qos, request.retain) == ("spBv1.0/g/NCMD/n", 0, False)
     assert field(1, "Node Control/Rebirth") in request.payload
-    assert request.payload.endswith(field(4, 11) + field(14, True))  # And so with no sequence number.
+    assert request.payload.endswith(field(4, 11) + field(14, True))  # So the request has no sequence number.
     assert shop.machine["stale"]
     assert be_born(shop, defined(True)) == DOWN
     assert not shop.machine["stale"]
