@@ -1,4 +1,4 @@
-"""Asking a running service about its plant and its orders."""
+"""The client with which `hmrs sync` and `hmrs plant` send requests to a running service."""
 
 import json
 import queue
@@ -22,15 +22,17 @@ STARTING = "starting"
 
 
 class NoAnswerError(Exception):
-    """The service did not answer in time. The message says what is known of it."""
+    """The service did not answer in time. The message gives the likely cause."""
 
 
 class ServiceClient:
+    """Sends requests over MQTT and waits for their replies. Use it as a context manager."""
+
     def __init__(self, broker: Broker, topics: Topics, timeout: float) -> None:
-        """`timeout` is the longest silence, in seconds. A service that is busy or starting is not silent."""
+        """`timeout` is the longest silence to wait out, in seconds. A busy or starting service still responds."""
         self.broker, self.topics, self.timeout = broker, topics, timeout
         self._name, self._asked = uuid.uuid4().hex, 0
-        # Not a SimpleQueue, whose `get` waits for ever if a signal's handler runs past the time-out.
+        # `SimpleQueue.get` would wait forever if a POSIX signal's handler ran past its timeout.
         self._heard: queue.Queue[Delivery] = queue.Queue()
         self._link = Link.transient(broker, (topics.status, topics.correction_reply(self._name)), self._heard.put)
         self._status: dict[str, Any] | None = None
@@ -43,7 +45,16 @@ class ServiceClient:
         self._link.__exit__()
 
     def ask(self, kind: str, **fields: Any) -> dict[str, Any]:
-        """Raises InputError if the service refuses, and NoAnswerError."""
+        """Send one request and return its reply. Lost pages are requested again.
+
+        Args:
+            kind: `plant`, `orders` or `change-plant`.
+            **fields: The request's other fields, as JSON data.
+
+        Raises:
+            InputError: The service refused the request.
+            NoAnswerError: The service was silent for longer than the timeout.
+        """
         self._asked += 1
         self._await_connection()
         name = f"{self._name}-{self._asked}"
@@ -66,7 +77,7 @@ class ServiceClient:
             if answer.page is not None:
                 reply[answer.page], count = answer.data, answer.pages
                 ask_at = ask_at if any(n < count and n not in reply for n in awaited) else 0.0
-            elif answer.wanted:  # It lacks part of the request, perhaps since it has restarted.
+            elif answer.wanted:  # The service lacks pages of the request, perhaps because it has restarted.
                 reply, count, to_send, ask_at = {}, 0, [n for n in answer.wanted if n < len(request)], 0.0
         document: dict[str, Any] = unpaged(reply)
         if "refused" in document:

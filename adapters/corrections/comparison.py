@@ -1,4 +1,4 @@
-"""The events that bring an order book into line with a list of orders. `hmrs sync` and a restart both use it."""
+"""Finding the events that bring a twin's orders into line with a list. `hmrs sync` and a restart both use this."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -16,24 +16,28 @@ from twin.wording import due_when, when
 ORDER_FIELDS = frozenset(
     ("kind", "product", "quantity", "area", "height", "machine", "release", "due", "priority", "processing_times")
 )
-"""`processing_times` stands for `operations` too."""
+"""The fields of an order that are compared. `processing_times` stands for `operations` too."""
 
 ChangeKind = Literal["new", "changed", "reopened", "closed", "missing"]
 
 
 class Row(NamedTuple):
+    """What a table or a plant file says about one order."""
+
     order: Order | None
-    """None if it is closed. Its dates are definite."""
+    """The order, with a UTC offset on each date, or None if the row is closed."""
     fields: Collection[str] = ORDER_FIELDS
-    """The fields that it speaks of. The others stay as the book has them."""
+    """The fields to compare. The twin's values of all others are kept."""
     may_reopen: bool = True
 
 
-class Change(NamedTuple):
+class OrderChange(NamedTuple):
+    """One difference between a row and the twin, with the event that removes it."""
+
     kind: ChangeKind
     order: str
     event: dict[str, Any]
-    """With no id."""
+    """The event as JSON data. The sender adds its id."""
     details: str = ""
 
     def __str__(self) -> str:
@@ -43,14 +47,17 @@ class Change(NamedTuple):
 
 @dataclass
 class Comparison:
-    changes: list[Change] = field(default_factory=list)
+    """The changes to make, and the orders that are left as they are."""
+
+    changes: list[OrderChange] = field(default_factory=list)
     unchanged: int = 0
     finished: list[str] = field(default_factory=list)
-    """Their rows are open, but they are not made again."""
+    """Completed orders whose rows are still open. They are not made again."""
     left_open: list[str] = field(default_factory=list)
-    """They have no row."""
+    """Open orders that have no row, and are not cancelled for that."""
 
     def lines(self) -> list[str]:
+        """Return a line of text for each change, and one for each group of orders that is left alone."""
         remarks = {
             "Already finished, and not made again": self.finished,
             "Left open with no row, which --cancel-missing would cancel": self.left_open,
@@ -58,6 +65,7 @@ class Comparison:
         return [*map(str, self.changes), *(f"{text}: {some_of(names)}" for text, names in remarks.items() if names)]
 
     def summary(self) -> str:
+        """Return the counts as text, such as `1 new, 2 changed`."""
         kinds = ("new", "changed", "reopened", "closed", "missing")
         counts = {kind: sum(change.kind == kind for change in self.changes) for kind in kinds}
         counts = {("cancelled as missing" if kind == "missing" else kind): n for kind, n in counts.items()}
@@ -74,16 +82,22 @@ def compare(
     cancel_missing: bool,
     as_dates: bool = False,
 ) -> Comparison:
-    """`absent` are the orders that should have a row and have none. Cancellations come first, to make room.
+    """Compare rows with the twin's orders. Cancellations are listed first, so that they make room in a full pool.
 
-    Times are told `as_dates` if that is asked for, and always in a plant with a time zone.
+    Args:
+        plant: The plant in force.
+        book: The twin's orders, as `order_book` returns them.
+        rows: The rows by order id.
+        absent: The orders that were expected to have a row, but have none.
+        cancel_missing: Whether to cancel the open orders among `absent`.
+        as_dates: Describe times as dates, even if the plant has no time zone.
     """
     result, missing = Comparison(), [name for name in absent if name in book and book[name].status == "open"]
     if cancel_missing:
-        result.changes += [Change("missing", name, _cancellation(name)) for name in missing]
+        result.changes += [OrderChange("missing", name, _cancellation(name)) for name in missing]
     else:
         result.left_open = missing
-    terms = _Terms(plant, as_dates=as_dates or bool(plant.timezone))
+    terms = _OrderComparer(plant, as_dates=as_dates or bool(plant.timezone))
     for name, row in sorted(rows.items(), key=lambda pair: pair[1].order is not None):
         entry = book.get(name)
         if row.order and entry and entry.status == "completed":
@@ -96,33 +110,34 @@ def compare(
 
 
 def edited_fields(old: Order, new: Order) -> set[str]:
+    """Return those of `ORDER_FIELDS` in which two versions of an order differ."""
     edited = {name for name in ORDER_FIELDS if getattr(old, name) != getattr(new, name)}
     return edited | {"processing_times"} if old.operations != new.operations else edited
 
 
-def _change(terms: "_Terms", name: str, row: Row, entry: BookEntry | None) -> Change | None:
+def _change(terms: "_OrderComparer", name: str, row: Row, entry: BookEntry | None) -> OrderChange | None:
     is_open = entry is not None and entry.status == "open"
     if row.order is None:
-        return Change("closed", name, _cancellation(name)) if is_open else None
+        return OrderChange("closed", name, _cancellation(name)) if is_open else None
     if entry and is_open:
         if not (differences := list(terms.differences(entry, row.order, row.fields))):
             return None
         fields = {key: value for _, changed in differences for key, value in changed.items()}
         event = {"type": "order_changed", "order_id": name, **fields}
-        return Change("changed", name, event, "; ".join(words for words, _ in differences))
+        return OrderChange("changed", name, event, "; ".join(words for words, _ in differences))
     if entry and not row.may_reopen:
         return None
     arrival = {"type": "order_arrived", "order": row.order.model_dump(mode="json", exclude_defaults=True)}
     dated = {"time": from_ticks(entry.arrives)} if entry and entry.arrives else {}
-    return Change("reopened" if entry else "new", name, arrival | dated)
+    return OrderChange("reopened" if entry else "new", name, arrival | dated)
 
 
 def _cancellation(name: str) -> dict[str, Any]:
     return {"type": "order_cancelled", "order_id": name}
 
 
-class _Terms:
-    """Compares what two orders mean in one plant, however each is spelt."""
+class _OrderComparer:
+    """Compares two orders by their meaning in one plant, so that another spelling of a date or size is no change."""
 
     def __init__(self, plant: Plant, *, as_dates: bool) -> None:
         self._as_dates = as_dates
@@ -131,7 +146,7 @@ class _Terms:
     def differences(
         self, entry: BookEntry, new: Order, fields: Collection[str]
     ) -> Iterator[tuple[str, dict[str, Any]]]:
-        """Each in words, and as the fields of an `order_changed`."""
+        """Yield each difference as a description, and as the fields of an `order_changed` event."""
         old = Order.model_validate_json(entry.source)
         product = new.product if "product" in fields and new.product else old.product
         values: dict[str, tuple[Any, Any]] = {
@@ -169,7 +184,7 @@ class _Terms:
                 )
 
     def _has_other_work(self, entry: BookEntry, old: Order, new: Order) -> bool:
-        """What a table says of a step that is done no longer matters."""
+        """Return whether the unfinished steps differ. Finished steps are ignored."""
 
         def ahead(order: Order, *over: str | None) -> list[RoutingStep]:
             steps = steps_of(order, self._products.get(order.product or ""))

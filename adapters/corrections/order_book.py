@@ -16,27 +16,30 @@ Status = Literal["open", "completed", "cancelled"]
 
 
 class BookEntry(NamedTuple):
-    """Only an open order that was asked about has more than its status. Times are ticks."""
+    """One order's status and, if it is open and was asked about, its terms. Times are in ticks."""
 
     status: Status
     source: str = ""
-    """The order as JSON. Its dates and its priority are those below."""
+    """The order as JSON. `release`, `due` and `weight` override its dates and its priority."""
     release: int = 0
     due: int | None = None
     weight: int = 0
     done: tuple[str | None, ...] = ()
-    """The operations that all its pieces have ended."""
+    """The operations that are finished for all pieces."""
     dropped: tuple[str | None, ...] = ()
-    """Those that were begun, and then left out of its routing."""
+    """The operations that were begun, and then removed from the routing."""
     arrives: int = 0
-    """If its arrival is dated ahead. Every event about it waits until then."""
+    """The time of an arrival that is dated ahead, or 0. Every event about the order waits until then."""
 
 
 OrderBook = dict[str, BookEntry]
 
 
 def order_book(state: ShopState, asked: Iterable[str], outcome_of: Callable[[str], str | None]) -> OrderBook:
-    """Every open order, and each other one in `asked` that is known. `outcome_of` knows those that the twin forgot."""
+    """Return an entry for every open order, and for each known order in `asked`.
+
+    `outcome_of` looks up how an order ended, for those that are too old for the twin to remember.
+    """
     records = {name: record for name, record in state.orders.items() if not record.cancelled}
     coming = _as_they_will_arrive(state)
     records |= {name: record for name, record in coming.items() if not record.cancelled}
@@ -52,7 +55,7 @@ def order_book(state: ShopState, asked: Iterable[str], outcome_of: Callable[[str
 
 
 def _as_they_will_arrive(state: ShopState) -> dict[str, OrderRecord]:
-    """The expected orders, after the events that wait for their arrival. These are tried on an empty shop."""
+    """Return the orders that have yet to arrive, with their waiting events applied in an empty scratch shop."""
     about: dict[str, list[Event]] = defaultdict(list)
     for time, _, event in sorted(state.parked, key=lambda entry: entry[:2]) if state.expected else ():
         name = event.order.id if isinstance(event, OrderArrived) else getattr(event, "order_id", "")

@@ -1,4 +1,4 @@
-"""A request or a reply of any size, compressed and cut into messages that pass any usual broker."""
+"""Splitting a request or a reply of any size into compressed pages that are small enough for any usual broker."""
 
 import base64
 import binascii
@@ -15,7 +15,7 @@ from scheduler.errors import InputError
 
 PAGE_CHARACTERS = 32_000
 PAGES_AT_ONCE = 16
-"""Well under the number that a broker queues for one client."""
+"""How many pages are requested at a time. This is far fewer than a broker queues for one client."""
 MAX_PAGES = 100_000
 MAX_PACKED_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
@@ -25,25 +25,25 @@ PageNumber = Annotated[int, Field(ge=0, lt=MAX_PAGES)]
 
 
 class Envelope(BaseModel):
-    """One message of an exchange. The asker drives it, so a message that is lost is simply asked for again."""
+    """One message of an exchange. The client drives the exchange, and asks again for any page that is lost."""
 
     format: Literal["hmrs-corrections/1"] = "hmrs-corrections/1"
     id: Annotated[str, Field(pattern=r"^[0-9A-Za-z-]{1,64}$")]
     pages: Annotated[int, Field(ge=1, le=MAX_PAGES)] = 1
-    """Of the request if the asker sends it, and of the reply if the service does."""
+    """The number of pages in the sender's whole request or reply."""
     page: PageNumber | None = None
     data: Annotated[str, Field(max_length=PAGE_CHARACTERS)] = ""
     wanted: Annotated[list[PageNumber], Field(max_length=PAGES_AT_ONCE)] = []
     """The pages that the other side is to send."""
     problem: str | None = None
-    """From a service that has no reply yet: why it is not ready, if it is not."""
+    """Why the service cannot reply yet, such as that it is still starting."""
 
     def to_payload(self) -> bytes:
         return self.model_dump_json(exclude_none=True).encode()
 
 
 def paged(document: Any, room: float) -> list[str]:
-    """`room` is the bytes that the broker lets one message have."""
+    """Compress a document and split it into pages. `room` is the broker's limit on a payload, in bytes."""
     text = base64.b64encode(zlib.compress(to_json(document), 3)).decode()
     size = int(max(1, min(PAGE_CHARACTERS, room - _ENVELOPE_BYTES)))
     if len(text) > (limit := min(MAX_PACKED_BYTES, MAX_PAGES * size)):
@@ -52,6 +52,7 @@ def paged(document: Any, room: float) -> list[str]:
 
 
 def unpaged(pages: Mapping[int, str]) -> Any:
+    """Join pages, given by their numbers, into the document. Raises InputError if they are damaged or too large."""
     unpacker = zlib.decompressobj()
     try:
         text = unpacker.decompress(base64.b64decode("".join(pages[n] for n in sorted(pages))), MAX_UNPACKED_BYTES)
@@ -63,5 +64,5 @@ def unpaged(pages: Mapping[int, str]) -> Any:
 
 
 def missing(pages: Mapping[int, str], count: int) -> list[int]:
-    """The next ones to ask for."""
+    """Return the numbers of the next pages to ask for, out of `count` in all."""
     return list(islice((number for number in range(count) if number not in pages), PAGES_AT_ONCE))

@@ -1,4 +1,4 @@
-"""What a change of plant would do, found by making it in a fork."""
+"""Previewing a change of plant, by making the change in a fork of the twin."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -14,13 +14,16 @@ from twin.rescheduling.adoption import homes
 from twin.state.changed_shop import plant_version, stated_plant
 from twin.state.order_names import some_of
 from twin.state.plant_differences import plant_differences
+from twin.wording import when
 
 MAX_LINES = 1000
 
 
 class Preview(NamedTuple):
+    """How a new plant differs from the one in force, and what that would do to the plan, as lines of text."""
+
     version: int
-    """Of the plant in force before it."""
+    """The version of the plant in force before the change."""
     differences: list[str]
     consequences: list[str]
 
@@ -32,7 +35,10 @@ class Preview(NamedTuple):
 
 
 def preview(twin: Twin, event: PlantChanged) -> Preview:
-    """Its dates are definite. Raises InputError for a change that cannot be made."""
+    """Return what the event would change, leaving the twin as it is. Raises InputError if the change is refused.
+
+    The event's dates must already have their UTC offsets.
+    """
     twin.check(event)
     version, differences = plant_version(twin.shop), _first(plant_differences(stated_plant(twin.shop), event.plant))
     if not differences:
@@ -57,12 +63,16 @@ def _consequences(before: Twin, after: Twin) -> Iterator[str]:
     was, now = before.timed_plan().figures, after.timed_plan().figures
     if late := now.late - was.late:
         yield f"newly late: {some_of(sorted(late))}"
-    for name, first, second in (
-        ("makespan", was.makespan, now.makespan),
-        ("weighted tardiness", was.tardiness / WEIGHT_SCALE, now.tardiness / WEIGHT_SCALE),
-    ):
-        if first != second:
-            yield f"the {name} goes from {from_ticks(first):.12g} to {from_ticks(second):.12g}, before any re-solve"
+    if was.makespan != now.makespan:
+        plant, first, second = after.shop.plant, from_ticks(was.makespan), from_ticks(now.makespan)
+        if plant.timezone and plant.start:
+            ends = [when(plant, time, from_ticks(after.clock)) for time in (first, second)]
+            yield f"the end of all work moves from {ends[0]} to {ends[1]}, before any re-solve"
+        else:
+            yield f"the makespan goes from {first:.12g} to {second:.12g}, before any re-solve"
+    if was.tardiness != now.tardiness:
+        first, second = from_ticks(was.tardiness / WEIGHT_SCALE), from_ticks(now.tardiness / WEIGHT_SCALE)
+        yield f"the weighted tardiness goes from {first:.12g} to {second:.12g}, before any re-solve"
 
 
 def _first(lines: Iterator[str]) -> list[str]:

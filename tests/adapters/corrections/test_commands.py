@@ -28,7 +28,7 @@ PLANT = hall(0, timezone="Europe/Prague", start="2026-01-05T06:00")
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    """The service's clock all but stands still."""
+    """One service for all tests. Its clock runs so slowly that no batch ends."""
     folder = tmp_path_factory.mktemp("corrections")
     (folder / "plant.json").write_text(json.dumps(PLANT), "utf-8")
     origin = PlantOrigin("plant.json", read_again=lambda: read_plant(folder / "plant.json"))
@@ -62,7 +62,7 @@ def table(site, *rows, header=HEADER):
 
 
 def sync(site, *rows, flags=("--cancel-missing",), header=HEADER):
-    """Its last line, once a second run has sent nothing."""
+    """Sync the rows, check that a second run sends nothing, and return the first run's last line."""
     first = hmrs("sync", table(site, *rows, header=header), *site.flags, *flags)
     assert first.code == 0, first.stderr
     taken = events_taken(site)

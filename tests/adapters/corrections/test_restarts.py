@@ -134,7 +134,7 @@ def test_a_dry_run_tells_what_a_restart_would_do(tmp_path):
 
 
 def test_an_export_replays_exactly_although_learned_times_was_turned_on_and_off(tmp_path):
-    """Only a batch whose start is not reported shows in the trace which times the twin took."""
+    """The trace shows which times the twin planned on only for a batch whose start is not reported."""
     plant, count = without_m2(hall(24)), 0
     for learns in (False, True, False):
         with started(
