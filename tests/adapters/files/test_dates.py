@@ -133,3 +133,7 @@ def test_the_start_and_the_calendars_take_every_spelling(tmp_path):
 )
 def test_a_date_that_cannot_be_placed_names_its_cell(tmp_path, cells, cause):
     assert f"row 2, {cause}" in refusal_of(tmp_path, f"id,product,{cells}", PRAGUE)
+
+
+def test_a_number_that_may_be_a_spreadsheets_date_is_quoted_in_full(tmp_path):
+    assert "46085.28125 is ambiguous" in refusal_of(tmp_path, "id,product,due\nA,pin,46085.28125")

@@ -184,3 +184,9 @@ def test_a_wrong_order_names_its_place_in_a_plant_and_in_events(tmp_path, order,
 def test_wrong_working_time_gets_one_message_with_its_place(tmp_path, fields, cause):
     path = saved(tmp_path / "p.json", plant_document(timezone="Europe/Prague") | fields)
     assert f"p.json: {cause}" in refusal(path, lambda path: problem_of(read_plant(path), path))
+
+
+def test_an_activitys_type_is_read_in_any_letter_case(tmp_path):
+    batch = {"type": " BATCH ", "configuration": "c", "orders": ["A"], "start": 0, "end": 5}
+    path = saved(tmp_path / "s.json", {"makespan": 5, "machines": [{"id": "M", "activities": [batch]}]})
+    assert read_schedule(path).machines[0].activities[0].type == "batch"

@@ -8,7 +8,9 @@ from adapters.files.tables.orders import ORDERS
 from scheduler.model.orders import steps_of
 from tests.support.starter import saved
 
-MANUAL = (Path(__file__).parents[3] / "docs/reference/files.md").read_text(encoding="utf-8")
+MANUAL = "".join(
+    (Path(__file__).parents[3] / f"docs/reference/{page}.md").read_text("utf-8") for page in ("files", "tables")
+)
 
 
 def test_the_examples_of_the_manual_read_as_it_says(tmp_path):
