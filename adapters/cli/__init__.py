@@ -1,4 +1,4 @@
-"""The `hmrs` command line. Command modules import heavy libraries only once they run."""
+"""The `hmrs` command line. Each command imports heavy libraries inside its function, so that `--help` is quick."""
 
 import atexit
 import gc
@@ -34,13 +34,14 @@ def main() -> None:
     """Run the command named in `sys.argv`, and exit with its code."""
     from adapters.cli.exits import plain_failures
 
-    # Searching the solver's libraries for garbage would add half a second to the exit.
+    # A last garbage collection over the solver's libraries would delay the exit by half a second.
     atexit.register(gc.freeze)
     with plain_failures():
         build_app()(prog_name="hmrs")
 
 
 def build_app() -> typer.Typer:
+    """Build the application from the `command` of each module in `COMMANDS`, which is a function or a group."""
     # Plain help starts sooner than rich's, and shows brackets in users' text as they are.
     app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})(_common_options)
@@ -66,10 +67,16 @@ def _show_version(asked: bool) -> None:
 
 def _common_options(
     log_level: Annotated[
-        str, typer.Option(envvar="HMRS_LOG_LEVEL", metavar="LEVEL", help="debug, info, warning or error.")
+        str,
+        typer.Option(
+            envvar="HMRS_LOG_LEVEL", metavar="LEVEL", help="The least level to log: debug, info, warning or error."
+        ),
     ] = "info",
     log_format: Annotated[
-        str, typer.Option(envvar="HMRS_LOG_FORMAT", metavar="FORMAT", help="text, json, or auto: text on a terminal.")
+        str,
+        typer.Option(
+            envvar="HMRS_LOG_FORMAT", metavar="FORMAT", help="text, json, or auto for text only on a terminal."
+        ),
     ] = "auto",
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")

@@ -1,4 +1,4 @@
-"""`hmrs bench`: methods compared on the same instances."""
+"""`hmrs bench`: compare solution methods on the same instances."""
 
 import math
 from collections.abc import Callable
@@ -14,67 +14,92 @@ Item = TypeVar("Item")
 
 
 class Suite(StrEnum):
+    """The experiments that `--suite` chooses from."""
+
     METHODS = "methods"
     RESOLVE = "resolve"
     ABLATION = "ablation"
 
 
 def _list(name: str, metavar: str, help_text: str) -> Any:
-    """Takes commas, and may be repeated."""
+    """Return an option with a singular and a plural name, which takes a comma-separated list and may be repeated."""
     return typer.Option(f"--{name}s", f"--{name}", metavar=f"{metavar},...", help=help_text)
 
 
 def command(
     plants: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[PLANT]...", help="Plant files or folders, instead of generated instances."),
+        typer.Argument(metavar="[PLANT]...", help="Plant files, or folders of them. Default: generated instances."),
     ] = None,
     methods: Annotated[
         list[str] | None,
         _list(
             "method",
             "NAME",
-            "Of lbbd, lbbd-paper, milp, wmilp and cp, or all five; and pyjobshop. Default: lbbd,lbbd-paper.",
+            "Any of lbbd, lbbd-paper, milp, wmilp, cp, pyjobshop; all is the first five. Default: lbbd,lbbd-paper.",
         ),
     ] = None,
     sizes: Annotated[
         list[str] | None,
-        _list("size", "SIZE", "As for `hmrs generate`; `paper` is its 20 sizes (the default), `families` all seven."),
+        _list(
+            "size",
+            "SIZE",
+            "Sizes as for `hmrs generate`, `paper` for the paper's 20 (default), or `families` for seven families.",
+        ),
     ] = None,
     seeds: Annotated[
         list[str] | None,
-        _list("seed", "N", "Each draws instances and seeds solvers. Default: 0; for the ablation, 0,1,2."),
+        _list("seed", "N", "Seeds for the instances and the solvers. Default: 0, or 0,1,2 in the ablation suite."),
     ] = None,
     time_limits: Annotated[
-        list[str] | None, _list("time-limit", "SECONDS", "A table for each. Default: 10; for the ablation, 2.")
+        list[str] | None,
+        _list("time-limit", "SECONDS", "Time limits to compare at. Default: 10, or 2 in the ablation suite."),
     ] = None,
     baseline_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="A limit of its own for lbbd-paper.")
+        float | None, typer.Option(metavar="SECONDS", help="A separate time limit for lbbd-paper.")
     ] = None,
-    engine: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cplex. Default: a free one.")] = None,
-    threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="The most that one solve may use.")] = 2,
-    jobs: Annotated[int, typer.Option(min=1, max=60, metavar="N", help="Solves at once. Leave each its cores.")] = 1,
+    engine: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The MILP or CP engine, such as cplex. Default: a free one.")
+    ] = None,
+    threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="The most threads for one solve.")] = 2,
+    jobs: Annotated[
+        int,
+        typer.Option(
+            min=1,
+            max=60,
+            metavar="N",
+            help="How many solves run at once. Times are fair only while each has its own cores.",
+        ),
+    ] = 1,
     reference: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="Known values: instance, and makespan or weighted_tardiness.")
+        Path | None,
+        typer.Option(metavar="CSV", help="A table of best known values: instance, and makespan or weighted_tardiness."),
     ] = None,
     redo: Annotated[
-        list[str] | None, typer.Option(metavar="NAME,...", help="Methods to run again, though the folder has them.")
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="Methods to run again, even if their results are saved."),
     ] = None,
     suite: Annotated[
         Suite,
         typer.Option(
-            help="resolve: repairs, and warm against cold solves, by default at 400-10-20. "
-            "ablation: lbbd whole, without its Benders loop and without its local search."
+            help="methods compares the methods. resolve times repairs, and compares warm with cold re-solves. "
+            "ablation compares lbbd with itself without its Benders loop, and without its local search."
         ),
     ] = Suite.METHODS,
     work: Annotated[
-        float | None, typer.Option(metavar="UNITS", help="Counted work instead of a time limit, in the ablation suite.")
+        float | None,
+        typer.Option(metavar="UNITS", help="In the ablation suite, a budget of counted work instead of time."),
     ] = None,
     events: Annotated[
-        int, typer.Option(min=1, max=1000, metavar="N", help="To re-solve after, in the resolve suite.")
+        int,
+        typer.Option(
+            min=1, max=1000, metavar="N", help="In the resolve suite, the number of events to re-solve after."
+        ),
     ] = 4,
-    warm_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Of a warm solve, in that suite.")] = 2.0,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For runs, CSV tables and plots.")] = Path("hmrs-bench"),
+    warm_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="In the resolve suite, the time limit of a warm re-solve.")
+    ] = 2.0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("hmrs-bench"),
 ) -> None:
     """Compare methods on the same instances, and check every schedule.
 

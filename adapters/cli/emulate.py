@@ -1,4 +1,4 @@
-"""`hmrs emulate`: a stand-in for the machines."""
+"""`hmrs emulate`: stand in for the machines of a real shop."""
 
 from typing import Annotated
 
@@ -14,10 +14,10 @@ def command(
         float, typer.Option(metavar="SHARE", help="The standard deviation of batch times, as a share of the plan's.")
     ] = 0.1,
     scrap_rate: Annotated[float, typer.Option(metavar="SHARE", help="The chance that a piece fails at a step.")] = 0.0,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of both.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed for batch times and scrap.")] = 0,
     until_done: Annotated[bool, typer.Option("--until-done", help="Stop once there is nothing left to make.")] = False,
 ) -> None:
-    """Play the shop floor for a service that runs with --execution reported.
+    """Emulate the shop floor for a service that runs with --execution reported.
 
     It follows the dispatch lists in real time and reports each batch's start, end and good pieces.
     It needs --broker and --prefix.

@@ -1,4 +1,4 @@
-"""Exit codes, and failures told without a traceback."""
+"""Exit codes, and reporting failures without a traceback."""
 
 import sys
 from collections.abc import Iterator

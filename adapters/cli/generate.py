@@ -1,4 +1,4 @@
-"""`hmrs generate`: a random plant."""
+"""`hmrs generate`: write a random plant."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +14,7 @@ _FAMILIES = (
 
 
 def _scale(what: str) -> Any:
-    return typer.Option(metavar="FACTOR", help=f"Multiplies {what}.")
+    return typer.Option(metavar="FACTOR", help=f"Multiply {what} by this.")
 
 
 def command(
@@ -33,17 +33,21 @@ def command(
     setup_scale: Annotated[float | None, _scale("the setup times")] = None,
     area_scale: Annotated[float | None, _scale("the machines' areas")] = None,
     variance_scale: Annotated[float | None, _scale("the variance of the processing times")] = None,
-    heights: Annotated[bool, typer.Option("--heights", help="Also draw heights, which Table 1 does not give.")] = False,
-    steps: Annotated[int, typer.Option(metavar="N", help="Operations in each order's routing.")] = 1,
-    max_quantity: Annotated[int, typer.Option(metavar="N", help="Orders have from 1 to this many pieces.")] = 1,
+    heights: Annotated[bool, typer.Option("--heights", help="Also give heights to orders and machines.")] = False,
+    steps: Annotated[int, typer.Option(metavar="N", help="The number of operations in each routing.")] = 1,
+    max_quantity: Annotated[int, typer.Option(metavar="N", help="Give each order from 1 to N pieces.")] = 1,
     due_spread: Annotated[
         float | None,
-        typer.Option(metavar="FACTOR", help="Draw due dates over this many makespans: 1 is tight, 3 loose."),
+        typer.Option(metavar="FACTOR", help="Spread due dates over this many makespans: 1 is tight, 3 loose."),
     ] = None,
     shifts: Annotated[bool, typer.Option("--shifts", help="Work two shifts from Monday to Friday.")] = False,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: standard output.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The plant file. Default: standard output.")] = None,
 ) -> None:
-    """Draw a random plant by the paper's Table 1, with routings, quantities, due dates and shifts if asked."""
+    """Generate a random plant.
+
+    Times and areas follow Table 1 of the paper by Vahedi-Nouri and others. Routings, quantities, due dates and shifts
+    are optional.
+    """
     from adapters.files.writing import emit, json_text, require_writable
     from scenarios.generator import generate_named
 

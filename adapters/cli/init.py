@@ -1,4 +1,4 @@
-"""`hmrs init`: starter files to edit."""
+"""`hmrs init`: write starter files to edit."""
 
 import os
 import shlex
@@ -10,11 +10,16 @@ import typer
 
 
 def command(
-    folder: Annotated[Path | None, typer.Argument(metavar="FOLDER", help="Where to write. Default: here.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="The same, as other commands spell it.")] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="FOLDER", help="The folder to write to. Default: the current one.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Another way to give FOLDER.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite files of the same names.")] = False,
 ) -> None:
-    """Write a small plant, order table and events to edit, dated from today."""
+    """Write a small plant, order table and events to edit.
+
+    They are dated from the latest working day.
+    """
     from adapters.files.writing import emit, make_folder, write_file
     from scenarios.bundled.starter_dates import starter_texts
     from scheduler.errors import InputError

@@ -15,9 +15,12 @@ StateArgument = Annotated[Path, typer.Argument(envvar="HMRS_STATE", help="The se
 @command.command()
 def export(
     state: StateArgument,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where plant.json, events.jsonl and plans.jsonl go.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for plant.json, events.jsonl and plans.jsonl.")],
 ) -> None:
-    """Write the journal as a scenario for `hmrs replay`, which repeats it exactly when given --plans."""
+    """Write the journal as a scenario.
+
+    `hmrs replay` repeats the scenario exactly when it is given --plans.
+    """
     from adapters.files.writing import make_folder
     from adapters.journal.export import export as write_export
     from adapters.journal.store import journal_in
@@ -42,7 +45,10 @@ def backup(
     state: StateArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
 ) -> None:
-    """Copy a state folder with its archives, safely while its service runs. `hmrs serve --state` opens the copy."""
+    """Copy a state folder with its archives.
+
+    This is safe while the service runs. `hmrs serve --state` opens the copy.
+    """
     from adapters.journal.backup import back_up
     from adapters.text import counted
 
@@ -60,7 +66,7 @@ def backup(
 @command.command()
 def rejected(
     state: StateArgument,
-    last: Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="How many of the newest to list.")] = 100,
+    last: Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="List only the newest N.")] = 100,
 ) -> None:
     """List rejected events as JSON lines, each with its cause and the start of its payload."""
     import json

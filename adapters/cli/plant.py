@@ -20,7 +20,7 @@ def apply(
     plant: Annotated[Path, typer.Argument(help="The edited plant file.")],
     tables: TableOptions,
     flags: dict[str, str],
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what it would do, and change nothing.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the effects, but change nothing.")] = False,
     timeout: TimeoutOption = DEFAULT_TIMEOUT,
 ) -> None:
     """Put an edited plant in force. Started work keeps its times, and the rest is replanned.
@@ -57,7 +57,9 @@ def apply(
 @with_flags(BROKER_FLAGS)
 def show(
     flags: dict[str, str],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: standard output.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file to write. Default: standard output.")
+    ] = None,
     timeout: TimeoutOption = DEFAULT_TIMEOUT,
 ) -> None:
     """Write the plant in force as a plant file, with no orders."""

@@ -1,4 +1,4 @@
-"""`hmrs publish`: play a scenario into a broker."""
+"""`hmrs publish`: send the events of a file to a running service."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,9 +14,7 @@ if TYPE_CHECKING:
     from adapters.files.spellings import DatePlace
     from adapters.mqtt.sender import Sender
 
-_SPEED_HELP = (
-    "Pace the events at this many times real time. Default: send all at once; each waits in the twin for its time."
-)
+_SPEED_HELP = "Send each event at its date, this many times faster than real time. Default: send all at once."
 STATE_WAIT_SECONDS = 2.0
 
 
@@ -33,8 +31,9 @@ def command(
 ) -> None:
     """Send events to a service, resending each until the service acknowledges it.
 
-    It needs --broker and --prefix. It exits with 2 if an event was rejected, is too large for the broker, or is an
-    undated row that was taken for a repeat and so left its machine in another state. It exits with 1 if it gave up.
+    It needs --broker and --prefix. It exits with 1 if --timeout passes, and with 2 if an event is rejected or is too
+    large for the broker. It also exits with 2 if a table row with no id and no date is taken for a repeat, and its
+    machine is therefore left in the wrong state.
     """
     import json
     import time
@@ -48,7 +47,7 @@ def command(
 
     settings = load_settings(flags if speed is None else flags | {"speed": speed})
     broker, topics = settings.to_broker(), Topics(settings.required("prefix").rstrip("/"))
-    documents, open_dates = _read(events, tables)
+    documents, dates_without_offset = _read(events, tables)
     state: dict[str, Any] = {}
     answers = Answers(documents)
     with Sender(broker, topics, {topics.state: state.update}) as sender, progress("sending", len(documents)) as report:
@@ -58,10 +57,10 @@ def command(
             report(sender.counts.total())
             return timeout is not None and sender.outstanding > 0 and time.monotonic() - sender.answered_at > timeout
 
-        if speed or open_dates:
+        if speed or dates_without_offset:
             _await_state(sender, state)
-        _settle(open_dates, state)
-        delays = _paced(documents, speed, state) if speed else [0.0] * len(documents)
+        _add_offsets(dates_without_offset, state)
+        delays = _send_delays(documents, speed, state) if speed else [0.0] * len(documents)
         finished = play(sender, documents, delays, give_up)
     counts = {status: sender.counts[status] for status in ("accepted", "duplicate", "rejected")}
     warnings = {"warnings": answers.warnings} if answers.warnings else {}
@@ -89,13 +88,16 @@ def _await_state(sender: "Sender", state: dict[str, Any]) -> None:
         sender.listen(STATE_WAIT_SECONDS)
 
 
-def _settle(open_dates: "list[DatePlace]", state: dict[str, Any]) -> None:
-    """In a plant with no timezone a table's dates take the offset of its start, where the service would take UTC."""
+def _add_offsets(dates_without_offset: "list[DatePlace]", state: dict[str, Any]) -> None:
+    """Give a table's dates the offset of the plant's start if the plant has no time zone.
+
+    That is the rule for tables. The service receives the dates as JSON, and would read them as UTC.
+    """
     import structlog
 
     from scheduler.model.dates import parse_instant, settled
 
-    if not open_dates or state.get("timezone"):
+    if not dates_without_offset or state.get("timezone"):
         return
     try:
         start = parse_instant(str(state.get("start")))
@@ -110,12 +112,12 @@ def _settle(open_dates: "list[DatePlace]", state: dict[str, Any]) -> None:
             "the table's dates with no offset are read as having the offset of the plant's `start`, "
             "since the plant has no `timezone`"
         )
-        for _, holder, key in open_dates:
+        for _, holder, key in dates_without_offset:
             holder[key] = settled(parse_instant(holder[key]), start.tzinfo, end_of_day=key == "due").isoformat()
 
 
-def _paced(documents: list[dict[str, Any]], speed: float, state: dict[str, Any]) -> list[float]:
-    """Plant times are in the unit that the service's retained state names, or else in minutes."""
+def _send_delays(documents: list[dict[str, Any]], speed: float, state: dict[str, Any]) -> list[float]:
+    """Return each event's delay in seconds. The time unit comes from the service's state, or else is minutes."""
     from adapters.mqtt.playback import seconds_into_scenario
     from scheduler.units import SECONDS_PER_UNIT
 

@@ -13,30 +13,40 @@ from adapters.files.options import TableOptions
 @with_table_options
 def command(
     plant_file: options.PlantArgument,
-    events_file: Annotated[Path, typer.Argument(metavar="EVENTS", help="JSON lines, a JSON array, CSV or xlsx.")],
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For trace.json, summary.json and report.html.")],
+    events_file: Annotated[
+        Path, typer.Argument(metavar="EVENTS", help="The events: JSON lines, a JSON array or a table.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="The folder for trace.json, summary.json and report.html.")
+    ],
     tables: TableOptions,
     orders: OrdersOption = None,
     policy: Annotated[
         str,
-        typer.Option(metavar="NAME", help=f"{options.POLICY_CHOICES}."),
+        typer.Option(metavar="NAME", help=f"The rescheduling policy: {options.POLICY_CHOICES}."),
     ] = "lbbd",
     seed: options.SeedOption = 0,
     work: Annotated[
-        float | None, typer.Option(metavar="UNITS", help="Counted work for each re-solve, about a second a unit.")
+        float | None,
+        typer.Option(
+            metavar="UNITS", help="Counted work for each re-solve; a unit takes about a second. Default: 0.15."
+        ),
     ] = None,
-    first_work: Annotated[float | None, typer.Option(metavar="UNITS", help="The same for the first plan.")] = None,
+    first_work: Annotated[
+        float | None, typer.Option(metavar="UNITS", help="Counted work for the first plan. Default: 3.")
+    ] = None,
     solver_delay: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Simulated time that each unit of work costs. Default: 0.")
+        float | None,
+        typer.Option(metavar="SECONDS", help="How long the floor runs on during each unit of work. Default: 0."),
     ] = None,
     move_cost: Annotated[
-        float | None, typer.Option(metavar="TIME", help="The makespan that moving one order must save.")
+        float | None, typer.Option(metavar="TIME", help="The makespan that moving one operation must save.")
     ] = None,
     frozen_horizon: Annotated[
-        float | None, typer.Option(metavar="TIME", help="Work that starts this soon is not replanned.")
+        float | None, typer.Option(metavar="TIME", help="Work that starts within this time is not replanned.")
     ] = None,
     least_gain: Annotated[
-        float | None, typer.Option(metavar="TIME", help="What a re-plan must gain to be adopted.")
+        float | None, typer.Option(metavar="TIME", help="How much better a new plan must be to be adopted.")
     ] = None,
     noise: options.NoiseOption = None,
     remanufacturing_noise: options.RemanufacturingNoiseOption = None,
@@ -44,7 +54,10 @@ def command(
     mttr: options.MttrOption = None,
     on_failure: options.OnFailureOption = None,
     execution: Annotated[
-        str | None, typer.Option(metavar="simulated|reported", help="reported follows the floor's batch reports.")
+        str | None,
+        typer.Option(
+            metavar="simulated|reported", help="Simulate the floor (default), or follow the batch reports in EVENTS."
+        ),
     ] = None,
     plans: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Follow the plans of `hmrs journal export` instead of solving.")
@@ -52,7 +65,7 @@ def command(
 ) -> None:
     """Run a scenario to its end, and report on it.
 
-    One seed gives one trace, whatever the machine's load.
+    The same seed gives the same trace, however busy the computer is.
     """
     from adapters.files.events import read_events, read_records
     from adapters.files.plants import read_plant

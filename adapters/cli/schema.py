@@ -1,4 +1,4 @@
-"""`hmrs schema`: the interface, for integrators' tools."""
+"""`hmrs schema`: write machine-readable descriptions of the messages and files."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`hmrs sensitivity`: what each factor is worth."""
+"""`hmrs sensitivity`: show how each factor of a plant affects its makespan."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,17 +24,23 @@ def command(
         Path | None, typer.Argument(metavar="[PLANT]", help="Your own plant, instead of generated ones.")
     ] = None,
     orders: OrdersOption = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="lbbd, lbbd-paper, milp, wmilp or cp.")] = "lbbd",
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Of each solve.")] = 2.0,
-    size: Annotated[str, typer.Option(metavar="O-C-M", help="Of the generated plants.")] = "50-5-5",
-    instances: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Generated plants a level.")] = 3,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="The method: lbbd, lbbd-paper, milp, wmilp or cp.")
+    ] = "lbbd",
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="The time limit of each solve.")] = 2.0,
+    size: Annotated[
+        str, typer.Option(metavar="O-C-M", help="The generated plants' orders, configurations and machines.")
+    ] = "50-5-5",
+    instances: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="How many plants to generate for each value of a factor.")
+    ] = 3,
     seed: SeedOption = 0,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the CSV table and plots.")] = Path("hmrs-sensitivity"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("hmrs-sensitivity"),
 ) -> None:
     """Vary one factor at a time, and show what it does to the makespan.
 
-    With no plant, this is the paper's section 6.3. With one, it asks what shorter changes or setups, a larger plate
-    or one more machine would gain.
+    Without PLANT, it repeats the study in section 6.3 of the paper. With PLANT, it shows what shorter changes,
+    shorter setups, larger machine areas or one more machine would gain.
     """
     from adapters.experiments.sensitivity.plant_variants import solve_variants, variants_of, variants_table
     from adapters.experiments.sensitivity.plots import draw_study, draw_variants
@@ -70,7 +76,7 @@ def command(
 
 @contextmanager
 def _solver(method: str, time_limit: float, seed: int, solves: int) -> Iterator["Solver"]:
-    """A solver that shows its progress through `solves` plants."""
+    """Yield a function that solves one plant, and shows progress towards a total of `solves`."""
     from adapters.progress import load_kernels, progress
     from scheduler import solve
 

@@ -1,4 +1,4 @@
-"""`hmrs serve`: the live service."""
+"""`hmrs serve`: run the live service."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -25,10 +25,10 @@ def command(
     flags: dict[str, str],
     orders: OrdersOption = None,
     cancel_missing: Annotated[
-        bool, typer.Option("--cancel-missing", help="At a restart, cancel each order whose row has left the files.")
+        bool, typer.Option("--cancel-missing", help="At a restart, cancel the orders that were removed from the files.")
     ] = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what a restart with these files would change, and do not serve.")
+        bool, typer.Option("--dry-run", help="Show what a restart with these files would change, and exit.")
     ] = False,
 ) -> None:
     """Run the live service: events in and plans out, over MQTT.
@@ -60,7 +60,7 @@ class _Files(NamedTuple):
         return read_plant(self.plant, None, self.tables)
 
     def origin(self) -> "PlantOrigin":
-        """The table is read only once the journal has said what is retired, which it may still name."""
+        """Return how the service reads its files. The table waits until the journal has told what is retired."""
         from adapters.files.tables.orders import read_order_table
         from adapters.journal.edited_files import PlantOrigin
 
@@ -97,7 +97,7 @@ def _serve(files: _Files, flags: dict[str, str], solver: "SolverProcess") -> Non
 
 
 def _dry_run(files: _Files, flags: dict[str, str]) -> None:
-    """It only reads the state, so the service may be running."""
+    """Print what a restart would change. The state folder is only read, so its service may be running."""
     from adapters.journal.journalled_twin import JournalledTwin
     from adapters.journal.store import read_journal
     from adapters.service.policies import service_policy

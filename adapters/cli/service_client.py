@@ -1,4 +1,4 @@
-"""What the commands that ask a running service have in common."""
+"""Helpers for the commands that send requests to a running service."""
 
 import sys
 from collections.abc import Iterable, Iterator
@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 DEFAULT_TIMEOUT = 10.0
 
 TimeoutOption = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0.1, max=86_400, help="Give up after this long a silence.")
+    float, typer.Option(metavar="SECONDS", min=0.1, max=86_400, help="Give up if the service is silent for this long.")
 ]
 
 
 def print_lines(lines: Iterable[str]) -> None:
+    """Write lines to standard output, with control characters escaped."""
     from adapters.files.writing import emit
 
     emit("".join(f"{printable(line)}\n" for line in lines), None)
@@ -28,7 +29,7 @@ def print_lines(lines: Iterable[str]) -> None:
 
 @contextmanager
 def service_client(flags: dict[str, str], timeout: float) -> Iterator["ServiceClient"]:
-    """Exits with 1 if the service does not answer."""
+    """Yield a client for the service that the flags name. If the service does not answer, exit with 1."""
     from adapters.corrections.client import NoAnswerError, ServiceClient
     from adapters.mqtt.topics import Topics
     from adapters.service.settings import load_settings

@@ -1,4 +1,4 @@
-"""`hmrs signals`: commission the signals of a settings file."""
+"""`hmrs signals`: try out the signals of a settings file."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,14 +18,17 @@ def command(
         Path | None, typer.Argument(metavar="[PLANT]", help="The plant file, to check machines and heads against.")
     ] = None,
     seconds: Annotated[float, typer.Option(metavar="S", help="How long to listen. Ctrl-C ends it sooner.")] = 10,
-    until_heard: Annotated[bool, typer.Option("--until-heard", help="End once every signal has a value.")] = False,
+    until_heard: Annotated[
+        bool, typer.Option("--until-heard", help="Stop once every signal has a usable value.")
+    ] = False,
     rebirth: Annotated[
-        bool, typer.Option("--rebirth", help="Ask Sparkplug nodes for their births. Without it nothing is published.")
+        bool,
+        typer.Option("--rebirth", help="Ask Sparkplug nodes to resend their births. Nothing else is ever published."),
     ] = False,
 ) -> None:
-    """Listen to the [[signals]] of --config, and show what each reads and would do. It changes nothing.
+    """Listen to the [[signals]] of --config, and show their values and the events that these would cause.
 
-    It exits with 1 if a signal stays silent or has no usable value.
+    It changes nothing. It exits with 1 if a signal stays silent or has no usable value.
     """
     from adapters.files.faults import refusal
     from adapters.files.plants import read_plant

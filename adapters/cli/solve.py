@@ -1,4 +1,4 @@
-"""`hmrs solve`: one schedule."""
+"""`hmrs solve`: compute one schedule."""
 
 import time
 from pathlib import Path
@@ -24,35 +24,46 @@ def command(
     plant_file: PlantArgument,
     tables: TableOptions,
     orders: OrdersOption = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="lbbd, lbbd-paper, milp, wmilp or cp.")] = "lbbd",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="The method: lbbd, lbbd-paper, milp, wmilp or cp.")
+    ] = "lbbd",
     engine: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The method's engine, such as cplex. Default: a free one.")
+        str | None, typer.Option(metavar="NAME", help="The MILP or CP engine, such as cplex. Default: a free one.")
     ] = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help=f"Stop by then. Default: {DEFAULT_SECONDS:g}.")
+        float | None, typer.Option(metavar="SECONDS", help=f"The time limit. Default: {DEFAULT_SECONDS:g}.")
     ] = None,
     work: Annotated[
         float | None,
         typer.Option(
-            metavar="UNITS", help="Stop on counted work instead, about a second a unit: one seed, one result."
+            metavar="UNITS", help="A repeatable budget of counted work instead of time; a unit takes about a second."
         ),
     ] = None,
-    threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Use at most this many.")] = 2,
+    threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="The most threads to use.")] = 2,
     seed: SeedOption = 0,
     warm_start: Annotated[
         Path | None, typer.Option(metavar="SCHEDULE", help="An earlier schedule to start from.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The schedule as JSON; a .csv or .xlsx gets the dispatch list.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The schedule's JSON file, or a dispatch list as .csv or .xlsx. Default: standard output.",
+        ),
     ] = None,
-    gantt: Annotated[Path | None, typer.Option(metavar="FILE", help="Also a Gantt chart: .html, .png or .svg.")] = None,
-    dispatch: Annotated[Path | None, typer.Option(metavar="FILE", help="Also a dispatch list: .csv or .xlsx.")] = None,
+    gantt: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a Gantt chart: .html, .png or .svg.")
+    ] = None,
+    dispatch: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a dispatch list: .csv or .xlsx.")
+    ] = None,
 ) -> None:
     """Schedule a plant's orders.
 
     Ctrl-C stops the search and writes the best schedule so far.
     """
-    began = time.monotonic() - min(time.process_time(), FREE_SECONDS)  # all so far was loading, which is CPU time
+    # The process has only been loading modules so far, so its CPU time tells how long ago it started.
+    began = time.monotonic() - min(time.process_time(), FREE_SECONDS)
     with collection_paused(keep=True):
         from adapters.files.plants import problem_of, read_plant, read_schedule
         from adapters.files.schedule_outputs import ScheduleOutputs
@@ -88,7 +99,7 @@ def _require_valid(plant: "Plant", schedule: "Schedule") -> None:
 
 
 def _log_outcome(plant: "Plant", schedule: "Schedule") -> None:
-    """People get words, and programs get fields in plant time."""
+    """Log the result as a sentence if the log is text, and as fields in plant time if it is JSON."""
     import structlog
 
     from adapters.logs import logs_are_readable

@@ -1,4 +1,4 @@
-"""`hmrs stress`: compare rescheduling policies over a campaign, or hunt for faults."""
+"""`hmrs stress`: compare rescheduling policies over a campaign, or test them on hostile scenarios."""
 
 import math
 from contextlib import closing
@@ -22,18 +22,23 @@ def command(
         str | None, typer.Argument(metavar="[CAMPAIGN]", help="A TOML file, or the name of a bundled campaign.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For runs, tables and plots. Default: hmrs-stress/NAME.")
+        Path | None, typer.Option(metavar="DIR", help="The folder for the results. Default: hmrs-stress/NAME.")
     ] = None,
     policies: Annotated[
         str | None,
-        typer.Option(metavar="A,B", help=f"Instead of the file's, with the baseline first: {POLICY_CHOICES}."),
+        typer.Option(metavar="A,B", help=f"Replace the campaign's policies, baseline first: {POLICY_CHOICES}."),
     ] = None,
-    seeds: Annotated[int | None, typer.Option(min=1, metavar="N", help="How many, instead of the file's.")] = None,
+    seeds: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Replace the campaign's number of seeds.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(min=0, max=2**31, metavar="N", help="The first seed.")] = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, max=60, metavar="N", help="Local processes. Default: one a core.")
+        int | None,
+        typer.Option(min=1, max=60, metavar="N", help="The number of local processes. Default: one for each core."),
     ] = None,
-    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead of locally.")
+    ] = None,
     timeout: Annotated[
         float,
         typer.Option(
@@ -42,12 +47,15 @@ def command(
     ] = TIMEOUT_SECONDS,
     fresh: Annotated[bool, typer.Option("--fresh", help="Run everything again instead of resuming.")] = False,
     hostile: Annotated[
-        int | None, typer.Option(min=1, max=1_000_000, metavar="N", help="Run N hostile scenarios on tiny plants.")
+        int | None,
+        typer.Option(
+            min=1, max=1_000_000, metavar="N", help="Instead of a campaign, look for faults in N extreme scenarios."
+        ),
     ] = None,
-    list_bundled: Annotated[bool, typer.Option("--list", help="Name the bundled campaigns.")] = False,
-    show: Annotated[bool, typer.Option("--show", help="Print the campaign's file, to start your own from.")] = False,
+    list_bundled: Annotated[bool, typer.Option("--list", help="List the bundled campaigns.")] = False,
+    show: Annotated[bool, typer.Option("--show", help="Print the campaign's file instead of running it.")] = False,
 ) -> None:
-    """Compare rescheduling policies over a campaign of scenarios, with checkers watching every run.
+    """Compare rescheduling policies over a campaign of scenarios, and check every run.
 
     Run it again to resume. It exits with 1 if a run goes wrong or a threshold is missed.
     """
@@ -103,5 +111,5 @@ def _workers(jobs: int | None, cluster: str | None, timeout: float) -> "Workers"
 
     if cluster is not None:
         return ClusterWorkers(cluster, timeout or math.inf)
-    load_kernels()  # compiled here once, not in every process at the same time
+    load_kernels()  # Compile once here, or else every worker would compile at the same time.
     return LocalWorkers(jobs or default_jobs(), timeout or math.inf)

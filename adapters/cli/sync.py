@@ -18,7 +18,7 @@ def command(
     tables: TableOptions,
     flags: dict[str, str],
     cancel_missing: Annotated[
-        bool, typer.Option("--cancel-missing", help="Cancel each open order that has no row.")
+        bool, typer.Option("--cancel-missing", help="Cancel each open order that is not in the table.")
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the changes, and send none.")] = False,
     timeout: TimeoutOption = DEFAULT_TIMEOUT,
@@ -32,7 +32,7 @@ def command(
     from adapters.progress import progress
     from scheduler.errors import InputError
 
-    if not orders.exists():  # Said at once, rather than after waiting for a service.
+    if not orders.exists():  # Report this before waiting for the service.
         raise InputError(f"{orders}: there is no such file")
     with service_client(flags, timeout) as client:
         sync, rejected = OrderSync(client, orders, tables), list[str]()

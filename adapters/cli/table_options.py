@@ -1,14 +1,12 @@
 """The flags that say how to read tables, shared by every command that takes one."""
 
-import functools
-import inspect
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from adapters.cli.options import Command, replace_parameter
 from adapters.files.options import TableOptions
 
 OrdersOption = Annotated[
@@ -16,50 +14,41 @@ OrdersOption = Annotated[
 ]
 
 _FLAGS = {
-    "date_order": ("dmy|mdy|ymd", "Settles table dates such as 03/04/2026."),
-    "decimal": ("point|comma", "Settles table numbers such as 1,234."),
-    "timezone": ("ZONE", "Of table dates with no offset: Europe/Prague, +01:00. Default: the plant's, or its start's."),
+    "date_order": ("dmy|mdy|ymd", "How to read ambiguous dates such as 03/04/2026."),
+    "decimal": ("point|comma", "The decimal mark, for ambiguous numbers such as 1,234."),
+    "timezone": ("ZONE", "The zone of a table's dates, such as Europe/Prague or +01:00. Default: the plant's."),
     "encoding": ("NAME", "The code page of input files that are not Unicode, such as cp1250."),
-    "sheet": ("NAME", "The worksheet to read, where several could be meant."),
+    "sheet": ("NAME", "The worksheet to read, if several fit."),
 }
 _MAPPINGS = {
-    "columns": ("--column", "HEADING=FIELD", "Reads a column as a field, such as 'Ship=due', or as 'ignore'."),
-    "statuses": ("--status", "TEXT=open|closed", "Says whether table rows with this status are made."),
+    "columns": ("--column", "HEADING=FIELD", "Say what a column holds, as in 'Ship=due' or 'Notes=ignore'."),
+    "statuses": ("--status", "TEXT=open|closed", "Say whether rows with this status are open orders."),
 }
 
 
-def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_table_options(command: Command) -> Command:
     """Replace a command's `tables: TableOptions` parameter with one flag for each option."""
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in _FLAGS}
-        given |= {name: _mapping(name, arguments.pop(name)) for name in _MAPPINGS}
-        command(**arguments, tables=TableOptions(**given))
-
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "tables"]
-    parameters = [*own, *(_flag(name) for name in _FLAGS), *(_repeated_flag(name) for name in _MAPPINGS)]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    flags = {name: _flag(name) for name in _FLAGS} | {name: _repeated_flag(name) for name in _MAPPINGS}
+    return replace_parameter(command, "tables", flags, _table_options)
 
 
-def _flag(name: str) -> inspect.Parameter:
+def _table_options(values: dict[str, Any]) -> TableOptions:
+    return TableOptions(**values | {name: _mapping(name, values[name]) for name in _MAPPINGS})
+
+
+def _flag(name: str) -> Any:
     metavar, help_text = _FLAGS[name]
-    option = typer.Option(metavar=metavar, help=help_text, envvar=f"HMRS_{name.upper()}")
-    annotation: Any = Annotated[str | None, option]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    return Annotated[str | None, typer.Option(metavar=metavar, help=help_text, envvar=f"HMRS_{name.upper()}")]
 
 
-def _repeated_flag(name: str) -> inspect.Parameter:
+def _repeated_flag(name: str) -> Any:
     flag, metavar, help_text = _MAPPINGS[name]
-    help_text += f" Repeat it, or list them in HMRS_{name.upper()}, split by semicolons."
-    annotation: Any = Annotated[list[str] | None, typer.Option(flag, metavar=metavar, help=help_text)]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    help_text += f" Repeat it, or list them in HMRS_{name.upper()}, separated by semicolons."
+    return Annotated[list[str] | None, typer.Option(flag, metavar=metavar, help=help_text)]
 
 
 def _mapping(name: str, entries: list[str] | None) -> dict[str, str]:
-    """The variable is read here because typer would split it at the spaces in a heading."""
+    """Merge the flags over their environment variable, which Typer would wrongly split at a heading's spaces."""
     flag, metavar, _ = _MAPPINGS[name]
     mappings: list[dict[str, str]] = []
     for listed in (filter(str.strip, os.environ.get(f"HMRS_{name.upper()}", "").split(";")), entries or ()):

@@ -1,7 +1,9 @@
-"""`hmrs validate`: check a schedule, execute it in the twin, and weigh its risk."""
+"""`hmrs validate`: check a schedule, execute it in the twin, and estimate each order's chance of being late."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +12,13 @@ from adapters.cli.exits import FAILED_VALIDATION
 from adapters.cli.table_options import OrdersOption, with_table_options
 from adapters.files.options import TableOptions
 
+if TYPE_CHECKING:
+    from scheduler.model.plant import Plant
+
 DEFAULT_RUNS = 200
+
+_TIME = r"(-?\d{1,10}(?:\.\d+)?)"
+_TIMES_IN_A_FAULT = re.compile(rf" at {_TIME}(?=[:,]|$)|(?:pauses|works|listed) from {_TIME} to {_TIME}")
 
 
 @with_table_options
@@ -25,7 +33,7 @@ def command(
     runs: Annotated[
         int | None,
         typer.Option(
-            min=1, metavar="N", help="Execute it N times under noise. Default noise: the plant's variability."
+            min=1, metavar="N", help="Execute the schedule N times under noise, by default the plant's variability."
         ),
     ] = None,
     noise: options.NoiseOption = None,
@@ -35,9 +43,13 @@ def command(
     on_failure: options.OnFailureOption = None,
     seed: options.SeedOption = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result there as JSON.")] = None,
-    gantt: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a valid one: .html, .png or .svg.")] = None,
-    dispatch: Annotated[Path | None, typer.Option(metavar="FILE", help="Export a valid one: .csv or .xlsx.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result to this file as JSON.")] = None,
+    gantt: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="If it is valid, write a Gantt chart: .html, .png or .svg.")
+    ] = None,
+    dispatch: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="If it is valid, write a dispatch list: .csv or .xlsx.")
+    ] = None,
 ) -> None:
     """Check a schedule and execute it in the twin.
 
@@ -65,7 +77,7 @@ def command(
     if was_executed and runs:
         raise InputError("--runs: only a schedule can be run under noise, not a trace or one with --events")
     history = read_events(events, plant, tables) if events else []
-    problem_of(dated_by(plant, history), plant_file)  # It names the file for a fault in a date or a calendar.
+    problem_of(dated_by(plant, history), plant_file)  # This call reports a bad date or calendar with the file's name.
     if was_executed:
         verdict = validate_trace(plant, schedule, history)
     else:
@@ -73,7 +85,18 @@ def command(
     if as_json or out:
         emit(json_text(verdict_document(verdict)), out)
     if not as_json and str(out) != "-":
-        emit(verdict_text(verdict), None)
+        emit(verdict_text(replace(verdict, faults=[_with_dates(verdict.plant, f) for f in verdict.faults])), None)
     if verdict.faults:
         raise typer.Exit(FAILED_VALIDATION)
     exports.write_extras(verdict.plant, schedule)
+
+
+def _with_dates(plant: "Plant", fault: str) -> str:
+    """Add the date after each plant time in a fault. The number stays, since it finds the activity in the file."""
+    from twin.wording import between, when
+
+    def dated(found: re.Match[str]) -> str:
+        times = [float(time) for time in found.groups() if time]
+        return f"{found[0]} ({between(plant, *times) if times[1:] else when(plant, times[0])})"
+
+    return _TIMES_IN_A_FAULT.sub(dated, fault) if plant.start else fault

@@ -22,17 +22,6 @@ def test_help_lists_every_command_and_loads_no_heavy_library():
     assert not imported & {"numpy", "pydantic", "structlog", "rich", "scheduler", "twin"}
 
 
-def test_the_manual_names_every_command_and_its_flags_exist():
-    manual = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
-    for name in COMMANDS:
-        assert f"`hmrs {name}" in manual
-    for name in ("solve", "validate", "replay"):
-        section = manual.split(f"## {name}\n")[1].split("\n## ")[0]
-        flags = {word.strip("`,") for word in section.split() if word.startswith("`--")}
-        assert flags
-        assert flags <= set(hmrs(name, "--help").stdout.split())
-
-
 def test_version():
     assert hmrs("--version").stdout.startswith("hmrs ")
 

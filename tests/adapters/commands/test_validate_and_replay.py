@@ -24,7 +24,9 @@ def test_a_valid_schedule_exits_with_0_and_a_wrong_one_with_1(tmp_path):
     good = hmrs("validate", PLANT, saved(tmp_path / "s.json", schedule()))
     assert (good[0], good.stdout.splitlines()[0]) == (0, "valid: no late order, 100% of 1 on time")
     bad = hmrs("validate", PLANT, saved(tmp_path / "s.json", schedule(end=50)))
-    assert bad[:2] == (1, "invalid: 1 fault\n  mill batch at 33: lasts 17, not 27\n")
+    assert bad[:2] == (1, "invalid: 1 fault\n  mill batch at 33 (Mon 5 Jan 06:33): lasts 17, not 27\n")
+    as_json = json.loads(hmrs("validate", PLANT, tmp_path / "s.json", "--json").stdout)
+    assert as_json["faults"] == ["mill batch at 33: lasts 17, not 27"]
 
 
 def test_runs_give_percentiles_and_each_orders_chance_of_being_late(tmp_path):
@@ -73,7 +75,7 @@ def test_recorded_plans_give_the_recorded_trace(tmp_path):
 @pytest.mark.parametrize(
     ("event", "fault"),
     [
-        ({"type": "machine_down", "machine": "mill", "time": 40}, "mill batch at 33: works during an outage"),
+        ({"type": "machine_down", "machine": "mill", "time": 40}, "06:33): works during an outage"),
         ({"type": "order_cancelled", "order_id": "O2", "time": 100}, "order O2 starts after its cancellation"),
         ({"type": "order_arrived", "order": {"id": "N", "product": "flange"}}, "order N is neither made nor listed"),
     ],

@@ -21,8 +21,15 @@ def test_a_valid_schedule_is_executed_and_a_short_wait_is_named(tmp_path):
     )
     assert validated(tmp_path, *shaft_shop({"lathe.0.start": 150, "lathe.0.end": 190}))[:2] == (
         1,
-        "invalid: 1 fault\n  order S at finish starts at 150, before the wait after clad ends at 154\n",
+        "invalid: 1 fault\n  order S at finish starts at 150 (Fri 27 Mar 08:30), "
+        "before the wait after clad ends at 154 (Fri 27 Mar 08:34)\n",
     )
+
+
+def test_a_stretch_in_a_fault_gets_its_dates(tmp_path):
+    paused = {"lathe.0.start": 160, "lathe.0.end": 210, "lathe.0.pauses": [[170, 180]]}
+    stdout = validated(tmp_path, *shaft_shop(paused | {"plant.machines.1.at_shift_end": "pause"})).stdout
+    assert "pauses from 170 to 180 (Fri 27 Mar 08:50 to 09:00), which is not a break" in stdout
 
 
 def test_runs_weigh_a_routed_order_against_its_due_date(tmp_path):
