@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from scheduler.arrays import Floats, Ints
 from scheduler.model.fields import Duration, Record
 from scheduler.model.jobs import Job
 from scheduler.model.orders import OrderKind
@@ -21,7 +22,6 @@ from scheduler.model.plant import Plant
 from scheduler.model.variability import REMANUFACTURING_WIDENING, Spread, spread_of
 from scheduler.units import TICKS_PER_UNIT
 
-Floats = NDArray[np.float64]
 MeanTime = Annotated[Duration, Field(ge=0.001)]
 
 
@@ -98,9 +98,7 @@ class Noise(Record):
             since = down + downtime.item()
             yield down, since
 
-    def outage_lengths(
-        self, seeds: Sequence[int], machine: str, numbers: NDArray[np.int64]
-    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def outage_lengths(self, seeds: Sequence[int], machine: str, numbers: Ints) -> tuple[Ints, Ints]:
         """Return two arrays of ticks, by seed: the time up to the failure with that number, and its repair time."""
         draws = _uniform_pairs(seeds, [f"machine {machine}"], numbers)
         means = (self.mean_time_between_failures or 0, self.mean_time_to_repair or 0)
@@ -137,9 +135,7 @@ def time_factors(seeds: Sequence[int], jobs: Sequence[str], spreads: Sequence[fl
     return np.exp(sigma * normal - sigma**2 / 2)
 
 
-def _uniform_pairs(
-    seeds: Sequence[int], names: Sequence[str], numbers: NDArray[np.int64] | None = None
-) -> tuple[Floats, Floats]:
+def _uniform_pairs(seeds: Sequence[int], names: Sequence[str], numbers: Ints | None = None) -> tuple[Floats, Floats]:
     """Return two arrays of uniform draws from (0, 1), with a row for each name and a column for each seed."""
     digests = b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names)
     streams = _mix(_seed_bits(seeds))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.errors import InputError
-from scheduler.model.jobs import Ints
 from scheduler.model.problem import Problem
 from scheduler.timing.many_runs import RESUMED, ManyRuns
 from scheduler.timing.timetable import Step
@@ -34,16 +34,17 @@ class MachineRuns:
         at which its orders are ready in each run, and `overruns` how much longer than nominal it takes.
         """
         nominal = step.end - step.start - sum(until - since for since, until in step.pauses)
-        setup = self._shop.setup.item(self._shop.slot(self._machine, step.configuration)) if step.jobs else None
+        slot = self._shop.slot(self._machine, step.configuration)
+        setup = self._shop.setup.item(slot) if step.jobs else None
         if self._waits_without_need(step, max(self._planned_free, planned_ready), nominal, setup):
             ready = np.maximum(ready, step.start)
-        self._planned_free = step.end
+        self._planned_free = self._timing.free_after(slot, step.end) if step.jobs else step.end
         fitted, real = np.full(len(ready), nominal), nominal + overruns
         starts, ends = self._timing.times(np.maximum(self._clock, ready), fitted, real, setup)
         for _ in range(MAX_FAILURES_PER_STEP):
             hit = (self._down < np.maximum(ends, starts + 1)).nonzero()[0]
             if not len(hit):
-                self._clock = ends
+                self._clock = self._timing.free_after(slot, ends) if step.jobs else ends
                 return ends
             self._cut_short(step, hit[self._down[hit] > starts[hit]], starts, fitted, real)
             again = np.maximum(starts[hit], self._up[hit])

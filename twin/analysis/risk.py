@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.errors import InputError
-from scheduler.model.jobs import Ints
 from scheduler.model.orders import OrderKind
 from scheduler.model.plan import Batch, batch_of
 from scheduler.model.plant import Plant

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from scheduler.model.jobs import NO_MACHINE, Job, order_and_operation, order_of
 from scheduler.model.plan import Batch, Lane, Plan, placements
 from scheduler.model.problem import MachineStart, Problem
-from scheduler.timing.timetable import Step, Timetable, lay_out
+from scheduler.timing.timetable import Timetable, lay_out
 from scheduler.units import NEVER
 from twin.rescheduling.next_pins import put_next_first
 from twin.rescheduling.starvation import expedite_starving
@@ -28,8 +28,8 @@ class Projection:
     def __init__(self, state: ShopState) -> None:
         self.state = state
         self.starts = tuple(_machine_start(state, index) for index in range(len(state.machines)))
-        pairs = zip(state.machines, self.starts, strict=True)
-        self.started_until = max([state.tally.last_end, *(start.ready for m, start in pairs if m.work and m.work.jobs)])
+        self._batch_ends = {n: expected_end(state, n) for n, m in enumerate(state.machines) if m.work and m.work.jobs}
+        self.started_until = max([state.tally.last_end, *self._batch_ends.values()])
         """The tick at which the last finished or running batch ends."""
         self.problem = Problem.build(state.shop, self._jobs(), self.starts, committed_until=self.started_until)
 
@@ -101,7 +101,7 @@ class Projection:
         state, jobs = self.state, dict(self.state.waiting)
         for index, (machine, start) in enumerate(zip(state.machines, self.starts, strict=True)):
             for job in machine.work.jobs if machine.work else ():
-                successor = _commit(state, jobs, job, start.ready)
+                successor = _commit(state, jobs, job, self._batch_ends[index])
                 if successor and not start.available:
                     operation, name = order_and_operation(job)[1], state.shop.machine_ids[index]
                     reason = f"operation {operation!r} is paused on {name}, which is down"
@@ -156,7 +156,7 @@ def remaining_problem(
         fronts = [[batch._replace(frozen=True) for batch in queue[:n]] for queue, n in zip(queues, counts, strict=True)]
         frozen, timetable = projection.timed_fronts(fronts)
         jobs = _less_frozen(state, jobs, frozen)
-        starts = tuple(_after(state, index, starts[index], steps) for index, steps in enumerate(timetable.lanes))
+        starts = tuple(_after(state, index, start, timetable) for index, start in enumerate(starts))
     revisable = [queue[len(front) :] for queue, front in zip(queues, frozen, strict=True)]
     plan = tuple(map(lane_of, revisable))
     placed, provisional = placements(state.shop, plan), state.planning.provisional
@@ -229,9 +229,9 @@ def _less_frozen(state: ShopState, all_jobs: Iterable[Job], frozen: Queues) -> t
     return tuple(jobs.values())
 
 
-def _after(state: ShopState, index: int, start: MachineStart, steps: Sequence[Step]) -> MachineStart:
-    """Return where a machine stands after these frozen activities."""
-    if not steps:
+def _after(state: ShopState, index: int, start: MachineStart, frozen: Timetable) -> MachineStart:
+    """Return where a machine stands after its frozen activities."""
+    if not (steps := frozen.lanes[index]):
         return start
     wear = dict(start.wear)
     *_, variance = end_variances(state, index, steps, float(start.deviation) ** 2)
@@ -239,5 +239,5 @@ def _after(state: ShopState, index: int, start: MachineStart, steps: Sequence[St
         name, slot = step.configuration, state.shop.slot(index, step.configuration)
         work = sum(pieces * state.waiting[job].times.item(slot) for job, pieces in with_pieces(step.jobs, step.pieces))
         wear[name] = 0 if step.kind == "service" else wear.get(name, 0) + work
-    last, deviation = steps[-1], round(math.sqrt(variance))
-    return replace(start, ready=last.end, mounted=last.configuration, wear=wear, deviation=deviation)
+    mounted, deviation = steps[-1].configuration, round(math.sqrt(variance))
+    return replace(start, ready=frozen.free_at[index], mounted=mounted, wear=wear, deviation=deviation)

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scheduler.arrays import Floats
 from scheduler.model.jobs import Job
 from scheduler.model.orders import steps_of
 from scheduler.model.shop import Shop
@@ -20,8 +20,8 @@ from twin.state.shop_state import ShopState
 class _Corrections(NamedTuple):
     """The corrections for one product, with a column for each slot."""
 
-    factors: NDArray[np.float64]
-    spreads: NDArray[np.float64]
+    factors: Floats
+    spreads: Floats
     """Two rows: a factor on the job's stated spread, and a term that is added where the stated spread was zero.
 
     A factor keeps remanufacturing more variable than manufacturing, which one measured value for both would not.

@@ -5,12 +5,12 @@ from itertools import islice
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.model.plan import Plan
 from scheduler.units import NEVER
 from twin.what_if.least_change import (
     LOTS_IN_ANY_TRIAL,
     LOTS_PER_WORK,
-    Ends,
     JudgedPlan,
     LeastChange,
     Repair,
@@ -62,6 +62,6 @@ class BringForward(LeastChange):
         latest = [orders[index] for index in np.argsort(-ends, kind="stable")[:LAST_ORDERS_TRIED]]
         return iter(dict.fromkeys([*(order for order in orders if order in named), *late, *latest]))
 
-    def _added(self, before: Ends, ends: Ends, makespan: int) -> tuple[float, int]:
+    def _added(self, before: Ints, ends: Ints, makespan: int) -> tuple[float, int]:
         change = np.maximum(ends - self._dues, 0) - np.maximum(before - self._dues, 0)
         return float(self._weights @ change), makespan - self._makespan

@@ -6,8 +6,8 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scheduler.arrays import Ints
 from scheduler.model.plan import Batch, Plan
 from scheduler.model.problem import NO_SLOT, Problem
 from scheduler.timing.lateness import lateness
@@ -29,7 +29,6 @@ LOTS_PER_WORK = 30_000
 LOTS_IN_ANY_TRIAL = 100
 """The fixed cost of trying a plan, counted in lots."""
 
-Ends = NDArray[np.int64]
 Repair = Callable[[Problem, Plan], Plan]
 
 
@@ -133,7 +132,7 @@ class LeastChange:
         cost = tardiness + overrun + self._disturbance * disturbed + waiting
         return JudgedPlan(plan, timetable, tardiness, overrun, (timetable.score.untimed, cost))
 
-    def _added(self, before: Ends, ends: Ends, makespan: int) -> tuple[float, int]:
+    def _added(self, before: Ints, ends: Ints, makespan: int) -> tuple[float, int]:
         """Return the tardiness and the makespan that are added when the orders' ends move from `before` to `ends`."""
         tardiness = float(self._weights @ np.maximum(ends - np.maximum(before, self._dues), 0))
         return tardiness, max(0, makespan - self._makespan)
