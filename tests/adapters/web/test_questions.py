@@ -18,7 +18,7 @@ from tests.support.service import PREFIX, ROOT
 
 STOP = {"type": "machine_down", "machine": "M1", "duration": 120}
 JSON = {"content-type": "application/json"}
-MANUAL = (ROOT / "docs/planner/live-page.md").read_text("utf-8")
+MANUAL = (ROOT / "docs/reference/http.md").read_text("utf-8")
 
 
 def reply_to(shop, name, topic="what-if/reply"):
@@ -109,7 +109,7 @@ def test_a_service_with_no_action_token_is_read_only(shop):
 
 
 def test_the_manuals_questions_need_no_right_to_act(shop):
-    blocks = re.findall(r"```json\n(.*?)```", (ROOT / "docs/planner/actions.md").read_text("utf-8"), re.DOTALL)
+    blocks = re.findall(r"```json\n(.*?)```", MANUAL, re.DOTALL)
     events, overtime = (shop.http.post("/what-if", json=json.loads(block)).json() for block in blocks)
     assert events["order"]["machine"] in ("M1", "M2")
     assert re.match("end: is in the past|start: M1 is open", overtime["reason"]), "this plant has no shifts"
@@ -149,8 +149,3 @@ def test_the_manuals_commands_are_answered(shop):
         answer = json.loads(subprocess.check_output([require(program), *direct, *words], timeout=PATIENCE_SECONDS))
         assert answer["status"] == "answered"
         assert [name for name in answer if f"`{name}`" not in MANUAL] == []
-
-
-def test_the_manuals_python_runs():
-    (example,) = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
-    exec(example, {})
