@@ -52,7 +52,7 @@ def test_gap_and_rpd_follow_equations_64_and_65():
     assert table.notes == ["milp has a schedule for 0 of 1; only those are averaged."]
 
 
-def test_a_baseline_with_its_own_limit_stands_in_every_table():
+def test_a_baseline_with_its_own_limit_appears_in_every_table():
     quick = Contender("lbbd", 1)
     parts = comparison_of({c: [(1, 100, 80)] for c in (quick, OURS, BASELINE)}).by_limit()
     assert {limit: part.contenders for limit, part in parts.items()} == {1: [quick, BASELINE], 10: [OURS, BASELINE]}
@@ -92,7 +92,7 @@ def test_a_plant_outside_the_model_is_refused_and_not_failed():
     assert "due dates" in run.note
 
 
-def test_a_saved_run_answers_only_for_its_own_plant_and_settings():
+def test_a_saved_run_is_reused_only_for_its_own_plant_and_settings():
     assert run_key(INSTANCE, OURS) == run_key(replace(INSTANCE, name="renamed"), OURS)
     others = [replace(INSTANCE, seed=1), replace(INSTANCE, plant=tiny_plant(1))]
     keys = [run_key(i, c) for i in (INSTANCE, *others) for c in (OURS, MILP, OURS._replace(time_limit=1))]

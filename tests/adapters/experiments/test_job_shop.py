@@ -19,7 +19,7 @@ def run_on(shop):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_it_proves_the_optimum_of_brute_force(seed):
+def test_pyjobshop_proves_the_optimum_of_brute_force(seed):
     switches = some(seed, ("mounted", "broken_triangle", "releases", "dues", "priorities"))
     document = tiny_plant(seed, *switches, orders=4).to_document()
     for configuration in (c for machine in document["machines"] for c in machine["configurations"]):
@@ -48,7 +48,7 @@ def test_a_routing_keeps_its_wait_and_its_change_is_made_beforehand():
         (generate(1, 1, 1, shifts=True), "shift calendars"),
     ],
 )
-def test_what_it_cannot_model_is_refused_by_name(shop, feature):
+def test_what_pyjobshop_cannot_model_is_refused_by_name(shop, feature):
     run = run_on(shop)
     assert run.status == "refused" and run.note.endswith(f"has no {feature}")
 

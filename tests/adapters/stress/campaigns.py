@@ -1,9 +1,10 @@
-"""A small campaign, and policies that misbehave."""
+"""A small campaign, workers that start no process, and policies that misbehave."""
 
 import os
 import time
 from pathlib import Path
 
+from scenarios.stress.runs import perform
 from twin import Policy
 
 HERE = __name__
@@ -23,6 +24,23 @@ solver = { first_work = 0.01, work = 0.003, bound_work = 0.01, delay_per_work = 
 def write_campaign(folder, text=SMALL):
     (path := folder / "small.toml").write_text(text, encoding="utf-8")
     return path
+
+
+class InProcess:
+    """Workers that run tasks in the test's own process, and count them."""
+
+    def __init__(self):
+        self.ran, self.interrupt_after = 0, None
+
+    def run(self, tasks):
+        for task in tasks:
+            if self.ran == self.interrupt_after:
+                raise KeyboardInterrupt
+            self.ran += 1
+            yield task, perform(task)
+
+    def close(self):
+        pass
 
 
 class Raises(Policy):

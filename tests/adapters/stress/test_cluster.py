@@ -7,8 +7,9 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
-from tests.adapters.stress.campaigns import HERE, write_campaign
+from tests.adapters.stress.campaigns import HERE, InProcess, write_campaign
 from tests.support.cli import hmrs
 from tests.support.extras import require_extra
 from tests.support.mosquitto import wait_until
@@ -16,13 +17,15 @@ from tests.support.mosquitto import wait_until
 ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 ROOT = Path(__file__).parents[3]
 PATIENCE_SECONDS = 240
+# Dask's own profiler and health checks would otherwise use CPU time all through the test.
+QUIET = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "false", "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s"}
 
 
 @contextmanager
 def dask(folder, *arguments, cwd=ROOT):
     environment = os.environ | {"STALLED_PROCESS": str(folder / "stalled"), "DASK_TEMPORARY_DIRECTORY": str(folder)}
     command = [sys.executable, "-m", "dask", *map(str, arguments), *ON_LOOPBACK]
-    process = subprocess.Popen(command, cwd=cwd, env=environment, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(command, cwd=cwd, env=environment | QUIET, stderr=subprocess.DEVNULL)
     try:
         yield process
     finally:
@@ -38,10 +41,11 @@ def written(path, last_character):
     return json.loads(path.read_bytes())
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_results_of_local_processes(tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_local_run(tmp_path, no_plots):
     require_extra("distributed")
     arguments = ("stress", write_campaign(tmp_path), "--policies", f"right-shift,{HERE}:StallsOnce", "--out")
-    assert hmrs(*arguments, tmp_path / "local", "--jobs", 2).code == 0
+    with mock.patch("adapters.cli.stress._workers", return_value=InProcess()):
+        assert hmrs(*arguments, tmp_path / "local").code == 0
     with dask(tmp_path, "scheduler", "--port", 0, "--scheduler-file", tmp_path / "scheduler.json"):
         address = written(tmp_path / "scheduler.json", "}")["address"]
         worker = ("worker", address, "--nthreads", 1, "--no-nanny")

@@ -10,40 +10,16 @@ from adapters.cli import stress
 from adapters.stress.campaigns import CampaignFile
 from scenarios.campaigns import CAMPAIGNS
 from scenarios.stress import execution
-from scenarios.stress.runs import perform
-from tests.adapters.stress.campaigns import HERE, SMALL, write_campaign
+from tests.adapters.stress.campaigns import HERE, SMALL, InProcess, write_campaign
 from tests.support.cli import hmrs
 from tests.support.real_shops import disturbances, real_shop
 from tests.twin.shops import order, plant
-
-
-class InProcess:
-    """Workers that run tasks in the test's own process, and count them."""
-
-    def __init__(self):
-        self.ran, self.interrupt_after = 0, None
-
-    def run(self, tasks):
-        for task in tasks:
-            if self.ran == self.interrupt_after:
-                raise KeyboardInterrupt
-            self.ran += 1
-            yield task, perform(task)
-
-    def close(self):
-        pass
 
 
 @pytest.fixture
 def workers(monkeypatch):
     monkeypatch.setattr(stress, "_workers", lambda *_, kept=InProcess(): kept)  # noqa: B008
     return stress._workers()
-
-
-@pytest.fixture
-def no_plots(monkeypatch):
-    for name in ("draw_means", "draw_differences"):
-        monkeypatch.setattr(f"adapters.stress.reporting.{name}", lambda *_: None)
 
 
 def rows(path):
@@ -74,7 +50,7 @@ def test_an_interrupted_campaign_resumes_and_a_changed_one_does_not(tmp_path, wo
 
 def test_a_run_that_raises_or_dies_loses_no_other(tmp_path, no_plots):
     policies = f"edd,{HERE}:Raises,{HERE}:Dies"
-    arguments = ("--out", tmp_path, "--policies", policies, "--seeds", 1, "--jobs", 1)
+    arguments = ("--out", tmp_path, "--policies", policies, "--seeds", 1, "--jobs", 2)
     code, stdout, _ = hmrs("stress", write_campaign(tmp_path), *arguments)
     found = [(bool(row["makespan"]), row["faults"]) for row in rows(tmp_path / "runs.csv")]
     assert found == [(True, ""), (False, "RuntimeError: no idea"), (False, "its process ended with code 7")]

@@ -32,7 +32,7 @@ def results_of(subject, figures):
     return results
 
 
-def test_the_levels_of_a_factor_face_the_same_luck():
+def test_the_levels_of_a_factor_get_the_same_random_draws():
     slow, fast = (drawn("order_arrived", arrivals={"rate": rate}) for rate in (3, 6))
     assert [event.order for event in slow] == [event.order for event in fast[: len(slow)]]
     assert [event.time / 2 for event in slow] == pytest.approx([event.time for event in fast[: len(slow)]], abs=1e-3)

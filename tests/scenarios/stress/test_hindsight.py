@@ -51,10 +51,10 @@ def test_late_arrivals_are_bounded_by_themselves():
     assert bound(THREE, *late) == 124
 
 
-def test_orders_that_only_one_machine_can_make_choose_the_tail():
-    tied = [event("order_arrived", 100, order=order(name)) for name in "WXYZ"]
+def test_orders_that_only_one_machine_can_make_choose_the_time_from_which_to_bound():
+    confined = [event("order_arrived", 100, order=order(name)) for name in "WXYZ"]
     last = event("order_arrived", 125, order=order("V", on="M2"))
-    assert bound(plant(machines=3), *tied, last) == 148
+    assert bound(plant(machines=3), *confined, last) == 148
 
 
 def test_a_failure_may_be_used_to_drop_a_head():
@@ -100,18 +100,18 @@ def test_a_weekend_and_its_clock_change_count():
 
 
 def test_scrap_in_a_lot_is_known_in_advance():
-    lot, luck = plant(order("A", area=100, quantity=30), machines=1), {"rework": {"manufacturing": 0.3}}
-    checked = run_checked(Scenario(lot, [], **luck), "edd")
+    lot, draws = plant(order("A", area=100, quantity=30), machines=1), {"rework": {"manufacturing": 0.3}}
+    checked = run_checked(Scenario(lot, [], **draws), "edd")
     assert checked.reports and not checked.violations
-    assert bound(lot, **luck) == checked.run.trace.makespan > 30 * 12
+    assert bound(lot, **draws) == checked.run.trace.makespan > 30 * 12
 
 
 def test_noise_and_rework_are_known_in_advance():
-    luck = {"noise": Noise(spread=0.5), "rework": {"manufacturing": 0.5}, "settings": Settings(seed=3)}
-    scenario = Scenario(THREE, [], **luck)
+    draws = {"noise": Noise(spread=0.5), "rework": {"manufacturing": 0.5}, "settings": Settings(seed=3)}
+    scenario = Scenario(THREE, [], **draws)
     checked = run_checked(scenario, "edd")
     assert checked.reports and not checked.violations
-    assert bound(THREE, **luck) == checked.run.trace.makespan
+    assert bound(THREE, **draws) == checked.run.trace.makespan
 
 
 @pytest.mark.parametrize("seed", range(5000, 5003))
@@ -168,6 +168,7 @@ def clairvoyant_makespan(shop, stops):
 def machine_search(shop, machine, stops):
     heads = {head.id: head for head in machine.configurations}
 
+    @cache
     def attempt(time, minutes, head, source=None, pausable=False):
         """Return when the activity ends, and whether it was completed."""
         if any(since <= time < until for name, since, until, _ in stops if name in (None, head)):
