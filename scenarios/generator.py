@@ -268,9 +268,8 @@ class _Draw:
     def _machine(self, machine: int) -> dict[str, Any]:
         random, options, ids = self._machine_stream(1, machine), self.options, self.configuration_ids
         # The normal draw can fall below the largest order, which every machine must hold.
-        area = max(
-            ORDER_AREA[1], np.ceil(random.normal(MACHINE_AREA_MEAN, MACHINE_AREA_DEVIATION) * options.area_scale)
-        )
+        drawn_area = random.normal(MACHINE_AREA_MEAN, MACHINE_AREA_DEVIATION) * options.area_scale
+        area = max(ORDER_AREA[1], np.ceil(drawn_area))
         height = int(_whole(random, MACHINE_HEIGHT, 1)[0])
         setups = (_whole(random, SETUP_TIME, len(ids)) * options.setup_scale).tolist()
         single = (random.random(len(ids)) < options.single_order_share).tolist()
@@ -297,7 +296,7 @@ class _Draw:
         areas, heights = _whole(random, ORDER_AREA, count).tolist(), _whole(random, ORDER_HEIGHT, count).tolist()
         speeds = [self._machine_stream(3, m).uniform(*SPEED, self.size.configurations) for m in range(len(machines))]
         times = np.round(self._base_times(random)[:, None, None] * np.array(speeds), 2)
-        orders = []
+        orders, has_heights = [], self.options.heights
         for o, eligible in enumerate(self._eligible()):
             rows = np.flatnonzero(eligible.any(axis=1)).tolist()
             allowed, time = eligible.tolist(), times[o].tolist()
@@ -312,9 +311,7 @@ class _Draw:
                     "id": f"O{o + 1}",
                     "kind": "remanufacturing" if o % 2 else "manufacturing",
                     "area": areas[o] if self.options.areas else None,
-                    "height": min(heights[o], max(machines[m]["height"] for m in rows))
-                    if self.options.heights
-                    else None,
+                    "height": min(heights[o], max(machines[m]["height"] for m in rows)) if has_heights else None,
                     "processing_times": listed,
                 }
             )

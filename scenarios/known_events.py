@@ -11,13 +11,24 @@ from collections.abc import Iterable
 from twin import Event, EventError
 
 STRESS_EVENT_TYPES = frozenset(
-    (
-        *("order_arrived", "order_cancelled", "order_changed"),
-        *("order_held", "order_resumed", "order_pinned", "order_unpinned"),
-        *("machine_down", "machine_up", "configuration_down", "configuration_up"),
-        *("maintenance_planned", "maintenance_cancelled"),
-        *("batch_delayed", "batch_started", "batch_completed"),
-    )
+    {
+        "order_arrived",
+        "order_cancelled",
+        "order_changed",
+        "order_held",
+        "order_resumed",
+        "order_pinned",
+        "order_unpinned",
+        "machine_down",
+        "machine_up",
+        "configuration_down",
+        "configuration_up",
+        "maintenance_planned",
+        "maintenance_cancelled",
+        "batch_delayed",
+        "batch_started",
+        "batch_completed",
+    }
 )
 """The types that the campaign checkers and the hindsight bound understand. Both assume that the plant is fixed."""
 

@@ -65,9 +65,8 @@ class TraceAcrossPlants:
             if version.since == since or not steps:
                 steps, keeps_steps = steps_of(order, product), False
             elif not keeps_steps:
-                steps, keeps_steps = _steps_after_product_change(
-                    steps, steps_of(order, product), self._begun(name, since)
-                )
+                begun = self._begun(name, since)
+                steps, keeps_steps = _steps_after_product_change(steps, steps_of(order, product), begun)
             sizes = {size: getattr(product, size, None) for size in ("area", "height") if getattr(order, size) is None}
             spelled = order.model_copy(update=sizes | _as_fields(steps))
             can_choose = any(step.processing_times.get(order.machine or "") for step in steps)

@@ -57,12 +57,9 @@ def draw(loaded: LoadedDesign, seed: int) -> Scenario:
     plant = dated_by(plant, (*loaded.logged, *loaded.scripted))
     events = as_they_took_effect(plant, loaded.logged)
     events += [dated for event in loaded.scripted for dated in as_they_took_effect(plant, [event])]
-    for source in (
-        _arrivals(design, whole, seed),
-        _breakdowns(design, plant, seed),
-        _head_failures(design, plant, seed),
-    ):
-        events += source
+    events += _arrivals(design, whole, seed)
+    events += _breakdowns(design, plant, seed)
+    events += _head_failures(design, plant, seed)
     given = solver.model_dump(exclude_none=True)
     return Scenario(
         plant,

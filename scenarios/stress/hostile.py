@@ -51,10 +51,8 @@ class HostileDraw:
     """
 
     def __init__(self, draws: random.Random) -> None:
-        self._draws, self._features = (
-            draws,
-            {name for name, chance in _FEATURE_CHANCES.items() if draws.random() < chance},
-        )
+        self._draws = draws
+        self._features = {name for name, chance in _FEATURE_CHANCES.items() if draws.random() < chance}
         self._shop = HostilePlant(draws, self._features)
         self.plant, self._corrections = self._shop.plant, HostileCorrections(draws, self._shop)
 
@@ -104,9 +102,8 @@ class HostileDraw:
             return fields | hint | {"configuration": draws.choice(shop.configurations[machine])}
         if kind == "maintenance_planned":
             since = shop.scaled_time(-5, 20, time)
-            return fields | dict(
-                zip(("start", "end"), shop.stretch(since, shop.scaled_time(1, 25, since)), strict=True)
-            )
+            start, end = shop.stretch(since, shop.scaled_time(1, 25, since))
+            return fields | {"start": start, "end": end}
         return fields | {"delay": shop.duration(12)} if kind == "batch_delayed" else fields
 
     def correction(self, kind: str, time: float, earlier: list[Fields]) -> Fields | None:
@@ -142,6 +139,5 @@ class HostileDraw:
         opens, closes = next(hours.windows(now + 1))
         if (edge := from_ticks(opens if opens > now else closes)) < time + 40 * scale and draws.random() < 0.25:
             return edge
-        return round(
-            time + draws.choice([0, 0, 0, 1, 2, 5, 10, *[0.001 / scale] * ("ticks" in self._features)]) * scale, 3
-        )
+        gap = draws.choice([0, 0, 0, 1, 2, 5, 10, *[0.001 / scale] * ("ticks" in self._features)])
+        return round(time + gap * scale, 3)

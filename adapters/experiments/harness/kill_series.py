@@ -135,9 +135,8 @@ class KillSeries:
                 while service.poll() is None and not is_met() and time.monotonic() < deadline:
                     self._client.loop(0.003)
                 if self.faults or time.monotonic() >= deadline:
-                    raise HarnessError(
-                        f"{name}: given up{'' if self.faults else ', since the service does not get on'}"
-                    )
+                    reason = "after a fault" if self.faults else "because the service makes no progress"
+                    raise HarnessError(f"{name}: given up {reason}")
                 if (code := service.poll()) is not None:
                     if code != -signal.SIGKILL or not arm:
                         raise HarnessError(f"{name}: the service ended with {code}")

@@ -93,9 +93,8 @@ class Study:
                 schedules = solved[self._setting(factor, level)]
                 makespan, bound = fmean(s.makespan for s in schedules), fmean(s.lower_bound or 0 for s in schedules)
                 gap = 100 * fmean(s.gap or 0 for s in schedules)
-                points.append(
-                    LevelResult(factor.name, level, makespan, bound, gap, percent(makespan - reference, reference))
-                )
+                change = percent(makespan - reference, reference)
+                points.append(LevelResult(factor.name, level, makespan, bound, gap, change))
         return points
 
     def _setting(self, factor: Factor, level: str) -> tuple[tuple[str, Any], ...]:

@@ -101,9 +101,9 @@ class KnownOrder:
 
     def steps_before(self, operation: str | None) -> list[OrderedStep]:
         """Return the steps that all pieces must have finished before this operation starts."""
-        return (
-            [] if self.quantity_or_routing_changed else list(self.steps.values())[: list(self.steps).index(operation)]
-        )
+        if self.quantity_or_routing_changed:
+            return []
+        return list(self.steps.values())[: list(self.steps).index(operation)]
 
     def unpin(self, operations: set[str | None] | None, now: int) -> None:
         """End the pins on these operations, or on all of them if `operations` is None."""

@@ -61,9 +61,9 @@ def _ignored_run_next_pins(facts: RunFacts, planned: list[ListedActivity]) -> It
     Only work of other orders that are pinned to the same machine may go first.
     """
     for name, known in facts.orders.items():
-        for pin in (
-            pin for pin in known.pins if pin.is_next and pin.until == NEVER and not known.quantity_or_routing_changed
-        ):
+        if known.quantity_or_routing_changed:
+            continue
+        for pin in (pin for pin in known.pins if pin.is_next and pin.until == NEVER):
             step, lane = (name, pin.operation), [a for a in planned if a.machine == pin.machine and a.items]
             earlier = {(name, before.operation) for before in known.steps_before(pin.operation)}
             if any(item.step in earlier for activity in planned for item in activity.items):

@@ -27,7 +27,7 @@ from twin.events.reports import BatchCompleted, BatchStarted
 _ROUND_SHARES = (0.1, 0.1, 0.8)
 # Orders that are released late get a static problem of their own if their estimated end reaches this share of the best
 # estimate.
-_PROMISING_TAIL = 0.9
+_LATE_WORK_SHARE = 0.9
 # A static problem has one job for each piece, so it leaves out orders of several pieces if they total more than this.
 _MAX_PIECES_OF_LOTS = 1000
 
@@ -87,9 +87,8 @@ class _Hindsight:
             demands = [demand for demand in demands if demand.pieces == 1]
         start_times = self._start_times(demands) if demands else []
         for since in start_times:
-            bound = self._static_bound(
-                [d for d in demands if d.earliest_start >= since], since, bound, work / len(start_times)
-            )
+            later = [demand for demand in demands if demand.earliest_start >= since]
+            bound = self._static_bound(later, since, bound, work / len(start_times))
         return bound
 
     def _start_times(self, demands: list[StepDemand]) -> list[int]:
@@ -101,11 +100,10 @@ class _Hindsight:
         for demand in demands:
             if len(machines := np.unique(self._shop.machine_of[demand.slots])) == 1:
                 confined[machines[0]].append(demand)
-        tails = _estimated_ends(demands, len(self._usable)) + [
-            tail for own in confined.values() for tail in _estimated_ends(own, 1)
-        ]
-        end, since = max((tail for tail in tails if tail[1]), default=(0, 0))
-        return [0, since] if since and end >= _PROMISING_TAIL * max(tails)[0] else [0]
+        ends = _estimated_ends(demands, len(self._usable))
+        ends += [end for own in confined.values() for end in _estimated_ends(own, 1)]
+        end, since = max(((end, since) for end, since in ends if since), default=(0, 0))
+        return [0, since] if since and end >= _LATE_WORK_SHARE * max(ends)[0] else [0]
 
     def _static_bound(self, demands: list[StepDemand], since: int, bound: int, work: float) -> int:
         """Improve `bound` using demands that cannot start before `since`. Each piece becomes an independent job."""
@@ -124,9 +122,8 @@ class _Hindsight:
             result = solve_request(Request(Problem.build(shop, jobs, starts), Budget(work=share * work), 0, *earlier))
             bound = max(bound, result.lower_bound)
             if self._closes:
-                bound = max(
-                    bound, self._first_time_with_load([result.lower_bound - start.ready for start in starts], since)
-                )
+                loads = [result.lower_bound - start.ready for start in starts]
+                bound = max(bound, self._first_time_with_load(loads, since))
         return bound
 
     def _first_time_with_load(self, loads: list[int], since: int) -> int:

@@ -6,7 +6,8 @@ import numpy as np
 
 from scenarios.stress.checking.orders import KnownOrder
 from scenarios.stress.scenario import Scenario
-from scheduler.model.jobs import INELIGIBLE, Ints, Job
+from scheduler.arrays import Ints
+from scheduler.model.jobs import INELIGIBLE, Job
 from scheduler.model.order_jobs import jobs_of
 from scheduler.model.shop import Shop
 

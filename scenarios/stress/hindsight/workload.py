@@ -9,14 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.stress.hindsight.capacity import UsableTime, first_time
 from scenarios.stress.hindsight.demands import StepDemand
+from scheduler.arrays import Floats
 from scheduler.model.shop import Shop
 from scheduler.units import NEVER
-
-Floats = NDArray[np.float64]
 
 _MAX_MACHINE_SETS = 40
 _BALANCING_STEPS = 200
