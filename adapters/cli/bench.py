@@ -29,7 +29,7 @@ def _list(name: str, metavar: str, help_text: str) -> Any:
 def command(
     plants: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[PLANT]...", help="Plant files, or folders of them. Default: generated instances."),
+        typer.Argument(metavar="PLANT", help="Plant files, or folders of them. Default: generated instances."),
     ] = None,
     methods: Annotated[
         list[str] | None,
@@ -101,9 +101,9 @@ def command(
     ] = 2.0,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("hmrs-bench"),
 ) -> None:
-    """Compare methods on the same instances, and check every schedule.
+    """Compare solution methods on the same instances.
 
-    Each run is saved as it ends. Repeat a command to resume it.
+    Every schedule is checked, and each run is saved as it ends. Repeat the command to resume it.
     """
     from adapters.experiments.bench import suites
     from adapters.experiments.bench.ablation import ablation_instances

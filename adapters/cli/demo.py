@@ -27,7 +27,10 @@ def command(
         int | None, typer.Option("--port", "--http-port", metavar="PORT", min=0, max=65_535, help=_PORT_HELP)
     ] = None,
 ) -> None:
-    """Run one shift of a bundled plant over real MQTT, and explain each new plan."""
+    """Run a bundled shift, with nothing to set up.
+
+    It runs over real MQTT, serves the live page, and explains each new plan.
+    """
     from adapters.logs import configure_logging
     from adapters.service.demo.shift import Demo
 

@@ -17,10 +17,10 @@ def command(
     seed: Annotated[int, typer.Option(metavar="N", help="The seed for batch times and scrap.")] = 0,
     until_done: Annotated[bool, typer.Option("--until-done", help="Stop once there is nothing left to make.")] = False,
 ) -> None:
-    """Emulate the shop floor for a service that runs with --execution reported.
+    """Stand in for the machines of a shop floor.
 
-    It follows the dispatch lists in real time and reports each batch's start, end and good pieces.
-    It needs --broker and --prefix.
+    The service must run with --execution reported. The emulator follows its dispatch lists in real time, and reports
+    each batch's start, end and good pieces. It needs --broker and --prefix.
     """
     import json
     import threading

@@ -21,7 +21,7 @@ def command(
     size: Annotated[
         str,
         typer.Argument(
-            metavar="[SIZE]", help=f"ORDERS-CONFIGURATIONS-MACHINES, a family, or FAMILY:SIZE. Families: {_FAMILIES}."
+            metavar="SIZE", help=f"ORDERS-CONFIGURATIONS-MACHINES, a family, or FAMILY:SIZE. Families: {_FAMILIES}."
         ),
     ] = "50-5-5",
     seed: SeedOption = 0,

@@ -9,7 +9,9 @@ command = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Back up or export a journal, or list rejected events."
 )
 
-StateArgument = Annotated[Path, typer.Argument(envvar="HMRS_STATE", help="The service's state folder.")]
+StateArgument = Annotated[
+    Path, typer.Argument(metavar="STATE", envvar="HMRS_STATE", help="The service's state folder.")
+]
 
 
 @command.command()
@@ -68,7 +70,10 @@ def rejected(
     state: StateArgument,
     last: Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="List only the newest N.")] = 100,
 ) -> None:
-    """List rejected events as JSON lines, each with its cause and the start of its payload."""
+    """List rejected events.
+
+    Each is a JSON line with its cause and the start of its payload.
+    """
     import json
 
     from adapters.journal.store import read_journal

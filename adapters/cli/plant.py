@@ -17,14 +17,15 @@ command = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Change 
 @with_table_options
 @with_flags(BROKER_FLAGS)
 def apply(
-    plant: Annotated[Path, typer.Argument(help="The edited plant file.")],
+    plant: Annotated[Path, typer.Argument(metavar="PLANT", help="The edited plant file.")],
     tables: TableOptions,
     flags: dict[str, str],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the effects, but change nothing.")] = False,
     timeout: TimeoutOption = DEFAULT_TIMEOUT,
 ) -> None:
-    """Put an edited plant in force. Started work keeps its times, and the rest is replanned.
+    """Put an edited plant in force.
 
+    Started work keeps its times, and the rest is replanned.
     It needs --broker and --prefix. It exits with 2 if the plant is refused, and with 1 if the service did not answer.
     """
     import uuid

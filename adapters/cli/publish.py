@@ -21,7 +21,7 @@ STATE_WAIT_SECONDS = 2.0
 @with_table_options
 @with_flags(BROKER_FLAGS)
 def command(
-    events: Annotated[Path, typer.Argument(help="The events: JSON lines, a JSON array or a table.")],
+    events: Annotated[Path, typer.Argument(metavar="EVENTS", help="The events: JSON lines, a JSON array or a table.")],
     tables: TableOptions,
     flags: dict[str, str],
     speed: Annotated[float | None, typer.Option(metavar="X", help=_SPEED_HELP)] = None,
@@ -29,11 +29,13 @@ def command(
         float | None, typer.Option(metavar="SECONDS", min=0, help="Give up after this long with no acknowledgement.")
     ] = None,
 ) -> None:
-    """Send events to a service, resending each until the service acknowledges it.
+    """Send the events of a file to a running service.
 
-    It needs --broker and --prefix. It exits with 1 if --timeout passes, and with 2 if an event is rejected or is too
-    large for the broker. It also exits with 2 if a table row with no id and no date is taken for a repeat, and its
-    machine is therefore left in the wrong state.
+    Each is resent until the service acknowledges it. The command needs --broker and --prefix.
+
+    It exits with 1 if --timeout passes, and with 2 if an event is rejected or is too large for the broker. It also
+    exits with 2 if a table row with no id and no date is taken for a repeat, and its machine is therefore left in the
+    wrong state.
     """
     import json
     import time

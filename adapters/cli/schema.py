@@ -11,9 +11,10 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="Write asyncapi.json and each <name>.schema.json here.")
     ] = None,
 ) -> None:
-    """Write JSON Schemas of the messages and files, and an AsyncAPI 3 document.
+    """Write JSON Schemas and an AsyncAPI 3 document.
 
-    Without --out it prints the AsyncAPI document, which holds the schema of every message.
+    The schemas describe every message and file. Without --out it prints only the AsyncAPI document, which holds the
+    schema of every message.
     """
     import json
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def command(
     tables: TableOptions,
     plant_file: Annotated[
-        Path | None, typer.Argument(metavar="[PLANT]", help="Your own plant, instead of generated ones.")
+        Path | None, typer.Argument(metavar="PLANT", help="Your own plant, instead of generated ones.")
     ] = None,
     orders: OrdersOption = None,
     method: Annotated[
@@ -37,7 +37,7 @@ def command(
     seed: SeedOption = 0,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("hmrs-sensitivity"),
 ) -> None:
-    """Vary one factor at a time, and show what it does to the makespan.
+    """Show how each factor of a plant affects the makespan.
 
     Without PLANT, it repeats the study in section 6.3 of the paper. With PLANT, it shows what shorter changes,
     shorter setups, larger machine areas or one more machine would gain.

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @with_table_options
 @with_flags(BROKER_FLAGS | SERVICE_FLAGS)
 def command(
-    plant: Annotated[Path, typer.Argument(help="The plant file.")],
+    plant: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
     tables: TableOptions,
     flags: dict[str, str],
     orders: OrdersOption = None,

@@ -15,7 +15,7 @@ MAX_SECONDS = 7 * 86_400
 def command(
     flags: dict[str, str],
     plant: Annotated[
-        Path | None, typer.Argument(metavar="[PLANT]", help="The plant file, to check machines and heads against.")
+        Path | None, typer.Argument(metavar="PLANT", help="The plant file, to check machines and heads against.")
     ] = None,
     seconds: Annotated[float, typer.Option(metavar="S", help="How long to listen. Ctrl-C ends it sooner.")] = 10,
     until_heard: Annotated[
@@ -26,9 +26,10 @@ def command(
         typer.Option("--rebirth", help="Ask Sparkplug nodes to resend their births. Nothing else is ever published."),
     ] = False,
 ) -> None:
-    """Listen to the [[signals]] of --config, and show their values and the events that these would cause.
+    """Try out the signals of a settings file.
 
-    It changes nothing. It exits with 1 if a signal stays silent or has no usable value.
+    It listens to the [[signals]] of --config, and shows their values and the events that these would cause. It changes
+    nothing. It exits with 1 if a signal stays silent or has no usable value.
     """
     from adapters.files.faults import refusal
     from adapters.files.plants import read_plant

@@ -19,7 +19,7 @@ TIMEOUT_SECONDS = 1800
 
 def command(
     campaign: Annotated[
-        str | None, typer.Argument(metavar="[CAMPAIGN]", help="A TOML file, or the name of a bundled campaign.")
+        str | None, typer.Argument(metavar="CAMPAIGN", help="A TOML file, or the name of a bundled campaign.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder for the results. Default: hmrs-stress/NAME.")
@@ -55,9 +55,10 @@ def command(
     list_bundled: Annotated[bool, typer.Option("--list", help="List the bundled campaigns.")] = False,
     show: Annotated[bool, typer.Option("--show", help="Print the campaign's file instead of running it.")] = False,
 ) -> None:
-    """Compare rescheduling policies over a campaign of scenarios, and check every run.
+    """Compare rescheduling policies over many scenarios.
 
-    Run it again to resume. It exits with 1 if a run goes wrong or a threshold is missed.
+    Every run is checked. Repeat the command to resume a campaign. It exits with 1 if a run goes wrong or a threshold is
+    missed.
     """
     from adapters.files.decoding import read_text
     from adapters.files.writing import emit, make_folder

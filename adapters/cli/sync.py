@@ -14,7 +14,7 @@ from adapters.files.options import TableOptions
 @with_table_options
 @with_flags(BROKER_FLAGS)
 def command(
-    orders: Annotated[Path, typer.Argument(help="A CSV or xlsx table of orders.")],
+    orders: Annotated[Path, typer.Argument(metavar="ORDERS", help="A CSV or xlsx table of orders.")],
     tables: TableOptions,
     flags: dict[str, str],
     cancel_missing: Annotated[
@@ -23,9 +23,10 @@ def command(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the changes, and send none.")] = False,
     timeout: TimeoutOption = DEFAULT_TIMEOUT,
 ) -> None:
-    """Send a running service the orders of a table that are new, changed or closed.
+    """Bring a running service's orders into line with a table.
 
-    It needs --broker and --prefix. It exits with 2 if a change was rejected, and with 1 if the service did not answer.
+    It sends the orders that are new, changed or closed, and needs --broker and --prefix. It exits with 2 if a change
+    was rejected, and with 1 if the service did not answer.
     """
     from adapters.corrections.sync import OrderSync
     from adapters.files.faults import refusal

@@ -33,7 +33,8 @@ def with_table_options(command: Command) -> Command:
 
 
 def _table_options(values: dict[str, Any]) -> TableOptions:
-    return TableOptions(**values | {name: _mapping(name, values[name]) for name in _MAPPINGS})
+    values |= {name: _mapping(name, values[name]) for name in _MAPPINGS}
+    return TableOptions(**values)
 
 
 def _flag(name: str) -> Any:

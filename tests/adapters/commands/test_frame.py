@@ -18,6 +18,7 @@ def test_help_lists_every_command_and_loads_no_heavy_library():
     )
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert all(f"  {name} " in result.stdout for name in COMMANDS)
+    assert "..." not in result.stdout.partition("Commands:")[2]  # No command's summary is cut short.
     assert "typer" in imported
     assert not imported & {"numpy", "pydantic", "structlog", "rich", "scheduler", "twin"}
 

@@ -87,7 +87,7 @@ def test_no_change_is_lost_or_repeated_as_node_broker_and_service_are_killed(tmp
         return observer.first("state", holds, since=len(observer.heard["state"]))
 
     def serve():
-        return Served(tmp_path, broker.url, "--config", config)
+        return Served(tmp_path, broker.url, "--config", config, "--idle-search", "false")
 
     with Observer(broker.port, PREFIX) as observer, Observer(broker.port, "spBv1.0") as sparkplug, serve() as service:
         service.ready()

@@ -15,6 +15,7 @@ from tests.support.mosquitto import PATIENCE_SECONDS, Observer, require
 from tests.support.service import ROOT, Command
 
 PAGE = (ROOT / "docs/integrator/signals.md").read_text("utf-8")
+LITTLE_SOLVING = ("--solve-seconds", 0.1, "--idle-search", "false")
 
 
 def blocks(text):
@@ -40,7 +41,7 @@ def test_the_first_steps_print_what_the_page_shows(tmp_path, monkeypatch, broker
                 (tmp_path / "shop" / "settings.toml").write_text(text.replace("mqtt://localhost:1883", broker.url))
             elif language == "sh":
                 words = [tmp_path / word if word.startswith("shop/") else word for word in shlex.split(text)[1:]]
-                stack.enter_context(Command(*words, "--http-port", 0, "--what-if-queue", 0, "--solve-seconds", 0.1))
+                stack.enter_context(Command(*words, "--http-port", 0, "--what-if-queue", 0, *LITTLE_SOLVING))
                 observer.latest("status", lambda status: status["online"])
             for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
                 if "mosquitto_sub" in line:  # A person would type slowly enough for the service to replan first.
