@@ -1,15 +1,15 @@
-"""Shortest change paths over every subset of a machine's configurations (Held and Karp's recursion)."""
+"""Shortest changeover paths through every subset of a machine's configurations, by Held and Karp's recursion."""
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.jit import kernel
-from scheduler.model.jobs import Ints
 from scheduler.units import NEVER
 
 
 @kernel
 def path_table(entry: Ints, change: Ints, table: Ints) -> None:
-    """Fill table[subset, last]: the least time to visit the subset (a bit mask) and end at `last`."""
+    """Fill `table[subset, last]` with the least time to visit a subset (a bit mask) and end at `last`, or NEVER."""
     size = len(entry)
     for subset in range(1 << size):
         for last in range(size):
@@ -22,6 +22,10 @@ def path_table(entry: Ints, change: Ints, table: Ints) -> None:
 
 
 def subset_paths(entry: Ints, change: Ints) -> Ints:
+    """Return the table that `path_table` fills.
+
+    `entry[i]` is the time to reach slot i first, and `change[i, j]` is the time from slot i to slot j.
+    """
     table = np.empty((1 << len(entry), len(entry)), dtype=np.int64)
     path_table(np.ascontiguousarray(entry), np.ascontiguousarray(change), table)
     return table

@@ -1,4 +1,4 @@
-"""The best solutions and bound so far, shared by the parts of the method and their threads."""
+"""The incumbent and the best bounds of the block problem, shared by all parts of a solve and their threads."""
 
 import math
 import threading
@@ -12,15 +12,26 @@ from scheduler.result import PROOF_TOLERANCE_TICKS
 from scheduler.units import NEVER
 
 Report = Callable[[str, int], None]
-"""Told the part that made an improvement, and the new value in plant ticks."""
+"""A listener. It receives the name of the part that made an improvement, and the new value in ticks of plant time."""
 
 
 def ignore_report(source: str, value: int) -> None:
-    pass
+    """Do nothing. This is the default `Report`."""
 
 
 class IncumbentStore:
-    """`cost` and `cost_bound` include the moves. `upper_bound` and `lower_bound` are about the makespan alone."""
+    """Holds the best assignment and the proven bounds. It is thread-safe, and its times count from `blocks.origin`.
+
+    Attributes:
+        best: The assignment of least cost so far. A cost is a makespan plus the cost of the moves.
+        cost: The cost of `best`.
+        cost_bound: A lower bound on the cost.
+        upper_bound: The least makespan of any assignment offered, which need not be that of `best`.
+        lower_bound: A lower bound on the makespan.
+        grain: Every makespan is a multiple of this many ticks.
+        floor: A smaller makespan counts as this one. A restricted master sets it to the time at which the machines
+            outside its part finish.
+    """
 
     def __init__(
         self,
@@ -30,7 +41,6 @@ class IncumbentStore:
         on_bound: Report = ignore_report,
         floor: int = 0,
     ) -> None:
-        """No makespan counts as less than `floor`: the end of machines that a part of a problem leaves out."""
         self.blocks, self.floor, self.grain = blocks, floor, math.gcd(grain(blocks), floor)
         self.move_cost = blocks.move_cost if (blocks.homes >= 0).any() else 0
         self.shares = batch_shares(blocks)
@@ -45,7 +55,7 @@ class IncumbentStore:
         self._on_incumbent, self._on_bound = on_incumbent, on_bound
 
     def without_move_cost(self) -> "IncumbentStore":
-        """A store for proving the makespan alone. It passes its bounds and its counts on to this one."""
+        """Return a store that ignores moves, for proving the makespan alone. It shares its bounds and counters."""
 
         def pass_on(source: str, bound: int) -> None:
             self.prove(bound - self.blocks.origin, source)
@@ -55,7 +65,7 @@ class IncumbentStore:
         return free
 
     def offer(self, assignment: Assignment, source: str) -> bool:
-        """Return whether it is the new best."""
+        """Keep the assignment if it costs less than the incumbent, and return whether it did."""
         blocks = self.blocks
         makespan = max(self.floor, int(finish_times(blocks, assignment).max()))
         cost = makespan + blocks.move_cost * int(np.sum((blocks.homes >= 0) & (blocks.homes != assignment.slot_of)))
@@ -68,6 +78,7 @@ class IncumbentStore:
             return True
 
     def prove(self, bound: int, source: str) -> None:
+        """Record a lower bound on the makespan, rounded up to a multiple of the grain."""
         bound = -(-bound // self.grain) * self.grain
         with self._lock:
             if bound > self.lower_bound:
@@ -75,7 +86,7 @@ class IncumbentStore:
                 self._on_bound(source, self.blocks.origin + bound)
 
     def prove_cost(self, bound: int, source: str) -> None:
-        """A bound on the makespan plus the cost of the moves."""
+        """Record a lower bound on the makespan plus the cost of the moves."""
         if not self.move_cost:
             self.prove(bound, source)
         step = math.gcd(self.grain, self.move_cost)

@@ -1,47 +1,48 @@
-"""The paper's problem as arrays: each machine runs one block of batches for each configuration that it uses.
+"""The block problem: the paper's problem, in which a machine runs one block of batches in each slot that it uses.
 
-Release dates, due dates, closures and services are left out. They only delay work, so a bound here holds with them.
+Release dates, due dates, closed hours and services are left out. They can only delay work, so a lower bound on the
+block problem is also a lower bound on the real one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scheduler.model.jobs import Ints
+from scheduler.arrays import Flags, Floats, Ints
 from scheduler.model.problem import Problem
 from scheduler.units import NEVER
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-
 NONE = -1
-"""No slot, batch or order."""
+"""The index that stands for no slot, no batch or no order."""
 
 
 class Blocks(NamedTuple):
-    """Times are ticks since `origin`, when the first machine is ready."""
+    """The data of the block problem. All times are ticks, and instants count from `origin`."""
 
     times: Ints
+    """The processing time, by order and slot. It is negative where the order cannot go."""
     areas: Ints
     homes: Ints
+    """By order, the slot that it can leave only at `move_cost`, or NONE."""
     machine_of: Ints
     first_slot: Ints
+    """Machine m owns the slots from `first_slot[m]` up to `first_slot[m + 1]`."""
     setup: Ints
     single_order: Flags
     capacity: Ints
-    """The area of each slot's machine."""
+    """By slot, the area of its machine, or NEVER if there is no limit."""
     ready: Ints
     entry: Ints
-    """When each slot could start if it went first: the ready time, plus the change from what is mounted."""
+    """When each slot could start if it came first: the machine's ready time plus the change from what is mounted."""
     change: Ints
-    """From a slot to the k-th slot of the same machine."""
+    """`change[slot, k]` is the time of the quickest change from a slot to the k-th slot of the same machine."""
     origin: int
+    """The plant time at which the first machine is ready."""
     move_cost: int
 
 
 class Assignment(NamedTuple):
-    """A solution: each order's slot and batch, and each machine's slots in order (padded with -1)."""
+    """A solution: each order's slot and batch, and each machine's sequence of slots, padded with NONE."""
 
     slot_of: Ints
     batch_of: Ints
@@ -49,6 +50,7 @@ class Assignment(NamedTuple):
 
 
 def blocks_of(problem: Problem) -> Blocks:
+    """Return the block problem that relaxes `problem`. Each change time is that of the quickest chain of changes."""
     shop = problem.shop
     origin = min((start.ready for start in problem.machines if start.available), default=0)
     ready = np.array([max(0, start.ready - origin) for start in problem.machines], dtype=np.int64)
@@ -56,7 +58,7 @@ def blocks_of(problem: Problem) -> Blocks:
     change = np.zeros((len(shop.setup), int(np.diff(shop.first_slot).max())), dtype=np.int64)
     for machine, start in enumerate(problem.machines):
         slots = slice(shop.first_slot[machine], shop.first_slot[machine + 1])
-        # No order can go to an unusable head, so the time to reach one is never read.
+        # No order can go to an unusable configuration, so the time to reach one is never read.
         closure = problem.changeovers(machine).times
         closure = np.where(closure < NEVER, closure, 0)
         entry[slots] = ready[machine] + closure[shop.position(machine, start.mounted), :-1]
@@ -79,7 +81,7 @@ def blocks_of(problem: Problem) -> Blocks:
 
 
 def batch_shares(blocks: Blocks) -> Floats:
-    """By slot and order, a share of a batch such that the shares of any one batch sum to at most 1."""
+    """Return the share of a batch that an order takes, by slot and order. The shares of one batch sum to at most 1."""
     capacity = blocks.capacity[:, None]
     shares = np.where(capacity < NEVER, blocks.areas / capacity, 0.0)
     alone = blocks.single_order[:, None] | (blocks.areas + blocks.areas.min() > capacity)
@@ -87,13 +89,13 @@ def batch_shares(blocks: Blocks) -> Floats:
 
 
 def efforts(blocks: Blocks, shares: Floats) -> Floats:
-    """By slot and order, the processing time plus the order's share of a setup. Infinite where ineligible."""
+    """Return the processing time plus the order's share of a setup, by slot and order; infinite where ineligible."""
     times = blocks.times.T
     return np.ascontiguousarray(np.where(times >= 0, times + blocks.setup[:, None] * shares, np.inf))
 
 
 def finish_times(blocks: Blocks, assignment: Assignment) -> Ints:
-    """When each machine is done; zero for an idle one."""
+    """Return the time at which each machine finishes, or zero for an idle machine."""
     slot_of, changeover_paths = assignment.slot_of, assignment.changeover_paths
     finish = np.zeros(len(blocks.ready), dtype=np.int64)
     np.add.at(finish, blocks.machine_of[slot_of], blocks.times[np.arange(len(slot_of)), slot_of])
@@ -107,6 +109,6 @@ def finish_times(blocks: Blocks, assignment: Assignment) -> Ints:
 
 
 def grain(blocks: Blocks) -> int:
-    """Every machine's finish time is a multiple of this, so a bound may be rounded up to one."""
+    """Return the greatest common divisor of all times. Every makespan is a multiple of it, so bounds may round up."""
     parts = (np.maximum(blocks.times, 0), blocks.setup, blocks.entry, blocks.change)
     return max(1, int(np.gcd.reduce([np.gcd.reduce(part, axis=None) for part in parts])))

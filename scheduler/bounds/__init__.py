@@ -1,1 +1,4 @@
-"""Lower bounds that need no MILP engine."""
+"""Lower bounds on makespan and on weighted tardiness that need no MILP engine.
+
+docs/researcher/solver.md gives the proof of each.
+"""

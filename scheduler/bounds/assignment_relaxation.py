@@ -1,47 +1,49 @@
 """A Lagrangian bound on weighted tardiness that counts the change from each order to the next.
 
-Each order has a multiplier, and each machine runs the chain of orders whose tardiness less multipliers is least.
-A real plan makes each order once, so its tardiness is at least the multipliers plus the cost of those chains.
+It relaxes the rule that each order is made exactly once. Each order gets a multiplier, and each machine runs the chain
+of orders with the least tardiness minus multipliers. A real plan is one such chain on each machine and collects every
+multiplier once. So its tardiness is at least the sum of the multipliers plus the costs of the cheapest chains.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Floats, Ints
 from scheduler.bounds.chaining import MULTIPLIER, cheapest_chain
 from scheduler.bounds.demands import Demands
 from scheduler.bounds.modes import Modes
-from scheduler.bounds.order_subproblem import Floats
-from scheduler.bounds.volume import climb, safe_difference
+from scheduler.bounds.volume import safe_difference, volume_ascent
 from scheduler.budget import Meter
-from scheduler.model.jobs import Ints
 from scheduler.units import NEVER
 
 MAX_NODES = 250
 MAX_POINTS = 20_000
 MAX_CELLS = 1_000_000
-"""Points times nodes. It keeps one round short, so that a cancelled solve returns promptly."""
+"""The limit on grid points times nodes. It keeps each round short, so that a cancelled solve returns promptly."""
 GRIDS = ((0.3, 100), (0.5, 40), (1.0, 12))
-"""For each grid, its share of what is left of the budget, and the rounds that this must pay for."""
+"""For each grid in turn: its share of the remaining budget, and the number of rounds that this share must cover."""
 MAX_ROUNDS = 400
 FEWEST_POINTS_PER_ORDER = 4
 DRAG = 0.3
+"""How strongly a step in one multiplier also moves the larger multipliers."""
 _WORK_PER_STEP, _WORK_PER_ROUND = 2.5e-9, 4e-5
 _USUAL_STEPS_PER_CELL = 5
 
 
 class _Network(NamedTuple):
-    """One machine's orders in each of their slots. Times are on its clock, from when it is ready."""
+    """One machine's nodes, each an order in one slot. Times are on the machine's clock, from its ready time."""
 
     machine: int
     rows: Ints
+    """By node, the index of its order in `Modes`."""
     earliest: Ints
     sources: Ints
     gaps: Ints
 
 
 class _Chains(NamedTuple):
-    """A network on a grid: the orders of its nodes, and then what `cheapest_chain` reads."""
+    """A network with its times rounded to a grid. All fields but `rows` are arguments of `cheapest_chain`."""
 
     rows: Ints
     nodes: Floats
@@ -51,13 +53,18 @@ class _Chains(NamedTuple):
     cheapest: Floats
 
 
-def is_small(demands: Demands, modes: Modes) -> bool:
-    """Whether `AssignmentRelaxation` can take the problem. The pieces of a larger order could mingle with others."""
+def fits_assignment_relaxation(demands: Demands, modes: Modes) -> bool:
+    """Return whether the problem is small enough, and each order is one piece.
+
+    The pieces of a larger order could alternate with other orders, which a chain cannot express.
+    """
     problem = demands.problem
     return problem.columns["pieces"][modes.jobs].max() == 1 and (problem.times[modes.jobs] >= 0).sum() <= MAX_NODES
 
 
 class AssignmentRelaxation:
+    """The bound for one problem. Its grids reach up to `horizon`, a plant time."""
+
     def __init__(self, demands: Demands, modes: Modes, horizon: int) -> None:
         options = np.flatnonzero(np.isin(demands.job, modes.jobs))
         machines = demands.machine[options]
@@ -69,18 +76,23 @@ class AssignmentRelaxation:
         self._value, self._rounds = 0.0, 0
 
     def changes_vary(self) -> bool:
-        """Whether few orders can precede another at about the least change. If many can, that change says it all."""
+        """Return whether change times depend much on the preceding order.
+
+        If a third of the orders can precede a typical order at nearly its least change time, then the capacity
+        relaxation, which charges that least time, is about as strong.
+        """
         gaps = np.concatenate([network.gaps[:, [0, len(network.rows) // 3]] for network in self._networks])
         least, usual = np.median(gaps, axis=0)
         return bool(usual > 1.02 * least)
 
     def ascend(self, multipliers: Floats, meter: Meter) -> float:
-        """A bound on the tardiness beyond what is unavoidable.
+        """Improve the multipliers, and return a bound on the tardiness beyond the unavoidable part.
 
-        Coarse grids find the multipliers, and the finest that the budget allows loses least to rounding.
+        Coarse grids find good multipliers cheaply. The last grid is the finest that the budget allows, so that it loses
+        least by rounding.
         """
         nodes = sum(len(network.rows) for network in self._networks)
-        cost_per_point, stride = nodes * _USUAL_STEPS_PER_CELL * _WORK_PER_STEP, multipliers.max() / 10
+        cost_per_point, step_size = nodes * _USUAL_STEPS_PER_CELL * _WORK_PER_STEP, multipliers.max() / 10
         for share, rounds in GRIDS:
             part = meter.portion(share * meter.remaining)
             points = int(min(part.remaining / rounds / cost_per_point, MAX_POINTS, MAX_CELLS / nodes))
@@ -88,13 +100,19 @@ class AssignmentRelaxation:
                 break
             self._lay_grid(points)
             multipliers, self._rounds = np.minimum(multipliers, self._caps), 0
-            stride = stride or self._caps.max() / 100
-            multipliers, stride = climb(multipliers, stride, self._evaluate, self._stepped, MAX_ROUNDS, part)
+            step_size = step_size or self._caps.max() / 100
+            multipliers, step_size = volume_ascent(
+                multipliers, step_size, self._evaluate, self._stepped, MAX_ROUNDS, part
+            )
             cost_per_point = part.work / self._rounds / max(len(chains.clock) for chains in self._chains)
         return self._value
 
     def _lay_grid(self, points: int) -> None:
-        """Times are rounded down. An order may miss every chain, so its cost past the grid caps its multiplier."""
+        """Round all times down to a grid of about `points` points, which keeps the bound valid.
+
+        A real plan may end an order beyond the grid, where no chain can hold it. So each multiplier is capped at what
+        its order would cost there at least.
+        """
         demands, self._chains, self._caps = self._demands, [], np.full(len(self._dues), np.inf)
         for machine, rows, earliest, sources, gaps in self._networks:
             clock, ready = demands.clocks[machine], demands.ready[machine]
@@ -105,13 +123,13 @@ class AssignmentRelaxation:
             nodes = np.column_stack(columns).astype(np.float64)
             cheapest = np.empty((len(times), len(rows) + 1))
             self._chains.append(_Chains(rows, nodes, sources, gaps // step, times, cheapest))
-            # An order shorter than a step could come again and again in no time, so it gets no multiplier.
+            # An order shorter than one step could repeat without taking any time, so its multiplier is held at 0.
             is_long = np.minimum(gaps[:, 0], earliest) >= step
             caps = self._weights[rows] * np.maximum(0, times[-1] - self._dues[rows]) * is_long
             np.minimum.at(self._caps, rows, caps)
 
     def _evaluate(self, multipliers: Floats, meter: Meter) -> tuple[float, Floats]:
-        """The value of these multipliers, and how far each order is from being made once."""
+        """Return the dual value of the multipliers and a subgradient: 1 minus the times that each order is made."""
         constant, gain, missing = float(multipliers.sum()), 0.0, np.ones(len(multipliers))
         for rows, nodes, sources, gaps, clock, cheapest in self._chains:
             nodes[:, MULTIPLIER], visits = multipliers[rows], np.zeros(len(rows))
@@ -122,12 +140,17 @@ class AssignmentRelaxation:
         self._value, self._rounds = max(self._value, safe_difference(constant, gain)), self._rounds + 1
         return constant - gain, missing
 
-    def _stepped(self, multipliers: Floats, missing: Floats, stride: float) -> Floats | None:
-        """Orders with high multipliers run first and delay the rest, so a multiplier drags along those above it."""
+    def _stepped(self, multipliers: Floats, missing: Floats, step_size: float) -> Floats | None:
+        """Return the multipliers after one step, or None if none can move.
+
+        Orders with high multipliers run first and delay the rest, so raising one multiplier also raises those above it.
+        """
         slopes = missing * np.where(missing > 0, multipliers < self._caps, multipliers > 0)
         ranks = np.argsort(multipliers, kind="stable")
         slopes[ranks] += DRAG * slopes[ranks][::-1].cumsum()[::-1].cumsum() / len(multipliers)
-        return np.clip(multipliers + stride / size * slopes, 0, self._caps) if (size := np.abs(slopes).max()) else None
+        return (
+            np.clip(multipliers + step_size / size * slopes, 0, self._caps) if (size := np.abs(slopes).max()) else None
+        )
 
 
 def _network(demands: Demands, jobs: Ints, options: Ints) -> _Network:

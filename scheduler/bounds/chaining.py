@@ -1,22 +1,32 @@
-"""The subproblem of the bound with changes: a machine's cheapest chain of orders, by recursion over time."""
+"""The subproblem of the assignment relaxation: a machine's cheapest chain of orders, by dynamic programming."""
 
-from scheduler.bounds.order_subproblem import Floats, Indices
+from scheduler.arrays import Floats, Ints
 from scheduler.jit import lean
 
 EARLIEST, DUE, WEIGHT, MULTIPLIER = range(4)
-"""The columns of a node, which is an order in one slot."""
+"""The columns of a node. A node is one order in one slot, and EARLIEST is the first grid point at which it can end."""
 
 
 @lean
 def cheapest_chain(
-    nodes: Floats, sources: Indices, gaps: Indices, clock: Floats, cheapest: Floats, visits: Floats
+    nodes: Floats, sources: Ints, gaps: Ints, clock: Floats, cheapest: Floats, visits: Floats
 ) -> tuple[float, int]:
-    """The least tardiness less multipliers of any chain, and the steps taken. Its nodes are added to `visits`.
+    """Find the chain of nodes with the least tardiness minus multipliers.
 
-    An order may come again, but not at once. A node ends gaps[node, k] points of the grid or more after
-    sources[node, k], and its gaps are in rising order. `clock` has the plant time of each point.
-    cheapest[t, node] becomes the least cost of a chain that ends with the node by point t, and the last column the
-    least of all. A node is left out wherever it costs its multiplier or more, as no chain is the worse for skipping it.
+    An order may occur several times in a chain, but not twice in a row. A node is skipped wherever its tardiness is at
+    least its multiplier, since leaving it out makes no chain worse.
+
+    Args:
+        nodes: One row for each node, with the columns named above.
+        sources: `sources[node, k]` is the node's k-th possible predecessor.
+        gaps: The node ends at least `gaps[node, k]` points after that predecessor. Each row is in rising order.
+        clock: The plant time of each grid point.
+        cheapest: Working space. `cheapest[t, node]` becomes the least cost of a chain that ends with the node by point
+            t, and the last column becomes the least over all nodes.
+        visits: The number of times that each node occurs in the best chain is added to this.
+
+    Returns:
+        The cost of the best chain, and the number of steps taken, for counted work.
     """
     count, steps = len(nodes), 0
     cheapest[0, :] = 0.0

@@ -1,33 +1,36 @@
-"""The least that each job asks of each machine, and the least time that must pass before and after it.
+"""Lower bounds on the time that each job needs on each machine, and on the time before and after the job.
 
-All of it holds for plans that split a job between machines.
+They all hold for plans that split a job's pieces between machines, too.
 """
 
 from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scheduler.arrays import Flags, Floats, Ints
 from scheduler.bounds.open_time import OpenTime, open_times
-from scheduler.model.jobs import Ints
 from scheduler.model.problem import Problem
 from scheduler.units import NEVER
 
 
 class Demands:
-    """An option is a job in one of its slots. Options are listed by job, and then by slot."""
+    """The data that all bounds with dates, shifts or routings start from.
+
+    An option is a job in one of its eligible slots. The arrays `job`, `slot`, `machine` and `effort` have one entry for
+    each option, sorted by job and then by slot.
+    """
 
     def __init__(self, problem: Problem, horizon: int = NEVER) -> None:
-        """Closed hours count as far as `horizon`."""
-        self.problem, self.clocks = problem, open_times(problem, horizon)
+        """Shifts are read as far as `horizon`. After that every machine counts as open, which only weakens a bound."""
+        self.problem, self.horizon, self.clocks = problem, horizon, open_times(problem, horizon)
         shop, columns = problem.shop, problem.columns
         groups = defaultdict[OpenTime, list[int]](list)
         for machine, clock in enumerate(self.clocks):
             groups[clock].append(machine)
         self.machines_by_clock = {clock: np.array(machines) for clock, machines in groups.items()}
         self.ready: Ints = np.array([start.ready for start in problem.machines], dtype=np.int64)
-        """On each machine's own clock."""
+        """Each machine's ready time, on its own clock."""
         for clock, machines in self.machines_by_clock.items():
             self.ready[machines] = clock.at(self.ready[machines])
 
@@ -38,41 +41,49 @@ class Demands:
         times, setups, pieces = problem.times.ravel()[options], shop.setup[self.slot], columns["pieces"][self.job]
         cells = self.job * len(self.clocks) + self.machine
         per_batch, shares = self._batching(cells)
-        self.effort: NDArray[np.float64] = times + setups * shares
-        """By option, the time of one piece with its share of a setup."""
+        self.effort: Floats = times + setups * shares
+        """By option, the processing time of one piece plus its share of a setup."""
 
         self._firsts = np.flatnonzero(np.diff(cells, prepend=-1))
         self._cells = cells[self._firsts]
         self.mounted = self._least_by_machine(self.ready[self.machine] + self._first_changes()[self.slot])
-        """By job and machine, the earliest that a slot for it is ready, on the machine's clock; else NEVER."""
-        self.eligible: NDArray[np.bool_] = self.mounted < NEVER
-        # Rounded down, except that floating-point error does not cost a whole tick.
+        """By job and machine, the first clock reading at which a slot for the job can be mounted, or NEVER."""
+        self.eligible: Flags = self.mounted < NEVER
+        # Work is rounded down. The small addition keeps floating-point error from costing a whole tick.
         self.work = self._least_by_machine((pieces * self.effort + 1e-6).astype(np.int64))
-        """By job and machine, the machine time of all its pieces."""
+        """By job and machine, the least machine time of all the job's pieces."""
+        # However the pieces are split, some machine gets at least an even share, and the job lasts as long as that.
         busiest = -(-columns["pieces"] // self.eligible.sum(axis=1))[:, None]
         batches = -(-busiest // per_batch)
         least_time, least_setup = (self._least_by_machine(values) * self.eligible for values in (times, setups))
         spans = np.maximum(self._least_by_machine(times + setups), busiest * least_time + batches * least_setup)
 
         self.last: Ints = np.array(problem.last_jobs, dtype=np.int64)
+        """By order, its last job."""
         steps = np.diff(self.last, prepend=-1)
         self.order: Ints = np.repeat(np.arange(len(steps)), steps)
+        """By job, its order."""
         self.heads, self.ends = self._earliest_times(spans, steps)
+        """By job, its earliest start (its head) and its earliest end, in plant time."""
         elapsed = np.cumsum(spans.min(axis=1) + columns["wait"]) - columns["wait"]
         self.tails: Ints = elapsed[self.last[self.order]] - elapsed
-        """The least time from a job's end to its order's."""
+        """By job, the least time from its end to the end of its order."""
 
         optional = self.order[np.array([job.needs_overtime for job in problem.jobs], dtype=np.bool_)]
-        self.counted: NDArray[np.bool_] = np.bincount(optional, minlength=len(steps))[self.order] == 0
-        """By job. An order that may find no overtime need not be made, so it counts for nothing."""
+        self.counted: Flags = np.bincount(optional, minlength=len(steps))[self.order] == 0
+        """By job, whether the bounds count it. An order that needs overtime may stay unscheduled, so it is left out."""
         dues = (problem.jobs[job].due for job in problem.last_jobs)
         self.due: Ints = np.array([NEVER if due is None else due for due in dues], dtype=np.int64)
         self.weight: Ints = columns["weight"][self.last] * (self.counted[self.last] & (self.due < NEVER))
-        """By order; 0 if it cannot add tardiness."""
+        """By order, the weight of its tardiness. It is 0 for an order that has no due date or is not counted."""
 
     @cached_property
     def grain(self) -> int:
-        """With the machines held only to their clocks, work that starts as early as it can ends on a multiple of it."""
+        """The greatest common divisor of all times.
+
+        If closures are the only timing rule, and all work starts as early as it can, then every end is a multiple of
+        this. So a bound may be rounded up to such a multiple.
+        """
         problem = self.problem
         changes = (problem.changeovers(machine).times.ravel() for machine in range(len(self.clocks)))
         edges = (edge[1:] for clock in self.machines_by_clock for edge in (clock.closes, clock.reopens))
@@ -81,8 +92,11 @@ class Demands:
         grain = np.gcd.reduce(times[times < NEVER])
         return max(1, int(np.gcd.reduce(problem.times[self.job, self.slot], initial=grain)))
 
-    def _batching(self, cells: Ints) -> tuple[Ints, NDArray[np.float64]]:
-        """By job and machine, the most pieces in a batch. By option, a piece's share of one; those sum to 1 at most."""
+    def _batching(self, cells: Ints) -> tuple[Ints, Floats]:
+        """Return the most pieces in a batch, by job and machine, and one piece's share of a batch, by option.
+
+        The shares of the pieces in any one batch sum to at most 1.
+        """
         shop, columns = self.problem.shop, self.problem.columns
         area, pieces, capacity = columns["area"][:, None], columns["pieces"][:, None], shop.capacity
         per_batch = np.where(area > 0, np.clip(capacity // np.maximum(1, area), 1, pieces), pieces)
@@ -104,7 +118,10 @@ class Demands:
         return table
 
     def _earliest_times(self, spans: Ints, steps: Ints) -> tuple[Ints, Ints]:
-        """Each job's start and end with the shop to itself. `spans` is the time of the machine with most pieces."""
+        """Return each job's earliest start and end if its order had the shop to itself.
+
+        `spans` is the job's least duration by machine, if that machine gets the largest part of its pieces.
+        """
         columns = self.problem.columns
         heads, ends = columns["release"].copy(), np.zeros(len(spans), dtype=np.int64)
         for step in range(steps.max(initial=0)):

@@ -1,31 +1,42 @@
-"""An upper bound on the multipliers of the orders that a set of slots can make in a given time."""
+"""The knapsack inside the Lagrangian bound on makespan: which orders can a set of slots make in a given time?
+
+An order's profit is its multiplier, and its weight is its time. Every value here is an upper bound on the true optimum,
+which is what keeps the bound on makespan valid.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.blocks.model import Blocks, Floats
-from scheduler.bounds.relaxation import Relaxation
+from scheduler.arrays import Floats, Ints
+from scheduler.blocks.model import Blocks
+from scheduler.bounds.makespan_relaxation import Relaxation
 from scheduler.jit import helper, inlined
-from scheduler.model.jobs import Ints
 
 
 class Knapsack(NamedTuple):
-    """Working space. The candidates are `order[:count]`; `taken` is the answer, by candidate."""
+    """Working space. The candidate orders are `order[:count]`, and most other arrays have one entry for each."""
 
     order: Ints
     profit: Floats
     weight: Floats
     ratio: Floats
     taken: Floats
+    """The solution: the fraction of each candidate that is packed."""
     choice: Ints
+    """By depth of the branch and bound, the position of the slot that was chosen for the candidate."""
     lightest_from: Floats
+    """The least weight among the candidates from this position on."""
     slot_share: Floats
+    """By slot, the sum of the batch shares of the orders packed there."""
     operations: Floats
+    """One number, which counts elementary steps for counted work."""
 
 
 def new_knapsack(orders: int, slots: int) -> Knapsack:
+    """Allocate the working space for a problem of this size."""
+
     def floats(size: int = orders + 1) -> Floats:
         return np.zeros(size)
 
@@ -34,7 +45,8 @@ def new_knapsack(orders: int, slots: int) -> Knapsack:
 
 
 @helper
-def gather(knapsack: Knapsack, multipliers: Floats, weights: Floats, room: float) -> int:
+def load_candidates(knapsack: Knapsack, multipliers: Floats, weights: Floats, room: float) -> int:
+    """Make candidates of the orders that fit into `room` on their own, and return their number."""
     count = 0
     for order in range(len(multipliers)):
         knapsack.order[count], knapsack.profit[count], knapsack.weight[count] = (
@@ -59,7 +71,7 @@ def _swap(knapsack: Knapsack, first: int, second: int) -> None:
 
 @helper
 def fractional_value(knapsack: Knapsack, count: int, room: float) -> tuple[float, float]:
-    """The value when orders may be split, and the critical ratio, found by selection."""
+    """Return the optimum with split orders, and the critical ratio of profit to weight, found by quickselect."""
     low, high, left, rate = 0, count, room, 0.0
     while low < high:
         _swap(knapsack, (low + high) // 2, high - 1)
@@ -77,7 +89,7 @@ def fractional_value(knapsack: Knapsack, count: int, room: float) -> tuple[float
             break
         else:
             left, low = left - better_weight - knapsack.weight[split], split + 1
-    # By duality this is an upper bound at any rate, so it does not rest on the selection above.
+    # By LP duality this sum is an upper bound for any rate >= 0, so its validity does not depend on the selection.
     value = rate * room
     for index in range(count):
         value += max(0.0, knapsack.profit[index] - rate * knapsack.weight[index])
@@ -102,7 +114,8 @@ def _sort_by_ratio(knapsack: Knapsack, count: int) -> None:
 
 
 @inlined
-def _most_to_come(knapsack: Knapsack, start: int, count: int, room: float) -> float:
+def _dantzig_bound(knapsack: Knapsack, start: int, count: int, room: float) -> float:
+    """Return an upper bound on the profit that the candidates from `start` on can add within `room`."""
     if room < knapsack.lightest_from[start]:
         return 0.0
     value = 0.0
@@ -115,7 +128,7 @@ def _most_to_come(knapsack: Knapsack, start: int, count: int, room: float) -> fl
 
 @inlined
 def _shift_share(blocks: Blocks, relaxation: Relaxation, knapsack: Knapsack, slot: int, order: int, sign: int) -> float:
-    """Add an order to a slot or take it out, and return the change in time, with whole setups."""
+    """Add an order to a slot (`sign` 1) or remove it (-1). Return the change in time, counting whole setups."""
     before = knapsack.slot_share[slot]
     after = knapsack.slot_share[slot] = before + sign * relaxation.share[slot, order]
     batches = max(1, math.ceil(after - 1e-7)) - max(1, math.ceil(before - 1e-7))
@@ -133,9 +146,9 @@ def whole_value(
     to_beat: float,
     node_limit: int,
 ) -> float:
-    """The value with whole orders and whole batches in `time`, by branch and bound.
+    """Return the optimum within `time` when orders and batches cannot be split, by branch and bound.
 
-    Returns `to_beat` if nothing beats it, and infinity past the node limit.
+    The result is `to_beat` if no solution is better than that, and infinity if the node limit was reached.
     """
     _sort_by_ratio(knapsack, count)
     room = time
@@ -153,7 +166,7 @@ def whole_value(
         if (
             choice == skip
             or depth == count
-            or (choice < 0 and value + _most_to_come(knapsack, depth, count, room) <= best)
+            or (choice < 0 and value + _dantzig_bound(knapsack, depth, count, room) <= best)
         ):
             depth -= 1
             continue

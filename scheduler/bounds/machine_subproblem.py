@@ -1,38 +1,49 @@
-"""A machine's Lagrangian subproblem: the best knapsack by a deadline, over every set of slots that it could open."""
+"""One machine's subproblem in the Lagrangian bound on makespan.
+
+It finds the best knapsack that fits before a deadline, over every set of slots that the machine could use. The value
+found is never below the true maximum, so the bound stays valid.
+
+The search prunes with the dual bound of the knapsack. At a fixed `rate`, the value of a tick, an order's gain in a slot
+is its multiplier minus `rate` times its weight, if that is positive. A set of slots is worth at most `rate` times the
+time available, plus each order's best gain in the set.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from scheduler.blocks.model import NONE, Blocks, Floats
-from scheduler.bounds.knapsack import Knapsack, fractional_value, gather, whole_value
-from scheduler.bounds.relaxation import Relaxation
+from scheduler.arrays import Floats, Ints
+from scheduler.blocks.model import NONE, Blocks
+from scheduler.bounds.knapsack import Knapsack, fractional_value, load_candidates, whole_value
+from scheduler.bounds.makespan_relaxation import Relaxation
 from scheduler.jit import helper, inlined, lean
-from scheduler.model.jobs import Ints
 
 _MOST_SUBSETS = 1100
-_DEEPEST = 12
+_MOST_SLOTS_IN_A_SET = 12
 
 
 class SubsetSearch(NamedTuple):
-    """Working space for a depth-first search over sets of slots. `taken` is the answer, by order."""
+    """Working space for a depth-first search over sets of slots."""
 
     taken: Floats
+    """The solution: the fraction of each order that the machine makes."""
     chosen: Ints
     next_rank: Ints
     ranked: Ints
     slot_gain: Floats
     gainers: Ints
+    """By slot, the orders that have a positive gain there."""
     gainer_count: Ints
     gain: Floats
-    """By depth and order: its greatest reduced profit on a chosen slot."""
+    """By depth and order, the order's best gain among the chosen slots."""
     weight: Floats
     incomplete: Ints
-    """How often a search for whole orders has hit its node limit."""
+    """One number, which counts the knapsacks with whole orders that reached their node limit."""
 
 
 def new_subset_search(orders: int, widest: int) -> SubsetSearch:
-    chosen, next_rank = np.zeros((2, _DEEPEST + 2), dtype=np.int64)
+    """Allocate the working space. `widest` is the largest number of slots on one machine."""
+    chosen, next_rank = np.zeros((2, _MOST_SLOTS_IN_A_SET + 2), dtype=np.int64)
     ranked, gainer_count = np.zeros((2, widest), dtype=np.int64)
     return SubsetSearch(
         taken=np.zeros(orders),
@@ -42,7 +53,7 @@ def new_subset_search(orders: int, widest: int) -> SubsetSearch:
         slot_gain=np.zeros(widest),
         gainers=np.zeros((widest, orders + 1), dtype=np.int64),
         gainer_count=gainer_count,
-        gain=np.zeros((_DEEPEST + 2, orders)),
+        gain=np.zeros((_MOST_SLOTS_IN_A_SET + 2, orders)),
         weight=np.zeros(orders),
         incomplete=np.zeros(1, dtype=np.int64),
     )
@@ -60,17 +71,19 @@ def machine_value(
     node_limit: int,
     forced: int,
 ) -> float:
-    """An upper bound on the subproblem's value, using the slot `forced` unless that is NONE.
+    """Return an upper bound on the sum of the multipliers of the orders that the machine can finish by `deadline`.
 
-    With a `node_limit` of zero, orders and batches may be split.
+    The machine must use the slot `forced`, unless that is NONE. With a `node_limit` of zero, orders and batches may be
+    split. A machine with too many sets of slots worth trying is marked in `relaxation.is_spread`, and gets a weaker
+    bound that ignores `forced`.
     """
-    if not relaxation.spreads[machine]:
+    if not relaxation.is_spread[machine]:
         value = _best_subset(blocks, relaxation, work, knapsack, multipliers, machine, deadline, node_limit, forced)
         if value < np.inf:
             return value
-        relaxation.spreads[machine] = True
-    room = max(0.0, deadline - relaxation.head_start[machine]) + 0.5
-    count = gather(knapsack, multipliers, relaxation.spread_weight[machine], room)
+        relaxation.is_spread[machine] = True
+    room = max(0.0, deadline - relaxation.lead_time[machine]) + 0.5
+    count = load_candidates(knapsack, multipliers, relaxation.spread_weight[machine], room)
     value, relaxation.rate[machine] = fractional_value(knapsack, count, room)
     _keep_taken(work, knapsack, count)
     return value
@@ -96,7 +109,7 @@ def _best_subset(
     node_limit: int,
     forced: int,
 ) -> float:
-    """Infinite if there are too many subsets worth trying."""
+    """Return the value of the best set of slots, or infinity if too many sets are worth trying."""
     first, size = blocks.first_slot[machine], blocks.first_slot[machine + 1] - blocks.first_slot[machine]
     rate, best, depth, subsets = relaxation.rate[machine], 0.0, 0, 0
     _keep_taken(work, knapsack, 0)
@@ -109,7 +122,7 @@ def _best_subset(
             depth -= 1
             continue
         subsets += 1
-        if subsets > _MOST_SUBSETS or depth == _DEEPEST:
+        if subsets > _MOST_SUBSETS or depth == _MOST_SLOTS_IN_A_SET:
             return np.inf
         work.next_rank[depth] = rank + 1
         work.chosen[depth] = first + work.ranked[rank]
@@ -122,7 +135,8 @@ def _best_subset(
             best = _value_subset(
                 blocks, relaxation, work, knapsack, multipliers, slots, deadline - path, setups, best, node_limit
             )
-        # Gains are submodular: slots added together gain no more than the sum of what each would gain alone.
+        # Gains are submodular: slots that are added together gain at most the sum of what each would gain alone. That
+        # bounds every superset of these slots, so the search goes deeper only if one could be better.
         more, more_after_changes = 0.0, 0.0
         for later in range(rank + 1, size):
             slot = first + work.ranked[later]
@@ -143,7 +157,7 @@ def _best_subset(
 def _rank_slots(
     relaxation: Relaxation, work: SubsetSearch, multipliers: Floats, rate: float, first: int, size: int, forced: int
 ) -> None:
-    """List the orders that beat the going rate on each slot, and put the most promising slots first."""
+    """List the orders with a positive gain in each slot, and sort the slots by total gain, `forced` first."""
     for local in range(size):
         weight, gainers, count, total = relaxation.weight[first + local], work.gainers[local], 0, 0.0
         for order in range(len(multipliers)):
@@ -161,10 +175,14 @@ def _rank_slots(
 
 @inlined
 def _least_overheads(blocks: Blocks, relaxation: Relaxation, machine: int, slots: Ints) -> tuple[float, float, float]:
-    """Lower bounds for these slots and any superset: the path, the path as a sum over slots, and fixed setups."""
+    """Return three lower bounds that hold for these slots and for every superset of them.
+
+    The first is on the ready time plus the changes. The second is a weaker bound on the same sum, to which each further
+    slot adds its `least_change`. The third is on the fixed setups.
+    """
     first = blocks.first_slot[machine]
     tabulated = relaxation.paths[machine, 1] >= 0
-    additive, setups, subset, farthest = relaxation.head_start[machine], 0.0, 0, 0
+    additive, setups, subset, farthest = relaxation.lead_time[machine], 0.0, 0, 0
     for slot in slots:
         additive, setups = additive + relaxation.least_change[slot], setups + relaxation.fixed_setup[slot]
         subset |= 1 << (slot - first) if tabulated else 0
@@ -212,15 +230,15 @@ def _value_subset(
     best: float,
     node_limit: int,
 ) -> float:
-    """The greater of `best` and these slots' value in `time`."""
+    """Return the value of these slots within `time`, or `best` if that is greater."""
     for order in range(len(multipliers)):
         work.weight[order] = np.inf
     for slot in slots:
         for order in range(len(multipliers)):
             work.weight[order] = min(work.weight[order], relaxation.weight[slot, order])
-    # Half a tick of room covers rounding: true loads are whole ticks.
+    # True loads are whole ticks, so half a tick of extra room absorbs floating-point error.
     room = time - setups + 0.5
-    count = gather(knapsack, multipliers, work.weight, room)
+    count = load_candidates(knapsack, multipliers, work.weight, room)
     value, rate = fractional_value(knapsack, count, room)
     if value > best and node_limit:
         whole = whole_value(blocks, relaxation, knapsack, count, slots, time + 0.5, best, node_limit)

@@ -1,4 +1,4 @@
-"""When each machine can work at all, in a form that bounds can count with."""
+"""Each machine's working time as a clock, so that bounds can add up work across closed hours."""
 
 from collections.abc import Iterable, Sequence
 from itertools import islice, takewhile
@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.model.calendars import Window, joined
-from scheduler.model.jobs import Ints
 from scheduler.model.problem import Problem
 from scheduler.model.working_hours import WorkingHours
 from scheduler.units import NEVER
@@ -21,22 +21,22 @@ class OpenTime:
     def __init__(self, closures: Iterable[Window]) -> None:
         self.closes, self.reopens = np.array([(-1, -1), *joined(closures)], dtype=np.int64).T
         self.lost: Ints = np.cumsum(self.reopens - self.closes)
-        """The closed time up to the end of each closure."""
+        """By closure, the total closed time up to its end."""
         self.stops: Ints = self.reopens - self.lost
-        """What the clock shows during each closure."""
+        """By closure, the reading at which the clock stands."""
 
     def at(self, time: Any) -> Any:
-        """What the clock shows at these plant times."""
+        """Return the clock's reading at a plant time, or at each of an array of them."""
         last = self.closes[1:].searchsorted(time, side="right")
         return np.maximum(time, self.reopens[last]) - self.lost[last]
 
     def reaches(self, reading: Any) -> Any:
-        """The first plant times at which the clock shows these readings."""
+        """Return the first plant time at which the clock shows a reading, or each of an array of them."""
         return reading + self.lost[self.stops[1:].searchsorted(reading)]
 
 
 def open_times(problem: Problem, horizon: int) -> list[OpenTime]:
-    """By machine; those with the same hours share one. Shifts past the horizon are left out, as if it never closed."""
+    """Return each machine's clock. Machines with the same hours share one, and all count as open after `horizon`."""
     shop, clocks, known = problem.shop, [], dict[object, OpenTime]()
     since = max(0, min((start.ready for start in problem.machines if start.available), default=0))
     for machine, (start, hours) in enumerate(zip(problem.machines, shop.hours, strict=True)):
@@ -50,7 +50,11 @@ def open_times(problem: Problem, horizon: int) -> list[OpenTime]:
 
 
 def with_closed_hours(problem: Problem, block_bound: int, horizon: int) -> int:
-    """Some machine's ready time and work sum to `block_bound` or more, and it does that work only while it is open."""
+    """Turn a bound on the block problem, which ignores calendars, into one that counts closed hours.
+
+    In every plan, some machine's ready time plus its work is at least `block_bound`, and the machine does that work
+    only while it is open. It is not known which machine, so the result is the earliest end over all of them.
+    """
     clocks, ends = open_times(problem, horizon), []
     for machine in np.unique(problem.shop.machine_of[(problem.times >= 0).any(axis=0)]).tolist():
         clock, ready = clocks[machine], problem.machines[machine].ready
@@ -59,7 +63,7 @@ def with_closed_hours(problem: Problem, block_bound: int, horizon: int) -> int:
 
 
 def _breaks(hours: WorkingHours, since: int, horizon: int, overrun: int) -> Sequence[Window]:
-    """Each begins once the last batch of the shift before it must have ended."""
+    """Return the closures between shifts. Each begins `overrun` after its shift, when every batch must have ended."""
     shifts = takewhile(lambda shift: shift[0] < hours.exact_until, hours.windows_from(since))
     breaks, free = [], since
     for opens, closes in islice(shifts, MAX_SHIFTS):
@@ -71,7 +75,7 @@ def _breaks(hours: WorkingHours, since: int, horizon: int, overrun: int) -> Sequ
 
 
 def _longest_batch(problem: Problem, machine: int) -> int:
-    """No batch on the machine has more processing time."""
+    """Return an upper bound on the processing time of one batch on the machine."""
     shop, areas, pieces = problem.shop, problem.areas, problem.columns["pieces"]
     slots, capacity = slice(*shop.first_slot[machine : machine + 2]), shop.capacity.item(machine)
     times = np.maximum(0, problem.times[:, slots].max(axis=1))

@@ -1,33 +1,43 @@
-"""The subproblem of the tardiness bound: each order takes the stretch of machine time that costs it least."""
+"""The subproblem of the capacity relaxation: each order takes the interval of machine time that costs it least."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scheduler.arrays import Floats, Ints
 from scheduler.jit import lean
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
-
 DURATION, FIRST_END, DUE, WEIGHT, PIECES = range(5)
-"""The columns of a mode, which is one way to make a piece. Its due time is plant time, and the others are not."""
+"""The columns of a mode. DURATION and FIRST_END, the earliest end, are for one piece on the pool's clock, and DUE is a
+plant time. The pool's ready time is subtracted from FIRST_END and DUE."""
 
 
 @lean
 def cheapest_stretches(
-    first_mode: Indices,
+    first_mode: Ints,
     modes: Floats,
-    cells: Indices,
+    cells: Ints,
     knots: Floats,
     lost: Floats,
     multipliers: Floats,
     used: Floats,
     costs: Floats,
 ) -> int:
-    """Each order's least cost goes to `costs`, and the time that it takes is added to `used`. Returns the steps.
+    """Find each order's cheapest interval, over all its modes and all end times.
 
-    Cell k runs from knots[k] to knots[k + 1] on its machine's clock, which is then at least lost[k] behind plant time.
-    A machine's last cell is free and never ends. `cells` has those in which each mode can first start and first end.
-    The cost is linear until a piece's start or end passes a knot or it turns late, so only those ends are tried.
+    The cost is piecewise linear in the end time. It bends only where the start or the end passes a knot and where the
+    piece becomes late, so only those end times are tried.
+
+    Args:
+        first_mode: Order i has the modes from `first_mode[i]` up to `first_mode[i + 1]`.
+        modes: One row for each mode, with the columns named above.
+        cells: By mode, the cell of its earliest start and the cell of its earliest end.
+        knots: Cell k runs from `knots[k]` to `knots[k + 1]` on its pool's clock. A pool's last cell never ends.
+        lost: During cell k, the clock is at least `lost[k]` behind plant time.
+        multipliers: By cell, the price of a tick. It is 0 in a pool's last cell.
+        used: The time that the orders take in each cell is added to this.
+        costs: Receives each order's least cost.
+
+    Returns:
+        The number of steps taken, for counted work.
     """
     steps = 0
     for order in range(len(first_mode) - 1):

@@ -1,29 +1,36 @@
 """The Lagrangian subproblem of a machine with very many slots, relaxed so that each slot chooses orders on its own.
 
-An order may then be counted on two slots of the machine, which only overstates the value. As in facility location,
-good multipliers leave little to gain that way.
+An order may then be counted in two slots of the machine. That can only raise the machine's value, so the bound stays
+valid. As in facility location, good multipliers leave little to gain by counting an order twice.
 """
 
 import numpy as np
 
-from scheduler.blocks.model import Blocks, Floats
-from scheduler.bounds.relaxation import Relaxation
+from scheduler.arrays import Floats
+from scheduler.blocks.model import Blocks
+from scheduler.bounds.makespan_relaxation import Relaxation
 
 _HALVINGS = 8
 
 
 class SeparateSlots:
+    """The relaxed subproblem of one machine. `work` is the counted work of one call of `value`."""
+
     def __init__(self, blocks: Blocks, relaxation: Relaxation, machine: int) -> None:
         own = slice(blocks.first_slot[machine], blocks.first_slot[machine + 1])
         self._slots, self._orders = np.nonzero(np.isfinite(relaxation.weight[own]))
         self._weights = relaxation.weight[own][self._slots, self._orders]
         self._opening = relaxation.least_change[own] + relaxation.fixed_setup[own]
-        self._head_start, self._rate = float(relaxation.head_start[machine]), 1.0
+        self._lead_time, self._rate = float(relaxation.lead_time[machine]), 1.0
         self.work = 14 * (1.5e-5 + 8e-9 * len(self._weights))
 
     def value(self, multipliers: Floats, deadline: int, taken: Floats) -> float:
-        """An upper bound at any dual value of a tick. Bisection finds the one at which the slots fill the time."""
-        room, offered = max(0.0, deadline - self._head_start) + 0.5, multipliers[self._orders]
+        """Return an upper bound on the machine's value, and write how often each order is chosen into `taken`.
+
+        Any dual value of a tick gives an upper bound. Bisection finds the best, at which the chosen slots just fill the
+        time.
+        """
+        room, offered = max(0.0, deadline - self._lead_time) + 0.5, multipliers[self._orders]
 
         def at(rate: float) -> tuple[float, float, Floats]:
             gains = np.maximum(0.0, offered - rate * self._weights)

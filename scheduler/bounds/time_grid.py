@@ -1,21 +1,24 @@
-"""Where each pool's time is cut into cells that have one multiplier each. Any cuts give a valid bound."""
+"""The grid of the capacity relaxation, which cuts each pool's time into cells. Any grid gives a valid bound."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Floats, Ints
 from scheduler.bounds.modes import Modes
-from scheduler.bounds.order_subproblem import DUE, DURATION, FIRST_END, PIECES, Floats
-from scheduler.model.jobs import Ints
+from scheduler.bounds.order_subproblem import DUE, DURATION, FIRST_END, PIECES
 
 GROWTH = 1.6
-"""Each grid has so many times the cells of the last."""
+"""Each grid has this many times the cells of the one before."""
 EVEN_SHARE = 0.15
-"""This part of the cells is spread evenly, in case a stretch with level multipliers needs some."""
+"""The weight given to spacing cells evenly, so that an interval with level multipliers still gets some."""
 
 
 class TimeGrid(NamedTuple):
-    """By pool and cell, as `cheapest_stretches` reads them. `lengths` leaves out the last cell, which never ends."""
+    """The arrays that `cheapest_stretches` reads, by pool and cell.
+
+    `first_cells` is by mode, and `lengths` leaves out each pool's last cell, which never ends.
+    """
 
     knots: Floats
     lost: Floats
@@ -24,12 +27,13 @@ class TimeGrid(NamedTuple):
 
 
 def first_grid(modes: Modes, horizon: int, cells: int) -> TimeGrid:
+    """Return a grid with about evenly spaced cells up to `horizon`, a plant time."""
     ends = [clock.at(horizon) - ready for clock, ready in zip(modes.clocks, modes.ready, strict=True)]
     return _grid_near(modes, np.outer(np.maximum(1, ends), np.linspace(0, 1, cells + 1)))
 
 
 def refined(modes: Modes, grid: TimeGrid, multipliers: Floats) -> tuple[TimeGrid, Floats]:
-    """A grid with more cells, most of them where the multipliers change, and those multipliers on it."""
+    """Return a finer grid, densest where the multipliers change, and the same multipliers carried over to it."""
     knots = grid.knots[:, :-1].copy()
     knots[:, -1] += grid.lengths[:, -1] * (multipliers[:, -1] > 0)
     lengths, jumps = np.diff(knots), np.abs(np.diff(multipliers, prepend=multipliers[:, :1], append=0))
@@ -43,7 +47,10 @@ def refined(modes: Modes, grid: TimeGrid, multipliers: Floats) -> tuple[TimeGrid
 
 
 def _grid_near(modes: Modes, wanted: Floats) -> TimeGrid:
-    """Multipliers change most at closures and at due times that are hard to meet, so knots move to those."""
+    """Return a grid with knots near those wanted.
+
+    Multipliers change most at closures and at due times that are hard to meet, so the nearest knots move there.
+    """
     table, steps = modes.table, np.arange(wanted.shape[1])
     knots = np.full((len(wanted), len(steps) + 1), np.inf)
     lost, first_cells = np.zeros_like(knots), np.zeros((len(table), 2), dtype=np.int64)

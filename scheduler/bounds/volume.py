@@ -1,8 +1,8 @@
-"""Raising a Lagrangian bound by Barahona and Anbil's volume algorithm."""
+"""Barahona and Anbil's volume algorithm, which maximises a Lagrangian bound along averaged subgradients."""
 
 from collections.abc import Callable
 
-from scheduler.bounds.order_subproblem import Floats
+from scheduler.arrays import Floats
 from scheduler.budget import Meter
 
 MEMORY = 0.93
@@ -11,25 +11,33 @@ GROW, SHRINK = 1.2, 0.7
 _MARGIN = 1e-8
 
 
-def climb(
+def volume_ascent(
     multipliers: Floats,
-    stride: float,
+    step_size: float,
     evaluate: Callable[[Floats, Meter], tuple[float, Floats]],
     stepped: Callable[[Floats, Floats, float], Floats | None],
     rounds: int,
     meter: Meter,
 ) -> tuple[Floats, float]:
-    """Step from the best multipliers along an average of subgradients. Returns them, and the stride that last gained.
+    """Take steps from the best multipliers so far. The step size adapts, so no estimate of the optimum is needed.
 
-    `evaluate` gives a value and a subgradient. `stepped` moves no multiplier by more than the stride,
-    and gives None if none can move. So no step needs an estimate of the optimum.
+    Args:
+        multipliers: The starting point.
+        step_size: The first step size.
+        evaluate: Returns the dual value and a subgradient at some multipliers.
+        stepped: Moves multipliers in a direction, each by at most the step size. It returns None if none can move.
+        rounds: The most steps to take.
+        meter: The budget.
+
+    Returns:
+        The best multipliers, and the step size that followed the last improvement.
     """
     best, at_best = evaluate(multipliers, meter)
-    average, good_stride, failures = at_best, stride, 0
+    average, good_step_size, failures = at_best, step_size, 0
     for _ in range(rounds):
-        trial = stepped(multipliers, average, stride)
+        trial = stepped(multipliers, average, step_size)
         if trial is None and average is not at_best:
-            average, stride = at_best, stride / 2
+            average, step_size = at_best, step_size / 2
             continue
         if trial is None or meter.expired():
             break
@@ -37,12 +45,12 @@ def climb(
         average = MEMORY * average + (1 - MEMORY) * subgradient
         if value > best:
             best, multipliers, at_best, failures = value, trial, subgradient, 0
-            good_stride = stride = stride * GROW
+            good_step_size = step_size = step_size * GROW
         elif (failures := failures + 1) == PATIENCE:
-            stride, failures = stride * SHRINK, 0
-    return multipliers, good_stride
+            step_size, failures = step_size * SHRINK, 0
+    return multipliers, good_step_size
 
 
 def safe_difference(larger: float, smaller: float) -> float:
-    """The difference of two positive sums, less a margin for their floating-point error."""
+    """Return the difference of two positive sums, less a margin that covers their floating-point error."""
     return larger - smaller - _MARGIN * (larger + smaller)

@@ -1,7 +1,7 @@
-"""HiGHS on a thread or, for a large model, in a process that can be killed.
+"""Running HiGHS on a thread or, for a large model, in a process that can be killed.
 
-HiGHS asks whether to stop only between the steps of its search. Presolve, the root LP and one sub-MIP
-heuristic each take seconds or minutes on a large model.
+HiGHS checks whether to stop only between the steps of its search. On a large model, presolve, the root LP or a single
+sub-MIP heuristic can each take seconds or minutes.
 """
 
 import atexit
@@ -16,22 +16,25 @@ from typing import Any
 
 from scheduler.engines import highs_worker
 from scheduler.engines.matrix import Matrix
-from scheduler.engines.search import Message, MipResult, Search
+from scheduler.engines.monitor import EngineMonitor, Message, MipResult
 from scheduler.errors import EngineError
 
 MAX_NONZEROS_ON_THREAD = 5_000
 MAX_NONZEROS_BEFORE_REUSE = 500_000
-"""A process that has solved more is ended, to give its memory back."""
+"""A process that has solved a larger model is ended, to give its memory back."""
 MAX_IDLE_PROCESSES = 2
 
 
-def solve_on_highs(matrix: Matrix, start: dict[int, float], options: dict[str, Any], search: Search) -> MipResult:
-    task = {"matrix": tuple(matrix), "start": start, "options": options, "seconds": search.seconds_left}
+def solve_on_highs(
+    matrix: Matrix, start: dict[int, float], options: dict[str, Any], monitor: EngineMonitor
+) -> MipResult:
+    """Solve a model with these HiGHS options. `start` holds values by the index of their variable."""
+    task = {"matrix": tuple(matrix), "start": start, "options": options, "seconds": monitor.seconds_left}
     try:
-        if search.interruptible and len(matrix.columns) > MAX_NONZEROS_ON_THREAD:
-            return _solve_in_process(task, search, reuse=len(matrix.columns) <= MAX_NONZEROS_BEFORE_REUSE)
+        if monitor.interruptible and len(matrix.columns) > MAX_NONZEROS_ON_THREAD:
+            return _solve_in_process(task, monitor, reuse=len(matrix.columns) <= MAX_NONZEROS_BEFORE_REUSE)
         stopped = Event()
-        return search.run_on_thread(lambda: highs_worker.solve(task, search.messages.put, stopped), stopped.set)
+        return monitor.run_on_thread(lambda: highs_worker.solve(task, monitor.messages.put, stopped), stopped.set)
     except RuntimeError as error:
         if type(error) is not RuntimeError:
             raise
@@ -39,7 +42,7 @@ def solve_on_highs(matrix: Matrix, start: dict[int, float], options: dict[str, A
 
 
 class _Process:
-    """Started with `subprocess`, as `multiprocessing` forbids children to a daemon such as a Dask worker."""
+    """A worker process. It uses `subprocess`, as `multiprocessing` lets no daemon, such as a Dask worker, have one."""
 
     def __init__(self) -> None:
         self.parent = os.getpid()
@@ -52,7 +55,7 @@ class _Process:
             stderr=subprocess.DEVNULL,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )
-        # Both pipes can block, and the caller must not.
+        # Either pipe can block, so each gets a thread and the caller never waits.
         Thread(target=self._write, args=(self.process.stdin,), daemon=True).start()
         Thread(target=self._read, args=(self.process.stdout,), daemon=True).start()
 
@@ -82,14 +85,14 @@ _idle: list[_Process] = []
 _idle_lock = Lock()
 
 
-def _solve_in_process(task: dict[str, Any], search: Search, reuse: bool) -> MipResult:
+def _solve_in_process(task: dict[str, Any], monitor: EngineMonitor, reuse: bool) -> MipResult:
     child = _take_idle() or _Process()
-    child.replies = search.messages
+    child.replies = monitor.messages
     try:
         child.tasks.put(task)
-        return search.follow(child.stop_solve)
+        return monitor.follow(child.stop_solve)
     finally:
-        if reuse and search.answered and len(_idle) < MAX_IDLE_PROCESSES:
+        if reuse and monitor.answered and len(_idle) < MAX_IDLE_PROCESSES:
             _idle.append(child)
         else:
             child.end()

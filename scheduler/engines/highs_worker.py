@@ -1,4 +1,7 @@
-"""One HiGHS solve. Run as a script it serves solves over its pipes; it imports nothing of ours, to start quickly."""
+"""One HiGHS solve. Run as a script, this module is the worker process that serves solves over its pipes.
+
+It imports nothing from this project, so that the process starts quickly.
+"""
 
 import math
 import os
@@ -23,6 +26,7 @@ _NODES_TO_COMPLETE_A_START = 200
 
 
 def solve(task: dict[str, Any], report: Report, stopped: Event) -> dict[str, Any]:
+    """Solve a task, report incumbents and bounds as they come, and return the fields of a `MipResult`."""
     deadline = time.perf_counter() + task["seconds"]
     try:
         start = _completed_start(task, report, stopped, deadline) if task["start"] else None
@@ -33,7 +37,7 @@ def solve(task: dict[str, Any], report: Report, stopped: Event) -> dict[str, Any
         highs.run()
         return _answer(highs, is_mip=bool(task["matrix"][-1].any()))
     finally:
-        # HiGHS fixes a thread's number of workers at its first solve.
+        # HiGHS fixes a thread's number of workers at its first solve. The reset lets the next solve choose again.
         highspy.Highs.resetGlobalScheduler(False)
 
 
@@ -54,7 +58,11 @@ def _load(task: dict[str, Any], stopped: Event, deadline: float) -> Any:
 
 
 def _completed_start(task: dict[str, Any], report: Report, stopped: Event, deadline: float) -> Any:
-    """HiGHS can fill in a start itself, but would then report the restricted model's bounds as the real one's."""
+    """Complete a partial start by solving with its integer variables fixed.
+
+    HiGHS can do this itself, but it would then report the bounds of that restricted model as if they held for the whole
+    model.
+    """
     highs = _load(task, stopped, deadline)
     columns, values = np.array(list(task["start"]), dtype=np.int32), np.array(list(task["start"].values()), dtype=float)
     _, _, _, lower, upper, *_, integrality = task["matrix"]
@@ -115,7 +123,7 @@ def _answer(highs: Any, is_mip: bool) -> dict[str, Any]:
 
 
 def _read_tasks(tasks: SimpleQueue[tuple[dict[str, Any], Event]]) -> None:
-    """None stops the latest task. The end of the pipe means that the parent is gone, however it went."""
+    """Queue the parent's tasks, and stop the latest on None. Exit when the pipe closes, as the parent is then gone."""
     stopped = Event()
     try:
         while True:
@@ -128,7 +136,7 @@ def _read_tasks(tasks: SimpleQueue[tuple[dict[str, Any], Event]]) -> None:
 
 
 def _serve() -> None:
-    # Ctrl-C reaches the whole process group, and is the parent's to handle.
+    # Ctrl-C reaches the whole process group, but only the parent should handle it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Whatever HiGHS prints must stay out of the replies.
     replies = os.fdopen(os.dup(1), "wb")

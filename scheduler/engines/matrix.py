@@ -6,28 +6,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scheduler.arrays import Floats
 from scheduler.errors import EngineError
 
 
 class Matrix(NamedTuple):
-    """Row-wise, in the order of the arguments of HiGHS's `passModel`."""
+    """A model with its constraint matrix stored by rows. The fields are in the order that HiGHS's `passModel` takes."""
 
     sense: int
     """1 to minimise, -1 to maximise."""
     offset: float
-    costs: NDArray[np.float64]
-    column_lower: NDArray[np.float64]
-    column_upper: NDArray[np.float64]
-    row_lower: NDArray[np.float64]
-    row_upper: NDArray[np.float64]
+    costs: Floats
+    column_lower: Floats
+    column_upper: Floats
+    row_lower: Floats
+    row_upper: Floats
     row_starts: NDArray[np.int32]
     columns: NDArray[np.int32]
-    coefficients: NDArray[np.float64]
+    coefficients: Floats
     integrality: NDArray[np.int32]
 
 
 def matrix_of(model: Any, check: Callable[[], None] = lambda: None) -> Matrix:
-    """`check` is called now and then, and may raise to give up."""
+    """Convert a linear model. `check` is called every few rows, and may raise an exception to abandon the work."""
     variables = list(model.iter_variables())
     kinds = [variable.cplex_typecode for variable in variables]
     linear = model.number_of_linear_constraints == model.number_of_constraints

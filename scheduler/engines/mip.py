@@ -1,4 +1,4 @@
-"""The one way to solve a mixed-integer model."""
+"""The entry point for solving a mixed-integer model on either engine."""
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
@@ -6,9 +6,10 @@ from typing import Any
 
 from docplex.mp.model import Model
 
+from scheduler.arrays import Floats
 from scheduler.engines.highs import solve_on_highs
 from scheduler.engines.matrix import matrix_of
-from scheduler.engines.search import MipResult, Search, Values
+from scheduler.engines.monitor import EngineMonitor, MipResult
 from scheduler.errors import EngineError
 
 MIP_ENGINES = ("highs", "cplex")
@@ -16,12 +17,22 @@ _MAX_INT = 2_000_000_000
 
 
 def new_model(name: str) -> Any:
-    """An empty docplex model that is quick to build: no names, no type checks and no engine attached."""
+    """Return an empty docplex model that is quick to build: it has no names, no type checks and no engine."""
     return Model(name, agent="nosolve", ignore_names=True, checker="off")
 
 
 def require_mip_engine(engine: str | None) -> str:
-    """The name of the engine to use, once it is known to be installed."""
+    """Check that a MILP engine can be used.
+
+    Args:
+        engine: One of `MIP_ENGINES`, or None for the default, HiGHS.
+
+    Returns:
+        The name of the engine.
+
+    Raises:
+        EngineError: The engine is unknown or not installed.
+    """
     if engine not in (None, *MIP_ENGINES):
         raise EngineError(f"engine: this method runs on {' or '.join(MIP_ENGINES)}, not on {engine!r}")
     if engine == "cplex":
@@ -46,18 +57,39 @@ def solve_mip(
     seed: int = 0,
     threads: int = 1,
     should_stop: Callable[[], bool] | None = None,
-    on_incumbent: Callable[[Values, float], None] | None = None,
+    on_incumbent: Callable[[Floats, float], None] | None = None,
     on_bound: Callable[[float], None] | None = None,
     highs_options: Mapping[str, Any] | None = None,
 ) -> MipResult:
-    """Solve `model`, which is left as it is. With no `seconds`, one seed gives one result.
+    """Solve a model without changing it. Without `seconds`, one seed always gives one result.
 
-    `start` may leave variables out. The three functions are called on the caller's thread.
+    The three callbacks are called on the caller's thread.
+
+    Args:
+        model: A linear docplex model.
+        engine: One of `MIP_ENGINES`, or None for HiGHS.
+        seconds: The time limit, or None for no limit.
+        node_limit: The most branch-and-bound nodes, or None for no limit.
+        relative_gap: The solve ends when its gap is within this share of the objective.
+        absolute_gap: The solve ends when its gap is within this, in the objective's units.
+        start: Values to start from, by variable. It may leave variables out.
+        seed: The engine's random seed.
+        threads: The most threads that the engine may use.
+        should_stop: Polled often. Once it returns true, the best result so far is returned.
+        on_incumbent: Receives the values and the objective of each improving solution.
+        on_bound: Receives each improving dual bound.
+        highs_options: Further options for HiGHS. CPLEX ignores them.
+
+    Returns:
+        The best solution and bound. Reaching a limit is not an error.
+
+    Raises:
+        EngineError: The engine is unknown or not installed, refuses the model, or fails.
     """
     engine = require_mip_engine(engine)
-    search = Search(seconds, should_stop, on_incumbent, on_bound, 1 if model.is_minimized() else -1)
-    if search.is_over():
-        return search.best
+    monitor = EngineMonitor(seconds, should_stop, on_incumbent, on_bound, 1 if model.is_minimized() else -1)
+    if monitor.is_over():
+        return monitor.best
     first = {variable.index: float(value) for variable, value in (start or {}).items()}
     nodes, seed = _MAX_INT if node_limit is None else min(node_limit, _MAX_INT), seed % _MAX_INT
     if engine == "cplex":
@@ -71,7 +103,7 @@ def solve_mip(
             "randomseed": seed,
             "threads": threads,
         }
-        return solve_on_cplex(model, first, parameters, search)
+        return solve_on_cplex(model, first, parameters, monitor)
     options = {
         "mip_rel_gap": float(relative_gap),
         "mip_abs_gap": float(absolute_gap),
@@ -80,7 +112,7 @@ def solve_mip(
         "threads": threads,
     }
     try:
-        matrix = matrix_of(model, search.check)
+        matrix = matrix_of(model, monitor.check)
     except TimeoutError:
-        return search.best
-    return solve_on_highs(matrix, first, options | dict(highs_options or {}), search)
+        return monitor.best
+    return solve_on_highs(matrix, first, options | dict(highs_options or {}), monitor)

@@ -1,4 +1,4 @@
-"""CPLEX, through docplex's own connection to it."""
+"""Running CPLEX through docplex."""
 
 import math
 from typing import Any
@@ -8,10 +8,11 @@ import numpy as np
 from docplex.mp.progress import ProgressClock, ProgressListener
 from docplex.mp.utils import DOcplexException, DOcplexLimitsExceeded
 
-from scheduler.engines.search import MipResult, Search, Values
+from scheduler.arrays import Floats
+from scheduler.engines.monitor import EngineMonitor, MipResult
 from scheduler.errors import EngineError
 
-# CPLEX's status codes, those of an LP and then those of a MIP.
+# CPLEX's status codes. Those below 100 are for an LP, and the others for a MIP.
 _OPTIMAL = (1, 101)
 _WITHIN_GAP = (102,)
 _INFEASIBLE = (3, 103)
@@ -19,15 +20,18 @@ _UNBOUNDED = (2, 4, 118, 119)
 _INFINITY = 1e20
 
 
-def solve_on_cplex(original: Any, start: dict[int, float], parameters: dict[str, Any], search: Search) -> MipResult:
+def solve_on_cplex(
+    original: Any, start: dict[int, float], parameters: dict[str, Any], monitor: EngineMonitor
+) -> MipResult:
+    """Solve a copy of a model with these CPLEX parameters. `start` holds values by the index of their variable."""
     model = original.copy(agent="cplex")
     if start and model.number_of_binary_variables + model.number_of_integer_variables:
         values = {model.get_var_by_index(index): value for index, value in start.items()}
         model.add_mip_start(model.new_solution(values))
-    model.add_progress_listener(_Listener(search, model))
+    model.add_progress_listener(_Listener(monitor, model))
     aborter = model.get_cplex().use_aborter(cplex.Aborter())
-    parameters = parameters | {"timelimit": min(search.seconds_left, 1e75)}
-    return search.run_on_thread(lambda: _solve(model, parameters), aborter.abort)
+    parameters = parameters | {"timelimit": min(monitor.seconds_left, 1e75)}
+    return monitor.run_on_thread(lambda: _solve(model, parameters), aborter.abort)
 
 
 def _solve(model: Any, parameters: dict[str, Any]) -> dict[str, Any]:
@@ -58,7 +62,7 @@ def _solve(model: Any, parameters: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _values(model: Any, solution: Any) -> Values:
+def _values(model: Any, solution: Any) -> Floats:
     values = np.zeros(model.number_of_variables)
     for variable, value in solution.iter_var_values():
         values[variable.index] = value
@@ -70,9 +74,9 @@ def _finite(bound: float | None) -> float:
 
 
 class _Listener(ProgressListener):
-    def __init__(self, search: Search, model: Any) -> None:
+    def __init__(self, monitor: EngineMonitor, model: Any) -> None:
         super().__init__(ProgressClock.Gap, absdiff=1e-6, reldiff=1e-6)
-        self._report, self._source = search.messages.put, model
+        self._report, self._source = monitor.messages.put, model
 
     def requires_solution(self) -> bool:
         return True

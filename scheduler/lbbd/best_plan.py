@@ -1,18 +1,26 @@
-"""The best plan and the bounds of one solve, shared by its parts and their threads."""
+"""The incumbent and the bounds of one solve, shared by all its parts and their threads."""
 
 import threading
 from collections import Counter
 
+from scheduler.bounds.demands import Demands
 from scheduler.budget import Meter
 from scheduler.lbbd.history import History
 from scheduler.model.plan import Plan
 from scheduler.repair import repair
 from scheduler.result import Request, Result, is_optimal
+from scheduler.timing.goals import goal_records
 from scheduler.timing.timetable import Score, lay_out
+
+MANY_LATE = 0.25
+"""A plan has many late orders if more than this share of them are late."""
 
 
 class BestPlan:
-    """Judged by the problem's true score. It starts as the repaired plan, so no result is ever worse than that."""
+    """Holds the plan with the best true score, as `lay_out` computes it.
+
+    The first incumbent is the repaired plan, so the incumbent is never worse than that.
+    """
 
     def __init__(self, request: Request, meter: Meter, engine: str) -> None:
         self.request, self.problem, self.meter, self.engine = request, request.problem, meter, engine
@@ -22,9 +30,11 @@ class BestPlan:
         self.repaired = self.plan, self.timetable
         self.tardiness_bound = 0
         self.block_bound = 0
-        """A bound on the makespan were no machine ever closed and no order held back."""
+        """A lower bound on the makespan of the block problem, in plant time. It ignores closures and releases."""
         self.least_score: Score | None = None
-        """A score that no plan beats, if a master has proven one."""
+        """A score that no plan can beat, once a master has proven one."""
+        self.demands: Demands | None = None
+        """The data of the bounds with dates, kept so that later bounds need not build it again."""
         self._lock = threading.Lock()
         self.history.incumbent("repair", self.timetable.makespan)
 
@@ -32,12 +42,20 @@ class BestPlan:
     def score(self) -> Score:
         return self.timetable.score
 
+    def late_orders(self) -> int:
+        """Return the number of orders that the incumbent completes after their due dates."""
+        is_late = self.timetable.job_ends > goal_records(self.problem)["due"]
+        return int(is_late[self.problem.last_jobs].sum())
+
+    def has_many_late_orders(self) -> bool:
+        return self.late_orders() > MANY_LATE * len(self.problem.last_jobs)
+
     def seed_of(self, stream: int) -> int:
-        """Each search of a solve has a stream of random numbers to itself."""
+        """Return the seed of a numbered stream of random numbers. Each search of a solve uses its own stream."""
         return 2 * (self.request.seed % 2**31) + stream % 2 + (stream // 2 << 33)
 
     def offer(self, plan: Plan, source: str | None = None) -> bool:
-        """Return whether it is the new best."""
+        """Keep the plan if it beats the incumbent, and return whether it did. A `source` adds it to the history."""
         timetable = lay_out(self.problem, plan)
         with self._lock:
             if timetable.score >= self.timetable.score:
@@ -48,11 +66,12 @@ class BestPlan:
             return True
 
     def prove_tardiness(self, bound: int) -> None:
+        """Record a lower bound on weighted tardiness."""
         with self._lock:
             self.tardiness_bound = max(self.tardiness_bound, bound)
 
     def is_proven(self) -> bool:
-        """Whether no plan scores better, the cost of its moves included."""
+        """Return whether it is proven that no plan scores better than the incumbent, counting the cost of moves."""
         timetable = self.timetable
         if self.least_score is not None and timetable.score <= self.least_score:
             return True

@@ -1,4 +1,4 @@
-"""Shares a budget between the local search and the bounds, on one thread or two."""
+"""Solving the block problem: how the local search, the bounds and the masters share a budget and two threads."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from scheduler.errors import EngineError
 from scheduler.lbbd.best_plan import BestPlan
 from scheduler.lbbd.bounding import Bounding
 from scheduler.lbbd.local_search import LocalSearch
-from scheduler.lbbd.memory import Memory
+from scheduler.lbbd.memory import SavedMultipliers
 from scheduler.lbbd.restricted import RestrictedMasters
 from scheduler.lbbd.subproblems.machines import Subproblems
 from scheduler.lbbd.subproblems.packing import Packer
@@ -24,7 +24,11 @@ from scheduler.timing.timetable import Score
 
 
 def solve_as_blocks(best: BestPlan, meter: Meter) -> Plan:
-    """A short plan with no regard to dates and shifts. Its bound, its counters and its memory go to `best`."""
+    """Return a plan of short makespan that disregards dates and shifts.
+
+    The bounds, the counters and the multipliers for the next solve are recorded in `best`. The plan is not offered to
+    it, since the caller may have to repair the plan first.
+    """
     problem, history = best.problem, best.history
     blocks = blocks_of(problem)
     on_incumbent = ignore_report if problem.is_sequenced else history.incumbent
@@ -42,14 +46,14 @@ def solve_as_blocks(best: BestPlan, meter: Meter) -> Plan:
     return plan_from(problem, blocks, store.best, best.plan if best.request.warm_start else None, Packer())
 
 
-def solve_blocks(store: IncumbentStore, request: Request, engine: str, meter: Meter) -> Memory:
-    """Improve the incumbent until it is proven best or the meter runs out."""
-    memory = request.memory if isinstance(request.memory, Memory) else Memory()
+def solve_blocks(store: IncumbentStore, request: Request, engine: str, meter: Meter) -> SavedMultipliers:
+    """Improve the store's incumbent and bounds until they meet or the budget ends. Return the multipliers to keep."""
+    memory = request.memory if isinstance(request.memory, SavedMultipliers) else SavedMultipliers()
     subproblems = Subproblems(store.blocks, Packer(), engine)
     bounding = Bounding(store, subproblems, engine, request.seed % 2**31)
     meter = meter.portion(meter.remaining, store.best_is_proven)
     searches, has_masters = request.omit != "search", request.omit != "benders"
-    # With dates or shifts this problem is only a relaxation, and their own loop improves the plan.
+    # With dates or shifts the block problem is only a relaxation, so its restricted masters would be wasted.
     is_relaxation = request.problem.is_sequenced
 
     def generator(stream: int) -> np.random.Generator:
@@ -59,6 +63,7 @@ def solve_blocks(store: IncumbentStore, request: Request, engine: str, meter: Me
         return LocalSearch(store, subproblems, generator(stream), warm=request.warm_start is not None)
 
     def prove_then_improve(meter: Meter, share: float = 1.0) -> None:
+        # `share` shortens the phases that prove, for when they must share one thread with the search.
         def phase(part: float, is_done: Callable[[], bool] = store.makespan_is_proven) -> Meter:
             return meter.portion(share * part * meter.remaining, is_done)
 
@@ -79,7 +84,7 @@ def solve_blocks(store: IncumbentStore, request: Request, engine: str, meter: Me
                 if searches and bounding.master_is_slow(meter) and not bounding.master_is_hopeless(phase(1.0)):
                     # A shorter plan rules out more slots, and so shrinks the master.
                     search.run(phase(0.5))
-                # With a move cost, only the whole master can prove a plan best.
+                # With a move cost only the whole master can prove optimality, so it gets twice the time.
                 part = 2.0 if store.move_cost and not is_relaxation else 1.0
                 bounding.run_benders(phase(part, store.best_is_proven), ignore_moves=is_relaxation)
             if has_masters and not is_relaxation:
@@ -89,7 +94,8 @@ def solve_blocks(store: IncumbentStore, request: Request, engine: str, meter: Me
                 else:
                     masters.run(meter)
         except EngineError:
-            # The plan and the bound so far stand. Only someone who asked for this engine needs to hear of it.
+            # The plan and the bound so far are still valid, so the failure is an error only if the user chose the
+            # engine.
             if request.engine:
                 raise
             store.counters["master_failures"] += 1
@@ -97,7 +103,7 @@ def solve_blocks(store: IncumbentStore, request: Request, engine: str, meter: Me
             search.run(meter)
 
     if searches and uses_two_threads(meter):
-        # Setting up is Python, which two threads would only slow down. So the first incumbents come from one.
+        # The first rounds are mostly Python, which two threads would only slow down, so they run on one.
         first = new_search(1)
         first.run(meter, rounds=1 if request.warm_start is None else 3)
         run_on_two_threads(meter, first.run, prove_then_improve)
@@ -105,4 +111,4 @@ def solve_blocks(store: IncumbentStore, request: Request, engine: str, meter: Me
         prove_then_improve(meter, share=0.35)
     if bounding.multipliers is None:
         return memory
-    return Memory(dict(zip(request.problem.job_index, bounding.multipliers.tolist(), strict=True)))
+    return SavedMultipliers(dict(zip(request.problem.job_index, bounding.multipliers.tolist(), strict=True)))

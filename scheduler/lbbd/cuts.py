@@ -1,23 +1,27 @@
-"""Optimality cuts: what the subproblems proved, as rows of the master. Together they imply the paper's cut (52)."""
+"""Optimality cuts, which state what the subproblems have proven as rows of the master.
+
+The batch cuts and the path cut of a machine together imply the paper's cut (52).
+"""
 
 from collections.abc import Hashable
 
 import numpy as np
 
-from scheduler.blocks.model import Floats
+from scheduler.arrays import Floats
 from scheduler.lbbd.master import START, Master
 from scheduler.lbbd.subproblems.machines import Batching, Solved
 from scheduler.lbbd.subproblems.packing import fewest_by_counting
 from scheduler.lbbd.subproblems.sequencing import ChangeoverPath
 
-# A smaller coefficient would be lost in an engine's tolerance. Overstating a saving only weakens a cut.
+# A smaller coefficient would be lost in an engine's tolerance. Overstating a saving only weakens the cut.
 _LEAST_SAVING = 1e-4
 
 
 def add_cuts(master: Master, values: Floats, solved: Solved, stated: set[Hashable]) -> int:
-    """Cut off whatever the master's solution understates. Return the number of rows added.
+    """Add cuts wherever the master's solution `values` has too few batches or too little change time.
 
-    `stated` keeps a fact from being added twice, as it would be for ever if the engine's tolerance hid it.
+    `stated` holds the facts that have a cut already, and is updated. Without it, a violation within the engine's
+    tolerance would add the same cut for ever. The result is the number of rows added.
     """
     rows = []
     for batching in solved.batchings:
@@ -37,9 +41,10 @@ def add_cuts(master: Master, values: Floats, solved: Solved, stated: set[Hashabl
 
 
 def batch_cuts(master: Master, batching: Batching) -> list[object]:
-    """These orders need `at_least` batches, and each one taken away saves at most one.
+    """Return cuts which say that a set of orders needs `at_least` batches, less one for each order that leaves.
 
-    The cut is narrowed to the largest orders that still need as many, and holds on every plate that is no larger.
+    Removing an order saves at most one batch, and adding one saves none. The set is first narrowed to the largest
+    orders that still need as many batches. The cut is then stated for every slot whose area is no larger.
     """
     blocks = master.blocks
     capacity = int(blocks.capacity[batching.slot])
@@ -56,7 +61,11 @@ def batch_cuts(master: Master, batching: Batching) -> list[object]:
 
 
 def path_cut(master: Master, path: ChangeoverPath) -> object:
-    """These slots need `at_least` in changes. Dropping one saves at most its dearest way in: it could go last."""
+    """Return the cut which says that a set of slots needs `at_least` of change time, less a saving for each unused.
+
+    A slot's saving is the longest change into it from the start or from within the set. Any path through the other
+    slots could be extended to this slot in that time, so leaving the slot out cannot save more.
+    """
     machine = int(master.blocks.machine_of[path.slots[0]])
     least = min(path.at_least, master.too_long)
     ways_in = (max(master.change_time(other, slot) for other in (START, *path.slots)) for slot in path.slots)
@@ -66,6 +75,6 @@ def path_cut(master: Master, path: ChangeoverPath) -> object:
 
 
 def cycle_cut(master: Master, slots: list[int]) -> object:
-    """A path has fewer arcs within a set of slots than it has slots there."""
+    """Return a subtour elimination cut: among any slots, a path has fewer arcs than it has slots in use."""
     inside = master.model.sum_vars(master.follows[a, b] for a in slots for b in slots if a != b)
     return inside <= master.model.sum_vars(master.used[slot] for slot in slots[1:])

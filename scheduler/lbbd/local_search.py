@@ -1,12 +1,13 @@
-"""The source of incumbents: rounds of configuration choice and annealing, each longer than the last."""
+"""The local search of the block problem, in rounds that first choose the open slots and then anneal the orders."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from scheduler.arrays import Flags, Floats
 from scheduler.blocks.incumbents import IncumbentStore
-from scheduler.blocks.model import Assignment, Flags, Floats, finish_times
+from scheduler.blocks.model import Assignment, finish_times
 from scheduler.budget import Meter
 from scheduler.lbbd.subproblems.machines import Subproblems
 from scheduler.search.makespan.annealer import Annealer
@@ -16,9 +17,9 @@ from scheduler.search.makespan.like_machines import like_machines
 
 _GROWTH = 2.5
 _WORK_PER_ROUND = 5e-4
-# With a move cost there is seldom a proof to stop at.
+# With a move cost a proof seldom ends the search, so it stops after this many rounds without an improvement.
 _ROUNDS_WITHOUT_GAIN = 8
-_ROUNDS_BEFORE_GUESSING = 2
+_ROUNDS_BEFORE_RANDOM_SETTINGS = 2
 _ROUNDS_OF_MENDING = 3
 _ORDERS_IN_A_FINE_SLOT = 10
 _CONFIGURATION_SEARCH_SHARE = 0.2
@@ -27,6 +28,8 @@ _MANY_BATCHES = 10
 
 
 class LocalSearch:
+    """Offers plans to the store. Its rounds grow longer up to a limit, and each call of `run` continues the last."""
+
     def __init__(
         self, store: IncumbentStore, subproblems: Subproblems, generator: np.random.Generator, warm: bool
     ) -> None:
@@ -34,7 +37,7 @@ class LocalSearch:
         self._annealer = Annealer(store.blocks, store.effort, generator)
         self._configurations = ConfigurationChooser(store.blocks, store.effort, generator)
         orders = len(store.blocks.areas)
-        # Past this length, more rounds gain more than longer ones.
+        # Beyond this length, more rounds gain more than longer rounds do.
         self._longest_round = max(5e-4, 1.5e-7 * orders**3)
         self._round_work = min(self._longest_round, (1e-5 if warm else 3e-5) * orders)
         self._rounds = self._rounds_without_gain = 0
@@ -43,7 +46,7 @@ class LocalSearch:
         self._may_save_a_batch = False
 
     def run(self, meter: Meter, rounds: float = math.inf, after_round: Callable[[float], None] | None = None) -> None:
-        """`after_round` is told what each round has spent."""
+        """Search for some rounds, or until the budget ends. `after_round` receives the budget each round has spent."""
         store = self._store
         while rounds > 0 and not meter.expired():
             began = meter.spent
@@ -69,10 +72,12 @@ class LocalSearch:
                 after_round(meter.spent - began)
 
     def machine_weights(self) -> Floats:
+        """Return an estimate of what a tick on each machine is worth to the makespan, with the incumbent's slots."""
         self._configurations.adopt(self._open_slots(self._store.best))
         return self._configurations.machine_weights()
 
     def _polish(self, meter: Meter) -> None:
+        """Solve the incumbent's subproblems, and note whether every critical machine might still save a batch."""
         store = self._store
         if meter.expired():
             return
@@ -96,12 +101,12 @@ class LocalSearch:
             if self._rounds % 2 == 0:
                 return self._from_best(cooling, meter)
             return self._from_new_configurations(cooling, meter, keep=True)
-        if growing or self._rounds < _ROUNDS_BEFORE_GUESSING:
+        if growing or self._rounds < _ROUNDS_BEFORE_RANDOM_SETTINGS:
             return self._from_new_configurations(cooling, meter)
-        return self._guess(cooling, coarseness, meter)
+        return self._random_round(cooling, coarseness, meter)
 
-    def _guess(self, cooling: Cooling, coarseness: float, meter: Meter) -> Assignment:
-        """The rounds are now many, so each can afford a different guess at what this problem needs."""
+    def _random_round(self, cooling: Cooling, coarseness: float, meter: Meter) -> Assignment:
+        """Run a round with random settings. By now there are many rounds, so each can try something different."""
         store, rng = self._store, self._generator
         if rng.random() < 0.5:
             cooling = blend(coarseness + rng.uniform(-0.7, 0.9))
@@ -112,6 +117,7 @@ class LocalSearch:
         return self._from_new_configurations(cooling, meter, rng.uniform(0, 0.3), keep=store.blocks.move_cost > 0)
 
     def _step_down(self, ticks: float, meter: Meter) -> Assignment:
+        """Anneal towards a makespan that is `ticks` below the best one."""
         step = max(self._store.grain, round(ticks))
         return self._from_best(one_step_down(step / self._annealer.order_time, self._store.upper_bound - step), meter)
 
@@ -122,7 +128,11 @@ class LocalSearch:
     def _from_new_configurations(
         self, cooling: Cooling, meter: Meter, noise: float = 0.0, *, keep: bool = False
     ) -> Assignment:
-        """With `keep`, only the orders that the new choice of configurations displaces or draws are moved."""
+        """Choose the open slots anew, and anneal.
+
+        With `keep`, an order starts in its incumbent slot unless that has closed, or the order is drawn to a slot that
+        has just opened.
+        """
         best = self._store.best
         start = self._open_slots(best) if self._chosen_slots is None or keep else self._chosen_slots
         is_open = self._configurations.improve(

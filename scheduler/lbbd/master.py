@@ -1,4 +1,7 @@
-"""The master problem: assign orders to slots, against a relaxation of the subproblems. See docs/solver.md."""
+"""The master of the block problem: a MILP that assigns orders to slots and underestimates each machine's time.
+
+docs/researcher/solver.md lists its rows, and says why every real plan satisfies them.
+"""
 
 import math
 from collections import defaultdict
@@ -8,33 +11,44 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Flags, Floats, Ints
 from scheduler.blocks.incumbents import IncumbentStore
-from scheduler.blocks.model import NONE, Assignment, Flags, Floats, finish_times
+from scheduler.blocks.model import NONE, Assignment, finish_times
 from scheduler.budget import Meter
 from scheduler.engines import new_model
 from scheduler.lbbd.metered_mip import solve_metered
 from scheduler.lbbd.subproblems.sequencing import cycles
-from scheduler.model.jobs import Ints
 from scheduler.units import NEVER
 
 START = -1
+"""The node at which each machine's changeover path begins. It stands for whatever is mounted."""
 _SCALED_MAKESPAN = 1000.0
 # Up to this many grains, the makespan is an integer variable, which lets the engine round its bound up.
 _MOST_GRAINS = 20_000
-# A hundred times the engines' tolerances, in the model's units.
+# This is a hundred times the engines' tolerances, in the model's units.
 _MARGIN = 1e-4
 
 
 class Proposal(NamedTuple):
+    """One solution of the master: each order's slot, each machine's slots in sequence, and all variables' values."""
+
     slot_of: Ints
     sequences: list[list[int]]
     values: Floats
 
 
 class Master:
-    """Its optimum is at most the cost, moves included, of any plan that uses only `allowed` pairs of order and slot.
+    """A relaxation: no plan that uses only the `allowed` pairs of order and slot costs less than its optimum.
 
-    An order with one such pair is fixed there, and has no variable.
+    An order with only one allowed slot is fixed there and has no variable.
+
+    Attributes:
+        assign: By order and slot, whether the order goes there (x in the manual).
+        used: By slot, whether it is used (w).
+        batches: By slot, its number of batches (k).
+        follows: By pair of slots, whether the second directly follows the first (z).
+        changing: By machine, its total change time.
+        scale: The model's units of time in one tick.
     """
 
     def __init__(self, store: IncumbentStore, allowed: Flags) -> None:
@@ -42,7 +56,7 @@ class Master:
         self.blocks, self.model, self._floor = blocks, new_model("master"), store.floor
         self._cost_step = math.gcd(grain, store.move_cost)
         self.too_long = upper_bound + grain
-        """Longer changes are cut down to this. It rules out as much, and keeps the coefficients in scale."""
+        """Longer changes are shortened to this. They still exceed the incumbent, and coefficients stay in scale."""
         whole = upper_bound // grain <= _MOST_GRAINS
         self.scale = 1 / grain if whole else _SCALED_MAKESPAN / upper_bound
         model, slots = self.model, np.flatnonzero(allowed.any(axis=0)).tolist()
@@ -92,7 +106,8 @@ class Master:
         orders, free = [*self.orders_of[slot], *self._fixed_of[slot]], len(placed)
         weightings = [shares[orders]]
         if capacity < NEVER and not self.blocks.single_order[slot]:
-            # Fekete and Schepers: at most k orders over 1/(k+1) of the area share a batch.
+            # Fekete and Schepers' dual feasible functions: an order counts 1/k for each whole (k + 1)-th of the
+            # machine's area that it exceeds, and the orders of one batch then count at most 1.
             areas = self.blocks.areas[orders]
             counted = [np.maximum(0, (areas * (k + 1) - 1) // capacity) / k for k in (1, 2, 3)]
             weightings += [weights for weights in counted if weights.sum() > 0.8 * weightings[0].sum()]
@@ -127,11 +142,12 @@ class Master:
         self.model.add_constraint(work + self.changing[machine] <= self.makespan)
 
     def _coefficient(self, ticks: int) -> float:
-        """A time so short that an engine might mishandle it counts as none, which only relaxes the model."""
+        """Scale a time. One that is within the engine's tolerances becomes 0, which only relaxes the model."""
         scaled = float(ticks) * self.scale
         return scaled if scaled >= _MARGIN else 0.0
 
     def change_time(self, source: int, target: int) -> int:
+        """Return the ticks from a slot, or from START, to another slot, capped at `too_long`."""
         blocks, machine = self.blocks, self.blocks.machine_of[target]
         if source == START:
             return min(self.too_long, int(blocks.entry[target] - blocks.ready[machine]))
@@ -147,7 +163,10 @@ class Master:
         on_proposal: Callable[[Proposal], None],
         quick: bool,
     ) -> Proposal | None:
-        """Start from the incumbent, and report proven bounds and better proposals as they come."""
+        """Solve the master from the incumbent, and return its best solution, if it has one.
+
+        Proven bounds, in ticks, and improving solutions are reported as the engine finds them.
+        """
 
         def report_bound(bound: float) -> None:
             if math.isfinite(bound):
@@ -168,6 +187,7 @@ class Master:
         return None if result.values is None else self._proposal(result.values)
 
     def values_of(self, assignment: Assignment) -> dict[Any, float]:
+        """Return an assignment as a start for the engine. The start is empty if a pair is not allowed."""
         pairs = [pair for pair in enumerate(assignment.slot_of.tolist()) if self.fixed_in[pair[0]] != pair[1]]
         if any(pair not in self.assign for pair in pairs):
             return {}
@@ -194,7 +214,7 @@ class Master:
         return Proposal(slot_of, sequences, values)
 
     def chains(self, machine: int, values: Floats) -> list[list[int]]:
-        """The arcs in use, followed from the start and then around each cycle."""
+        """Return the machine's path from START in a solution, followed by any cycles that the solution has."""
         slots = self.slots_of[machine]
         arcs = ((a, b) for a in (START, *slots) for b in slots if a != b)
         return cycles({a: b for a, b in arcs if values[self.follows[a, b].index] > 0.5}, START)

@@ -1,20 +1,25 @@
-"""What one solve hands to the next, beside its plan. Nothing here depends on ready times or mounted heads."""
+"""What one solve hands to the next besides its plan. None of it depends on ready times or on what is mounted."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from scheduler.blocks.model import Floats
+from scheduler.arrays import Floats
 from scheduler.model.problem import Problem
 
 
 @dataclass(frozen=True)
-class Memory:
+class SavedMultipliers:
+    """The Lagrangian multipliers of a solve. This is the default method's `Result.memory`."""
+
     multipliers: dict[str, float] = field(default_factory=dict)
-    """Any multipliers give a valid bound, so stale ones can only cost time."""
+    """By job id. Any multipliers give a valid bound, so stale ones can only cost time."""
 
     def multipliers_for(self, problem: Problem, estimates: Floats) -> Floats | None:
-        """Remembered multipliers, and estimates on the same scale for new orders. None if most are new."""
+        """Return the saved multipliers, rescaled to match `estimates`, which fill in for new orders.
+
+        The result is None if most orders are new.
+        """
         multipliers = np.array([self.multipliers.get(job.id, np.nan) for job in problem.jobs])
         known = np.isfinite(multipliers)
         if 2 * known.sum() < len(multipliers):

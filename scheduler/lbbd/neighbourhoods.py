@@ -1,22 +1,27 @@
-"""Which pairs of order and slot a restricted master may use. Any choice is safe, as such a master proves nothing."""
+"""Choosing the pairs of order and slot that a restricted master may use.
+
+Any choice is safe, because the bound of a restricted master is never used outside it.
+"""
 
 import numpy as np
 
+from scheduler.arrays import Flags, Floats, Ints
 from scheduler.blocks.incumbents import IncumbentStore
-from scheduler.blocks.model import Assignment, Flags, Floats, finish_times
-from scheduler.model.jobs import Ints
+from scheduler.blocks.model import Assignment, finish_times
 
 _NOISE = 0.3
 
 
 class Neighbourhoods:
+    """Draws the machines of a restricted master, and then the pairs that are free on them."""
+
     def __init__(self, store: IncumbentStore, generator: np.random.Generator) -> None:
         self._store, self._generator = store, generator
 
     def machines(self, plan: Assignment, count: int) -> Ints:
-        """The critical machine and others, drawn with a leaning to the last and the first to finish.
+        """Draw `count` machines: a critical one, and others with a preference for those that finish last or first.
 
-        After an event, those are the machines that were given its orders and those with time to take some.
+        After an event, these are the machines that received its orders and the machines with time to take some.
         """
         blocks, generator = self._store.blocks, self._generator
         usable = np.unique(blocks.machine_of[np.isfinite(self._store.effort).any(axis=1)])
@@ -26,11 +31,16 @@ class Neighbourhoods:
         return usable[np.argsort(urgency, kind="stable")[:count]]
 
     def core(self, plan: Assignment, machines: Ints, rates: Floats, pairs: int, opened: int) -> Flags:
-        """By order and slot, for the orders on `machines`: where each is, and the `pairs` others of least reduced cost.
+        """Return flags by order and slot for the pairs that a restricted master may use.
 
-        `rates` is what a tick is worth on each machine. Beside the slots in use, up to `opened` others may be,
-        and at least one if a machine is idle.
-        This is Fanjul-Peyro and Ruiz's size reduction, with times weighed by the Lagrangian duals.
+        This is Fanjul-Peyro and Ruiz's size reduction, with times weighted by the Lagrangian duals.
+
+        Args:
+            plan: The current solution. Every order on `machines` may stay in its slot.
+            machines: The machines of the restricted master.
+            rates: The dual value of a tick on each machine.
+            pairs: How many other pairs to allow. Those of least reduced cost are taken, with some noise.
+            opened: How many unused slots may be opened. At least one may be if a machine is idle.
         """
         store, blocks, generator = self._store, self._store.blocks, self._generator
         is_chosen = np.isin(blocks.machine_of, machines)
@@ -50,7 +60,7 @@ class Neighbourhoods:
         spread = 1 + np.abs(np.sort(regret[np.isfinite(regret)])[:pairs]).sum() / pairs
         regret += _NOISE * spread * generator.normal(size=regret.shape)
         if store.move_cost:
-            # An order that is not at home moves for nothing, and gains by going back.
+            # Prefer the orders of critical machines, orders that have paid for a move already, and moves back home.
             finish = finish_times(blocks, plan)
             is_critical = finish[blocks.machine_of[now]] == finish.max()
             regret -= spread * (is_critical + 2 * (homes != now) + 4 * (slots[:, None] == homes))

@@ -1,11 +1,15 @@
-"""The Benders loop on a part of a problem whose whole master is too large. It finds plans, and proves nothing."""
+"""Restricted masters: the Benders loop on a part of a block problem whose whole master is too large.
+
+They find plans, but prove no bound on the whole problem.
+"""
 
 import math
 
 import numpy as np
 
+from scheduler.arrays import Flags, Floats
 from scheduler.blocks.incumbents import IncumbentStore
-from scheduler.blocks.model import Assignment, Flags, Floats, finish_times
+from scheduler.blocks.model import Assignment, finish_times
 from scheduler.budget import Meter
 from scheduler.lbbd.benders import Benders
 from scheduler.lbbd.local_search import LocalSearch
@@ -24,7 +28,10 @@ _MOST_WITHOUT_GAIN = 12
 
 
 class RestrictedMasters:
-    """One after another, each from the best plan. They grow while they are solved in full, and shrink when not."""
+    """Solves a series of restricted masters, each from the best plan so far.
+
+    The next master is larger if the last was solved to optimality, and smaller if it was not.
+    """
 
     def __init__(
         self, store: IncumbentStore, rates: Floats, packer: Packer, engine: str, generator: np.random.Generator
@@ -36,12 +43,12 @@ class RestrictedMasters:
         self._plan = self._known_best = store.best
 
     def run(self, meter: Meter, patience: float = math.inf) -> None:
-        """Until the meter runs out, or `patience` masters in a row have gained nothing."""
+        """Solve masters until the budget ends, or until `patience` of them in a row have not improved the plan."""
         while self._without_gain < patience and self._solve_one(meter):
             pass
 
     def run_beside(self, search: LocalSearch, meter: Meter) -> None:
-        """Take turns with the search, for a share that doubles with each gain and decays without one."""
+        """Take turns with the local search. The masters' share doubles with each gain, and decays otherwise."""
         credit = 0.0
 
         def take_turn(searched: float) -> None:
@@ -54,9 +61,9 @@ class RestrictedMasters:
                 credit -= shared.spent - began
 
         if not meter.counted:
-            # On a busy machine a round may overrun the time that is kept for the masters.
+            # On a busy computer a round of search may overrun the time kept for the masters, so one master runs first.
             self._solve_one(meter)
-        # The search's last round gives its best plan, so the masters have the last word.
+        # The search finds its best plan in its last round, so some of the budget is kept for masters after that.
         last = max(_LEAST_WORK, self._share * min(1.0, meter.remaining))
         shared = meter.portion(meter.remaining - last)
         search.run(shared, after_round=take_turn)
@@ -64,21 +71,22 @@ class RestrictedMasters:
         self.run(meter, _MOST_WITHOUT_GAIN)
 
     def _solve_one(self, meter: Meter) -> bool:
-        """Return whether the meter had room for it."""
+        """Solve one restricted master. Return False, having done nothing, if too little budget is left."""
         store, generator = self._store, self._generator
         if meter.remaining < _LEAST_WORK * 0.9:
             return False
         if store.best is not self._known_best:
             self._plan = self._known_best = store.best
         pairs = round(min(self._pairs, meter.remaining / _WORK_PER_PAIR * 2))
-        # From a deep look at two machines to a core of the whole shop.
+        # The master ranges from many pairs on two machines to a few pairs on each machine of the shop.
         count = round(2 * (pairs / 8) ** generator.random())
         machines = self._neighbourhoods.machines(self._plan, count)
         allowed = self._neighbourhoods.core(self._plan, machines, self._rates, pairs, int(generator.integers(3) == 0))
         part = meter.portion(_WORK_PER_PAIR * self._pairs)
         part.charge(1e-3 + 3e-8 * store.effort.size)
         seed = int(generator.integers(2**31))
-        # A plan that is no cheaper may still have made room, or shortened one of several critical machines.
+        # The next master starts from this plan even if it is no cheaper. It may have made room on some machine, or
+        # shortened one of several critical machines.
         self._plan, is_solved = solve_restricted(store, self._plan, allowed, self._packer, self._engine, seed, part)
         has_gained = store.offer(self._plan, "restricted master")
         if has_gained:
@@ -92,10 +100,10 @@ class RestrictedMasters:
 def solve_restricted(
     store: IncumbentStore, plan: Assignment, allowed: Flags, packer: Packer, engine: str, seed: int, meter: Meter
 ) -> tuple[Assignment, bool]:
-    """The best plan found that differs from `plan` only in `allowed` pairs, and whether none of those is better.
+    """Return the best plan found that changes only `allowed` pairs, and whether it is proven the best of those.
 
-    `allowed` covers every order of each machine that it touches. The part has a store of its own, so that its bounds
-    never reach the problem's.
+    `allowed` must cover every order on each machine that it touches. The part is solved with a store of its own, so its
+    bounds never reach the whole problem.
     """
     blocks, orders = store.blocks, np.flatnonzero(allowed.any(axis=1))
     is_inside = np.isin(np.arange(len(blocks.ready)), blocks.machine_of[allowed.any(axis=0)])
@@ -103,7 +111,8 @@ def solve_restricted(
     start = Assignment(
         plan.slot_of[orders], plan.batch_of[orders], np.where(is_inside[:, None], plan.changeover_paths, -1)
     )
-    # Moves are worth paying for only down to the end of the other machines. Free ones may as well make room.
+    # A paid move cannot shorten the plan beyond the end of the other machines, so that end is a floor. Free moves need
+    # no floor, as shortening the part further makes room for later masters.
     floor = int(finish_times(blocks, plan)[~is_inside].max(initial=0)) if store.move_cost else 0
     inner = IncumbentStore(part, start, floor=floor)
     subproblems = Subproblems(part, packer, engine)

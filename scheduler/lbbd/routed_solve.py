@@ -1,4 +1,4 @@
-"""The local search for routings and quantities, and the plans that it starts from."""
+"""Running the local searches for routings and quantities, and building the plans that they start from."""
 
 from dataclasses import replace
 
@@ -17,27 +17,29 @@ from scheduler.timing.sequence import plan_of_sequence
 UNROUTED_SHARE = {"routings": 0.15, "quantities": 0.5}
 FEWEST_JOBS_TO_UNROUTE = 16
 MOST_JOBS_TO_UNROUTE = 2000
-"""With routings. The priority rule does better on more."""
+"""This limit applies with routings, where the priority rule finds better plans for more jobs."""
 UNROUTING_WORK_PER_JOB = 1e-4
 FEWEST_JOBS_TO_DISPATCH = 100
 RULE_SHARES = (0.05, 0.9)
+"""The least and the largest share of the budget for the priority rule."""
 RULE_WORK_PER_PAIR = 2e-6
-"""Annealing takes work in the square of the jobs, so the priority rule's share of the budget grows likewise."""
+"""Annealing needs work in proportion to the square of the jobs, so the priority rule's share grows in the same way."""
 FEWEST_JOBS_FOR_TABU = 12
 MOST_JOBS_FOR_TABU = 5000
 TABU_SHARES = (0.1, 0.15)
-"""Before and after the annealing, where the tabu search sees only a part of the problem."""
+"""The shares of the tabu search before and after the annealing, for problems that it models only in part."""
 REPORT_WORK_PER_JOB = 2e-5
 
 
 def search_routed(best: BestPlan, meter: Meter) -> None:
+    """Build starting plans, and improve the best of them on each thread until the budget ends."""
     _dispatch(best, meter)
     _choose_slots_unrouted(best, meter)
     on_each_thread(meter, lambda meter, stream: improve_routed(best, meter, stream))
 
 
 def improve_routed(best: BestPlan, meter: Meter, stream: int) -> None:
-    """On one thread, from the best plan."""
+    """Improve the incumbent on this thread, by annealing and, where it suits the problem, by tabu search."""
     problem, closing = best.problem, REPORT_WORK_PER_JOB * len(best.problem.jobs)
     if meter.remaining < 3 * closing and len(problem.jobs) >= FEWEST_JOBS_TO_DISPATCH:
         return
@@ -58,7 +60,7 @@ def improve_routed(best: BestPlan, meter: Meter, stream: int) -> None:
 
 
 def _is_job_shop(best: BestPlan) -> bool:
-    """Whether the tabu search sees all that matters: no jobs gain by sharing a batch, and no date or closure binds."""
+    """Return whether the tabu search models the problem fully: batching saves nothing and no date or closure binds."""
     problem, shop = best.problem, best.problem.shop
     return (
         bool((shop.single_order | (shop.setup == 0)).all())
@@ -79,7 +81,7 @@ def _anneal(best: BestPlan, meter: Meter, stream: int) -> None:
 
 
 def _shorten(best: BestPlan, meter: Meter, stream: int) -> bool:
-    """Returns whether the best plan has improved meanwhile."""
+    """Run the tabu search if tardiness is at its bound. Return whether any thread improved the incumbent meanwhile."""
     from scheduler.search.critical_path.search import shorten
 
     def found(plan: Plan) -> None:
@@ -92,7 +94,7 @@ def _shorten(best: BestPlan, meter: Meter, stream: int) -> bool:
 
 
 def _dispatch(best: BestPlan, meter: Meter) -> None:
-    """A plan in force is given up for a new one only if it is late."""
+    """Offer plans from the priority rule. A warm start is kept instead, unless its tardiness is above the bound."""
     from scheduler.search.routed.priority_rule import dispatch_repeatedly
 
     def run(meter: Meter, stream: int) -> None:
@@ -107,7 +109,10 @@ def _dispatch(best: BestPlan, meter: Meter) -> None:
 
 
 def _choose_slots_unrouted(best: BestPlan, meter: Meter) -> None:
-    """Moving one job at a time seldom changes which configurations a machine uses, and the paper's model does."""
+    """Choose the slots by solving the problem without its routings and quantities, and offer the resulting plan.
+
+    Moving one job at a time seldom changes which configurations a machine uses, whereas the block search does.
+    """
     request, problem, has_routings = best.request, best.problem, "routings" in best.problem.routing_features
     count, amount = len(problem.jobs), meter.remaining * UNROUTED_SHARE["routings" if has_routings else "quantities"]
     if count < FEWEST_JOBS_TO_UNROUTE or amount < UNROUTING_WORK_PER_JOB * count:

@@ -1,4 +1,4 @@
-"""The local search that suits a problem, and the bounds that are worth a part of its budget."""
+"""Choosing the local search for a problem in which the order of batches matters."""
 
 from scheduler.budget import Meter
 from scheduler.lbbd.best_plan import BestPlan
@@ -8,11 +8,11 @@ from scheduler.lbbd.timed_solve import improve_timed, search_timed
 
 
 def search(best: BestPlan, meter: Meter) -> None:
-    """On every thread, from the best of several starting plans."""
+    """Bound the tardiness, build starting plans, and improve the best of them on each thread."""
     prove_tardiness(best, meter)
     (search_routed if best.problem.routing_features else search_timed)(best, meter)
 
 
 def improve(best: BestPlan, meter: Meter, stream: int) -> None:
-    """On one thread, from the best plan."""
+    """Improve the incumbent on this thread, with the given stream of random numbers."""
     (improve_routed if best.problem.routing_features else improve_timed)(best, meter, stream)

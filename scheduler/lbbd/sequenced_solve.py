@@ -1,8 +1,8 @@
-"""Shares a budget between the Benders loop, the local search and the bounds, where the order of batches matters."""
+"""Solving a problem in which the order of batches matters: how the masters, search and bounds share a budget."""
 
 from scheduler.budget import Meter
 from scheduler.lbbd.best_plan import BestPlan
-from scheduler.lbbd.dated.restricted import RestrictedMasters
+from scheduler.lbbd.dated.restricted import WindowMasters
 from scheduler.lbbd.dated.whole import WholeMaster, fits_whole, least_makespan
 from scheduler.lbbd.sequenced_bounds import prove_quickly
 from scheduler.lbbd.sequenced_search import improve, search
@@ -12,13 +12,13 @@ from scheduler.timing.timetable import Score
 FIRST_SEARCH_WORK = 0.01
 """A small problem gets this much local search, so that the master has a good plan to beat."""
 MOST_MAKESPAN_WORK = 0.1
-"""A plan that is proven already waits no longer than this for a bound on the makespan."""
+"""Once the plan is proven optimal, at most this much more work goes on a bound on the makespan."""
 TURNS = ((0.15, 0.3), (0.8, 0.0))
-"""On one thread, the shares of what remains that the whole master and then the local search get in each turn."""
+"""For each turn on one thread, the shares of the remaining budget for the whole master and then for the search."""
 WHOLE_MASTER_SHARE = 0.9
-"""With a thread to itself."""
+"""The whole master's share of the budget when it has a thread to itself."""
 RESERVED_SHARE = 0.004
-"""Kept from the local search for restricted masters. They seldom improve on it, so the share is small."""
+"""The share that is kept for restricted masters after the local search. It is small because they seldom gain."""
 PATIENCE_SHARE = 0.06
 """If the local search leaves time over, restricted masters stop after this share of the budget without a gain."""
 WINDOWS_TRIED_FIRST = 5
@@ -26,6 +26,7 @@ _SOURCE = "master and subproblems"
 
 
 def solve_sequenced(best: BestPlan, meter: Meter) -> None:
+    """Improve `best` and its bounds until its plan is proven optimal or the budget ends."""
     problem, omitted = best.problem, best.request.omit
     prove_quickly(best)
     whole_meter, meter = meter, meter.portion(meter.remaining, best.is_proven)
@@ -70,7 +71,7 @@ def _solve_whole(best: BestPlan, meter: Meter) -> None:
 
 
 def _bound_makespan(best: BestPlan, meter: Meter) -> None:
-    """The proof was about the best of the least tardy plans. A bound on the makespan is about all plans."""
+    """Bound the makespan of all plans. The proof of optimality covered only the plans of least tardiness."""
     assert best.least_score is not None
     if best.problem.move_cost == 0 and "due dates" not in best.problem.timing_features:
         best.history.bound("master", best.least_score.cost)
@@ -80,9 +81,9 @@ def _bound_makespan(best: BestPlan, meter: Meter) -> None:
 
 
 def _search_with_restricted_masters(best: BestPlan, meter: Meter) -> None:
-    """The first master is for the work that the event has brought. The rest follow the search, and end its plan."""
+    """Solve one restricted master around newly arrived work, then search, then polish with further masters."""
     request, problem = best.request, best.problem
-    masters = RestrictedMasters(problem, request.seed, best.counters, lambda plan: best.offer(plan, _SOURCE))
+    masters = WindowMasters(problem, request.seed, best.counters, lambda plan: best.offer(plan, _SOURCE))
     arrived = [index for index, job in enumerate(problem.jobs) if problem.placed and job.id not in problem.placed]
     for _ in range(WINDOWS_TRIED_FIRST):
         if not best.counters["master_iterations"] and not meter.expired():

@@ -8,12 +8,12 @@ from scheduler.budget import Meter
 
 
 def uses_two_threads(meter: Meter) -> bool:
-    """Counted work is repeatable only on one."""
+    """Return whether a solve may use a second thread. Counted work is repeatable only on one."""
     return meter.budget.threads > 1 and not meter.counted
 
 
 def on_each_thread(meter: Meter, part: Callable[[Meter, int], object]) -> None:
-    """`part` is told the number of its thread."""
+    """Run `part` once on each thread that the budget allows, with a meter and the thread's number."""
     if uses_two_threads(meter):
         run_on_two_threads(meter, lambda meter: part(meter, 0), lambda meter: part(meter, 1))
     else:
@@ -21,7 +21,7 @@ def on_each_thread(meter: Meter, part: Callable[[Meter, int], object]) -> None:
 
 
 def run_on_two_threads(meter: Meter, first: Callable[[Meter], object], second: Callable[[Meter], object]) -> None:
-    """A failure or an interrupt in either part stops the other, and is raised here."""
+    """Run both parts and wait for them. An error or an interrupt in either stops the other, and is raised here."""
     failed = threading.Event()
     shared = meter.portion(meter.remaining, failed.is_set)
 

@@ -1,4 +1,7 @@
-"""Calls every kernel of the method once, on a toy plant, so that each is loaded or compiled."""
+"""Calls each kernel of the method once on a toy plant, so that it is compiled or loaded before a clock starts.
+
+`scheduler.warm_up` calls these functions by name.
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -30,31 +33,35 @@ from scheduler.units import NEVER
 
 
 def run_annealing() -> None:
+    """Load the annealing of the block problem."""
     store = _toy()
     annealer = Annealer(store.blocks, store.effort, np.random.default_rng(0))
-    annealer.run(annealer.packed(store.best.slot_of), np.ones(1), FINE, _moment())
+    annealer.run(annealer.packed(store.best.slot_of), np.ones(1), FINE, _tiny_meter())
 
 
 def run_configuration_choice() -> None:
+    """Load the search over open slots."""
     store = _toy()
     chooser = ConfigurationChooser(store.blocks, store.effort, np.random.default_rng(0))
-    chooser.improve(np.ones(1, dtype=np.bool_), 0.0, _moment())
+    chooser.improve(np.ones(1, dtype=np.bool_), 0.0, _tiny_meter())
 
 
 def run_bounds() -> None:
+    """Load the Lagrangian bounds and the bin packing."""
     store = _toy()
-    LagrangianBound(store, np.ones(2)).ascend((0.01, 0.01), 1, _moment())
-    Packer().pack(store.blocks.areas, int(store.blocks.capacity[0]), 1, _moment())
+    LagrangianBound(store, np.ones(2)).ascend((0.01, 0.01), 1, _tiny_meter())
+    Packer().pack(store.blocks.areas, int(store.blocks.capacity[0]), 1, _tiny_meter())
     bins = new_bins(store.blocks.areas, store.blocks.areas, np.arange(2), np.random.default_rng(0))
     even_out(bins, 1)
     place_leftovers(bins, 0.0, 1)
     demands = Demands(_toy_problem(due=1))
     modes = modes_of(demands)
-    next(CapacityRelaxation(modes, 4000).ascend(_moment()))
+    next(CapacityRelaxation(modes, 4000).ascend(_tiny_meter()))
     AssignmentRelaxation(demands, modes, 4000).ascend(np.ones(2), Meter(Budget(work=1e-3)))
 
 
 def run_routed_search() -> None:
+    """Load the annealing, the tabu search and the priority rule for routings and quantities."""
     from scheduler.search.critical_path.search import shorten
     from scheduler.search.routed.priority_rule import dispatch_repeatedly
     from scheduler.search.routed.search import improve
@@ -62,35 +69,40 @@ def run_routed_search() -> None:
     problem = _toy_problem()
     improve(problem, repair(problem, None), Meter(Budget(work=0.01)), 0, lower_bound=NEVER)
     shorten(problem, repair(problem, None), Meter(Budget(work=0.001)), 0, lower_bound=0, on_better=lambda _: None)
-    dispatch_repeatedly(problem, _moment(), 0, lambda _: None)
+    dispatch_repeatedly(problem, _tiny_meter(), 0, lambda _: None)
 
 
 def run_weighted_search() -> None:
+    """Load the annealing on the weighted cost."""
     from scheduler.search.routed.weighted import improve
 
     problem = _toy_problem(due=1)
     plan, preferences = repair(problem, None), Preferences(Weights(1.0), 0.0)
-    improve(Ranking(problem, preferences.weights, limits_of(preferences, lay_out(problem, plan))), plan, _moment(), 0)
+    improve(
+        Ranking(problem, preferences.weights, limits_of(preferences, lay_out(problem, plan))), plan, _tiny_meter(), 0
+    )
 
 
 def run_dated_masters() -> None:
-    from scheduler.lbbd import sequenced_solve  # noqa: F401 - as for `method`
-    from scheduler.lbbd.dated.loop import BendersLoop
-    from scheduler.lbbd.dated.restricted import RestrictedMasters
+    """Load the master with dates, its one-machine subproblem and its windows."""
+    from scheduler.lbbd import sequenced_solve  # noqa: F401 - loaded here, so that no solve waits for its imports
+    from scheduler.lbbd.dated.loop import DatedBenders
+    from scheduler.lbbd.dated.restricted import WindowMasters
     from scheduler.lbbd.dated.whole import whole_instance
 
     problem = _toy_problem()
-    BendersLoop(whole_instance(problem), 0, 10_000).run(Meter(Budget(work=1)), Counter(), lambda _: None)
-    RestrictedMasters(problem, 0, Counter(), lambda _: False).improve(repair(problem, None), _moment())
+    DatedBenders(whole_instance(problem), 0, 10_000).run(Meter(Budget(work=1)), Counter(), lambda _: None)
+    WindowMasters(problem, 0, Counter(), lambda _: False).improve(repair(problem, None), _tiny_meter())
 
 
 def run_routed_master() -> None:
-    from scheduler.lbbd.dated.loop import BendersLoop
+    """Load the subproblem that sequences all machines together."""
+    from scheduler.lbbd.dated.loop import DatedBenders
     from scheduler.lbbd.dated.whole import whole_instance
 
     problem = _toy_problem()
     routed = replace(problem, jobs=tuple(replace(job, order="A") for job in problem.jobs))
-    BendersLoop(whole_instance(routed), 0, 10_000).run(Meter(Budget(work=1)), Counter())
+    DatedBenders(whole_instance(routed), 0, 10_000).run(Meter(Budget(work=1)), Counter())
 
 
 def _toy_problem(due: float | None = None) -> Problem:
@@ -106,5 +118,5 @@ def _toy() -> IncumbentStore:
     )
 
 
-def _moment() -> Meter:
+def _tiny_meter() -> Meter:
     return Meter(Budget(work=1e-4))

@@ -1,4 +1,4 @@
-"""Between plans and the arrays that the method works on."""
+"""Converting between a `Plan` and an `Assignment` of the block problem."""
 
 from collections import defaultdict
 
@@ -14,7 +14,7 @@ Group = list[int]
 
 
 def assignment_of(problem: Problem, blocks: Blocks, plan: Plan) -> Assignment:
-    """A valid plan, with each configuration's batches drawn together at its first visit."""
+    """Convert a valid plan. All batches of a slot are moved together, to where the machine first uses the slot."""
     slot_of, batch_of = np.empty((2, len(problem.jobs)), dtype=np.int64)
     changeover_paths = np.full((len(plan), blocks.change.shape[1]), -1, dtype=np.int64)
     for machine, lane in enumerate(plan):
@@ -28,7 +28,11 @@ def assignment_of(problem: Problem, blocks: Blocks, plan: Plan) -> Assignment:
 
 
 def plan_from(problem: Problem, blocks: Blocks, assignment: Assignment, previous: Plan | None, packer: Packer) -> Plan:
-    """Batches run oldest order first. Those of a valid previous plan stay, in order, where that is free."""
+    """Convert an assignment to a plan that resembles `previous`, a valid plan, as far as that costs nothing.
+
+    Earlier batches stay whole if no more batches are needed, and keep their order within a slot. Without a previous
+    plan, the batch with the oldest order runs first.
+    """
     rank = list(range(len(problem.jobs)))
     kept: dict[int, list[Group]] = defaultdict(list)
     for machine, lane in enumerate(previous or ()):
@@ -43,7 +47,7 @@ def plan_from(problem: Problem, blocks: Blocks, assignment: Assignment, previous
         groups[slot][number].append(order)
 
     def batches(slot: int) -> list[Batch]:
-        found = _keeping(blocks, slot, list(groups[slot].values()), kept[slot], packer)
+        found = _rebatched_around(blocks, slot, list(groups[slot].values()), kept[slot], packer)
         found.sort(key=lambda group: min(rank[order] for order in group))
         return [Batch(problem.shop.configuration_ids[slot], tuple(problem.jobs[o].id for o in g)) for g in found]
 
@@ -52,8 +56,8 @@ def plan_from(problem: Problem, blocks: Blocks, assignment: Assignment, previous
     )
 
 
-def _keeping(blocks: Blocks, slot: int, groups: list[Group], kept: list[Group], packer: Packer) -> list[Group]:
-    """Rebatch a slot around as many of the kept batches as still allow the same number of batches."""
+def _rebatched_around(blocks: Blocks, slot: int, groups: list[Group], kept: list[Group], packer: Packer) -> list[Group]:
+    """Batch a slot's orders again, keeping as many of the `kept` batches as is possible without adding a batch."""
     kept = sorted(kept, key=lambda group: -blocks.areas[group].sum())[: len(groups)]
     members, given_up = {order for group in groups for order in group}, 1
     while kept and not blocks.single_order[slot]:

@@ -1,6 +1,7 @@
-"""A problem with routings and quantities, made to look like the paper's, so that its methods can choose the slots.
+"""A problem with routings and quantities, simplified so that the searches without them can choose its slots.
 
-Each job becomes one order that waits for no other. This is a heuristic view: no bound on it holds for the problem.
+Each job becomes an order of one piece that waits for no other. This is a heuristic and not a relaxation, so a bound on
+the simplified problem does not hold for the real one.
 """
 
 from dataclasses import replace
@@ -15,6 +16,7 @@ from scheduler.units import NEVER
 
 
 def unrouted(problem: Problem) -> Problem:
+    """Return the simplified problem. Each job's due date is brought forward by the least time of its later steps."""
     jobs = tuple(
         _as_one_order(problem, job, goal.tail) for job, goal in zip(problem.jobs, goal_rows(problem), strict=True)
     )
@@ -22,11 +24,15 @@ def unrouted(problem: Problem) -> Problem:
 
 
 def without_pieces(plan: Plan) -> Plan:
+    """Return the plan without its counts of pieces, as a warm start for the simplified problem."""
     return tuple(tuple(Batch(*batch) for batch in lane) for lane in plan)
 
 
 def _as_one_order(problem: Problem, job: Job, tail: int) -> Job:
-    """Its time includes all setups but one, and its area is that of its last batch where it is quickest."""
+    """Merge a job's pieces into one.
+
+    Its time includes every setup but one. Its area is that of its last batch in the slot where the job is quickest.
+    """
     shop, is_usable = problem.shop, (job.times >= 0) & problem.usable
     if job.begun_on != NO_MACHINE and (own := is_usable & (shop.machine_of == job.begun_on)).any():
         is_usable = own

@@ -21,7 +21,7 @@ from scheduler.units import from_ticks
 Item = TypeVar("Item")
 
 MAX_VARIABLES = 2_000_000
-"""Past this, a model takes several gigabytes to write down."""
+"""A model with more variables takes several gigabytes to build."""
 
 # Rough costs on HiGHS, in units of work. The size of a model is its variables plus its constraints.
 _WORK_PER_SOLVE = 0.01
@@ -32,10 +32,12 @@ _NODE_WORK_PER_SIZE = 5e-6
 
 
 class OutOfBudgetError(Exception):
-    """Leaves a method from wherever it is; what it has found so far stands."""
+    """Ends a method from wherever it is. The plan and the bound that it has found so far are kept."""
 
 
 class Attempt:
+    """One run of one of the paper's methods. It refuses a problem outside the paper's model with an InputError."""
+
     def __init__(self, request: Request, method: str, engine: str) -> None:
         _refuse_extras(request.problem, method)
         self.request, self.method, self.engine = request, method, engine
@@ -49,6 +51,17 @@ class Attempt:
         self._obstacle: str | None = None
 
     def run(self, search: Callable[["Attempt"], None]) -> Result:
+        """Offer the repaired warm start, run the method, and return the best plan and bound.
+
+        Args:
+            search: The method. It calls `offer` and `prove`, and may raise OutOfBudgetError.
+
+        Returns:
+            The result, which is never worse than the repaired warm start.
+
+        Raises:
+            NoScheduleError: No plan was found within the budget, or the model would be too large.
+        """
         problem = self.request.problem
         if self.request.warm_start is not None or not problem.jobs:
             self.offer(repair(problem, self.request.warm_start), "warm start")
@@ -71,19 +84,20 @@ class Attempt:
         )
 
     def offer(self, plan: Plan, source: str) -> None:
+        """Keep the plan if it is the best so far. `source` names the step that found it, for the history."""
         timetable = lay_out(self.request.problem, plan)
         if self.timetable is None or timetable.score < self.timetable.score:
             self.plan, self.timetable = plan, timetable
             self._note("incumbent", source)
 
     def prove(self, ticks: float, source: str) -> None:
-        """Take a proven bound. No makespan lies between two points of the grid."""
+        """Record a lower bound on the makespan, rounded up to the grid on which every makespan lies."""
         if math.isfinite(ticks) and (bound := math.ceil(ticks / self.data.grid) * self.data.grid) > self.bound:
             self.bound = bound
             self._note("bound", source)
 
     def proven_ticks(self, mip_bound: float) -> float:
-        """A MILP's dual bound, less what its engine's tolerances may have added."""
+        """Convert a MILP's dual bound to ticks, less a margin for the engine's tolerances."""
         return (mip_bound * (1 - 1e-7) - 1e-5) * self.data.unit
 
     @property
@@ -91,21 +105,23 @@ class Attempt:
         return self.timetable is not None and self.timetable.makespan - self.bound <= PROOF_TOLERANCE_TICKS
 
     def horizon(self) -> int:
-        """The end of some valid plan, from which batch slots and big M follow."""
+        """Return the makespan of some valid plan. The number of batch slots and the big M are derived from it."""
         problem = self.request.problem
         return (self.timetable or lay_out(problem, repair(problem, None))).score.cost
 
     def check_budget(self) -> None:
+        """Raise OutOfBudgetError if the budget is spent."""
         if self.meter.expired():
             raise OutOfBudgetError
 
     def in_budget(self, items: Iterable[Item]) -> Iterator[Item]:
-        """For loops that write a model, which can outlast the budget themselves."""
+        """Yield the items, checking the budget before each. Building a model can itself outlast the budget."""
         for item in items:
             self.check_budget()
             yield item
 
     def check_size(self, variables: int) -> None:
+        """Raise OutOfBudgetError, and note the reason, if a model would have too many variables."""
         if variables > MAX_VARIABLES:
             self._obstacle = f"its model would have {variables:,} variables, past the limit of {MAX_VARIABLES:,}"
             raise OutOfBudgetError
@@ -118,7 +134,7 @@ class Attempt:
         presolve: bool = True,
         **options: Any,
     ) -> MipResult:
-        """Solve a MILP within `allowance`, which is seconds or work as the budget is."""
+        """Solve a MILP within `allowance`, in the budget's own unit. The options go to `solve_mip`."""
         allowance = min(allowance, self.meter.remaining)
         size = model.number_of_variables + model.number_of_constraints
         root_work = _WORK_PER_SOLVE + size * _ROOT_WORK_PER_SIZE
@@ -135,7 +151,7 @@ class Attempt:
             seed=self.request.seed,
             absolute_gap=0.5 / self.data.unit,
             should_stop=self.request.budget.cancelled,
-            # A big M multiplies the tolerance on a binary variable.
+            # A big M multiplies the tolerance on a binary variable, so that tolerance is tightened.
             highs_options={"mip_feasibility_tolerance": 1e-7, "presolve": "on" if presolve else "off"},
             **options,
         )

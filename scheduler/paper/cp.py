@@ -1,4 +1,4 @@
-"""`cp`: the constraint model (19)-(30), on CP Optimizer where that takes it, and otherwise on CP-SAT."""
+"""`cp`: the constraint model (19)-(30), on CP Optimizer if it accepts the model's size, and otherwise on CP-SAT."""
 
 from scheduler.errors import EngineError
 from scheduler.paper import cp_optimizer
@@ -23,6 +23,7 @@ _INSTALL = {
 
 
 def run(request: Request) -> Result:
+    """Solve a request by the constraint model. `Attempt.run` describes the result and its errors."""
     engines = usable_engines(request.engine)
 
     def search(attempt: Attempt) -> None:
@@ -41,7 +42,7 @@ def run(request: Request) -> Result:
 
 
 def usable_engines(asked: str | None) -> list[str]:
-    """The engines to try, in order. CP Optimizer comes with CPLEX, so `cplex` asks for it too."""
+    """Return the installed engines to try, in order, or raise EngineError. `cplex` stands for CP Optimizer."""
     asked = CP_OPTIMIZER if asked == "cplex" else asked
     if asked not in (None, *CP_ENGINES):
         raise EngineError(f"engine: cp runs on {' or '.join(CP_ENGINES)}, not on {asked!r}")

@@ -13,7 +13,7 @@ from docplex.cp.model import CpoModel, binary_var_list
 from docplex.cp.solver.solver import CpoSolver
 from docplex.cp.utils import CpoException
 
-from scheduler.engines.search import Search
+from scheduler.engines.monitor import EngineMonitor
 from scheduler.errors import EngineError
 from scheduler.paper.cp_frame import CpFrame
 from scheduler.paper.cp_optimizer_model import CpOptimizerModel
@@ -21,7 +21,7 @@ from scheduler.paper.cp_optimizer_model import CpOptimizerModel
 FREE_EDITION_BITS = 1000
 """The free edition refuses a search space past 2 to this power."""
 FREE_EDITION_INTERVALS = 300
-"""Our model is past that limit by this size, and often sooner."""
+"""The model is always beyond that limit with this many intervals, and often with fewer."""
 _BRANCHES_PER_WORK = 20_000
 
 
@@ -30,7 +30,7 @@ class _TooLargeError(Exception):
 
 
 def executable() -> str | None:
-    """A licensed installation is on the path; the `cplex` wheel puts its copy beside the interpreter."""
+    """Return the path of CP Optimizer, or None. A licensed one is on the PATH, and the wheel's is beside Python."""
     beside = os.pathsep.join([sysconfig.get_path("scripts"), os.path.dirname(sys.executable)])
     return shutil.which(config.context.solver.local.execfile or "cpoptimizer") or shutil.which(
         "cpoptimizer", path=beside
@@ -38,11 +38,11 @@ def executable() -> str | None:
 
 
 def solve(frame: CpFrame) -> bool:
-    """False if the licence refuses a model of this size."""
+    """Solve the model, and report to the frame's attempt. Return False if the licence refuses a model of this size."""
     if frame.size > FREE_EDITION_INTERVALS and not _is_licensed():
         return False
     model, attempt, stopped = CpOptimizerModel(frame), frame.attempt, Event()
-    search = frame.search()
+    monitor = frame.monitor()
     counted, remaining = attempt.meter.counted, attempt.meter.remaining
     limit = {"BranchLimit": int(remaining * _BRANCHES_PER_WORK)} if counted else {"TimeLimit": remaining}
     seed = attempt.request.seed % 2**31
@@ -53,7 +53,7 @@ def solve(frame: CpFrame) -> bool:
         solver.end()
 
     try:
-        result = search.run_on_thread(lambda: _enumerate(solver, model, search, stopped), stop)
+        result = monitor.run_on_thread(lambda: _enumerate(solver, model, monitor, stopped), stop)
     except _TooLargeError:
         return False
     attempt.meter.charge(result.nodes / _BRANCHES_PER_WORK)
@@ -67,15 +67,15 @@ def _solver(model: Any, **parameters: Any) -> Any:
         raise EngineError(f"CP Optimizer did not start: {error}. Try --engine cp-sat") from error
 
 
-def _enumerate(solver: Any, model: CpOptimizerModel, search: Search, stopped: Event) -> dict[str, Any]:
+def _enumerate(solver: Any, model: CpOptimizerModel, monitor: EngineMonitor, stopped: Event) -> dict[str, Any]:
     try:
         while True:
             result = solver.search_next()
             if bounds := result.get_objective_bounds():
-                search.messages.put(("bound", bounds[0]))
+                monitor.messages.put(("bound", bounds[0]))
             if not result.is_new_solution():
                 return {"nodes": result.get_solver_infos().get("NumberOfBranches", 0)}
-            search.messages.put(("incumbent", (model.plan(result), result.get_objective_values()[0])))
+            monitor.messages.put(("incumbent", (model.plan(result), result.get_objective_values()[0])))
     except Exception as error:
         if stopped.is_set():
             return {}
@@ -92,7 +92,7 @@ def _is_licence_limit(error: Exception) -> bool:
 
 @cache
 def _is_licensed() -> bool:
-    """Asked with a model that is quick to write, where the real one takes seconds to be refused."""
+    """Test the licence with a model that is quick to build. The real model would take seconds to be refused."""
     model = CpoModel()
     model.add(modeler.sum(binary_var_list(2 * FREE_EDITION_BITS)) == FREE_EDITION_BITS)
     solver = _solver(model, Workers=1, BranchLimit=1)

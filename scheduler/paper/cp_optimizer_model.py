@@ -12,6 +12,8 @@ from scheduler.paper.cp_frame import CpFrame
 
 
 class CpOptimizerModel:
+    """The model for CP Optimizer. Each family of constraints is one method, and the comments give the paper's names."""
+
     def __init__(self, frame: CpFrame) -> None:
         self.frame, self.data, self.model = frame, frame.data, CpoModel()
         self.assigned: dict[tuple[int, int, int], Any] = {}  # OAsn[o, b, c]
@@ -106,9 +108,10 @@ class CpOptimizerModel:
         self.model.add(modeler.no_overlap(self.sequence[m], changes))
 
     def fill_slots_in_order(self, m: int) -> None:
-        """Not in the paper: slots are alike, and by Property II their order in time is free, so one order is kept.
+        """Break symmetry, which the paper does not do: batch slots are filled in order, and run in that order.
 
-        Nor is a batch formed empty, or a configuration left idle between its batches.
+        This is safe because the slots are identical and, by Property II, their order in time does not matter. Empty
+        batches, and idle time between the batches of a configuration, are forbidden too.
         """
         configurations, slots = self.data.configurations[m], self.frame.slots[m]
         formed = [modeler.sum([modeler.presence_of(self.batch[b, c]) for c in configurations]) for b in slots]
@@ -127,7 +130,7 @@ class CpOptimizerModel:
             )
 
     def decide_presences_first(self) -> None:
-        """Once the orders are placed, little is left to search: this keeps proofs short."""
+        """Branch on the orders' places first. Little is then left to search, which keeps proofs short."""
         literals = binary_var_list(len(self.assigned))
         self.model.add([x == self._present(*key) for x, key in zip(literals, self.assigned, strict=True)])
         self.model.set_search_phases([modeler.search_phase(literals)])

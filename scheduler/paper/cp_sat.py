@@ -4,7 +4,7 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from scheduler.engines.search import Search
+from scheduler.engines.monitor import EngineMonitor
 from scheduler.errors import EngineError
 from scheduler.paper.cp_frame import CpFrame
 from scheduler.paper.cp_sat_model import CpSatModel
@@ -13,10 +13,10 @@ MAX_VARIABLES_PRESOLVED = 2000
 
 
 def solve(frame: CpFrame) -> None:
-    """Start from the attempt's best plan or, with none, from any solution of the batching constraints."""
+    """Solve the model from the attempt's best plan or, with none, from any solution of the batching constraints."""
     model, attempt = CpSatModel(frame), frame.attempt
     if attempt.plan is None:
-        # Among the intervals, CP-SAT can search for minutes before it finds any solution.
+        # With the timing constraints in the model, CP-SAT can search for minutes before it finds any solution.
         _search(model)
     if attempt.plan is not None:
         model.add_timing()
@@ -25,18 +25,18 @@ def solve(frame: CpFrame) -> None:
 
 
 def _search(model: CpSatModel) -> None:
-    search, solver, meter = model.frame.search(), _solver(model.frame), model.frame.attempt.meter
-    solver.best_bound_callback = lambda bound: search.messages.put(("bound", bound))
+    monitor, solver, meter = model.frame.monitor(), _solver(model.frame), model.frame.attempt.meter
+    solver.best_bound_callback = lambda bound: monitor.messages.put(("bound", bound))
 
     def run() -> dict[str, Any]:
-        status = solver.solve(model.model, _Reporter(model, search))
+        status = solver.solve(model.model, _Reporter(model, monitor))
         if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
             cause = model.model.validate()[:200] or solver.status_name(status)
             raise EngineError(f"CP-SAT refuses the model: {cause}. Use --method lbbd")
         meter.charge(solver.deterministic_time)
         return {"bound": solver.best_objective_bound}
 
-    search.run_on_thread(run, solver.stop_search)
+    monitor.run_on_thread(run, solver.stop_search)
 
 
 def _solver(frame: CpFrame) -> Any:
@@ -50,23 +50,23 @@ def _solver(frame: CpFrame) -> Any:
     parameters.random_seed = frame.attempt.request.seed % 2**31
     parameters.catch_sigint_signal = False
     if frame.size > MAX_VARIABLES_PRESOLVED:
-        # These would spend most of a short limit on the many alike batch slots.
+        # These steps would spend most of a short time limit on the many identical batch slots.
         parameters.cp_model_presolve = False
         parameters.cp_model_probing_level = 0
         parameters.symmetry_level = 0
         parameters.linearization_level = 0
         if frame.threads == 1:
-            # Left to itself, a lone worker runs a complete search, which at this size hardly improves a solution.
+            # By default a single worker runs a complete search, which hardly improves a solution at this size.
             parameters.interleave_search = frame.attempt.plan is None
             parameters.use_lns_only = frame.attempt.plan is not None
     return solver
 
 
 class _Reporter(cp_model.CpSolverSolutionCallback):
-    def __init__(self, model: CpSatModel, search: Search) -> None:
+    def __init__(self, model: CpSatModel, monitor: EngineMonitor) -> None:
         super().__init__()
-        self._model, self._search = model, search
+        self._model, self._monitor = model, monitor
 
     def on_solution_callback(self) -> None:
         plan = self._model.plan(list(self.response_proto.solution))
-        self._search.messages.put(("incumbent", (plan, self.objective_value)))
+        self._monitor.messages.put(("incumbent", (plan, self.objective_value)))

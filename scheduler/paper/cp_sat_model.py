@@ -1,4 +1,4 @@
-"""The constraint model (19)-(30) for CP-SAT, which has no span or sequence variable and so spells them out."""
+"""The constraint model (19)-(30) for CP-SAT, with `span` and the sequence variable written out as constraints."""
 
 from collections.abc import Iterator
 from itertools import permutations
@@ -13,13 +13,15 @@ Sum = cp_model.LinearExpr
 
 
 class Interval(NamedTuple):
+    """The three variables of one interval."""
+
     start: Any
     size: Any
     end: Any
 
 
 class CpSatModel:
-    """The batching constraints (20)-(25) at first; `add_timing` completes the model."""
+    """The model for CP-SAT. It starts with the batching constraints (20)-(25), and `add_timing` adds the rest."""
 
     def __init__(self, frame: CpFrame) -> None:
         self.frame, self.data, self.model = frame, frame.data, cp_model.CpModel()
@@ -110,7 +112,7 @@ class CpSatModel:
         self.model.add_no_overlap([optional(*self.batch[b, c], self.formed[b, c], "") for b in self.frame.slots[m]])
 
     def span_batches(self, m: int, c: int) -> None:
-        """(28). Holding the batches is enough, as a longer span never helps."""
+        """(28). It is enough that the span contains its batches, because a longer span never helps."""
         batches = [self.batch[b, c] for b in self.frame.slots[m]]
         formed = [self.formed[b, c] for b in self.frame.slots[m]]
         self.model.add_max_equality(self.used[c], formed)
@@ -146,7 +148,7 @@ class CpSatModel:
         return [self.assigned[o, b, c] for o in self.data.eligible[c]]
 
     def start_from(self, plan: Plan) -> None:
-        """Hint at every variable: CP-SAT takes a complete hint as its first solution."""
+        """Give a hint for every variable, because CP-SAT takes a complete hint as its first solution."""
         values = [0] * len(self.model.proto.variables)
         for m in self.frame.machines:
             for variable, value in self._values_of(plan[m], m):

@@ -5,16 +5,17 @@ import math
 from scheduler.engines import require_mip_engine
 from scheduler.paper.attempt import Attempt
 from scheduler.paper.master import RELATIVE_GAP, PaperMaster
-from scheduler.paper.notation import Assignment
+from scheduler.paper.notation import OrdersByConfiguration
 from scheduler.paper.subproblem import MachinePlan, first_answer, solve_subproblem
 from scheduler.result import Request, Result
 
 SUBPROBLEM_SECONDS = 60
 SUBPROBLEM_SHARE = 0.1
-"""The paper gives a subproblem one minute in ten; a shorter budget keeps that share."""
+"""The paper gives a subproblem one minute out of ten, and a shorter budget keeps that share."""
 
 
 def run(request: Request) -> Result:
+    """Solve a request by the paper's decomposition. `Attempt.run` describes the result and its errors."""
     attempt = Attempt(request, "lbbd-paper", require_mip_engine(request.engine))
     return attempt.run(lambda _: _Decomposition(attempt).iterate())
 
@@ -25,10 +26,11 @@ class _Decomposition:
         self.subproblem_limit = min(SUBPROBLEM_SECONDS, SUBPROBLEM_SHARE * attempt.request.budget.amount)
         self.solved: dict[tuple[tuple[int, ...], ...], MachinePlan] = {}
         self.trusted_up_to = math.inf
-        """The least bound of any unfinished subproblem that gave a cut.
+        """The least lower bound of any unfinished subproblem that has given a cut.
 
-        As in the paper, a subproblem stopped early cuts with its best makespan, which may be too high. A plan that
-        such a cut misjudges still ends no sooner than that subproblem's own bound, so the master's holds up to there.
+        As in the paper, a subproblem that is stopped early cuts with its best makespan, which may be too high. A plan
+        that such a cut overestimates still ends no sooner than that subproblem's own bound. So the master's bound is
+        valid up to this value.
         """
 
     def iterate(self) -> None:
@@ -54,8 +56,11 @@ class _Decomposition:
                 if machine.makespan == makespan:
                     self._cut(assignments[m], machine)
 
-    def _solve_subproblems(self, assignments: dict[int, Assignment]) -> dict[int, MachinePlan]:
-        """The longest first. A machine that ends before the makespan anyway changes neither it nor the cuts."""
+    def _solve_subproblems(self, assignments: dict[int, OrdersByConfiguration]) -> dict[int, MachinePlan]:
+        """Solve the machines, the longest first.
+
+        One that ends before the makespan anyway gives no cut, and is skipped.
+        """
         keys = {m: tuple((c, *orders) for c, orders in assignment.items()) for m, assignment in assignments.items()}
         data, makespan = self.attempt.data, 0
         machines = {m: self.solved.get(keys[m]) or first_answer(data, m, assignments[m]) for m in assignments}
@@ -69,7 +74,7 @@ class _Decomposition:
             makespan = max(makespan, machines[m].makespan)
         return machines
 
-    def _cut(self, assignment: Assignment, machine: MachinePlan) -> None:
+    def _cut(self, assignment: OrdersByConfiguration, machine: MachinePlan) -> None:
         self.master.add_optimality_cut(assignment, machine.makespan)
         self.attempt.counters["cuts"] += 1
         if machine.bound <= machine.makespan - self.attempt.data.grid:

@@ -2,16 +2,18 @@
 
 from typing import Any
 
+from scheduler.arrays import Floats
 from scheduler.engines import new_model
-from scheduler.engines.search import Values
 from scheduler.model.plan import Plan
 from scheduler.paper.attempt import Attempt
-from scheduler.paper.notation import Assignment
+from scheduler.paper.notation import OrdersByConfiguration
 
 RELATIVE_GAP = 0.01
 
 
 class PaperMaster:
+    """The master of `lbbd-paper`. Its variables have the paper's names."""
+
     def __init__(self, attempt: Attempt) -> None:
         self.attempt = attempt
         self.data = data = attempt.data
@@ -43,7 +45,7 @@ class PaperMaster:
             self.model.add(assigned <= len(self.data.orders) * self.w[c])
 
     def estimate_completion(self, m: int) -> None:
-        """(36): an order pays its time, and the share of a setup that its area takes of a batch."""
+        """(36). An order is charged its processing time, and a share of a setup in proportion to its area."""
         data = self.data
         pairs = [(o, c) for c in data.configurations[m] for o in data.eligible[c]]
         times = [
@@ -60,7 +62,7 @@ class PaperMaster:
         return self.model.scal_prod([self.w[c] for c in configurations], times)
 
     def ready_time(self, m: int) -> Any:
-        """Not in the paper, whose machines are all free at 0. A machine given no work adds nothing."""
+        """Return the machine's ready time if it is used, and 0 if not. In the paper, all machines are ready at 0."""
         if not self.data.ready(m):
             return 0
         used = self.model.continuous_var(ub=1)
@@ -71,14 +73,14 @@ class PaperMaster:
         """(37)"""
         self.model.add(self.obj >= self.ct[m])
 
-    def add_optimality_cut(self, assignment: Assignment, makespan: int) -> None:
-        """(38), (52): a machine that keeps all of these orders where they are ends no sooner."""
+    def add_optimality_cut(self, assignment: OrdersByConfiguration, makespan: int) -> None:
+        """(38), (52). If all these orders stay where they are, then the objective is at least `makespan`."""
         kept = [self.x[o, c] for c, orders in assignment.items() for o in orders]
         self.model.add(self.obj >= makespan / self.data.unit * (1 - len(kept) + self.model.sum_vars(kept)))
 
-    def assignments(self, values: Values) -> dict[int, Assignment]:
-        """By machine, leaving out those with no orders."""
-        chosen, by_machine = (values > 0.5).tolist(), dict[int, Assignment]()
+    def assignments(self, values: Floats) -> dict[int, OrdersByConfiguration]:
+        """Return the solution by machine, leaving out the machines that have no orders."""
+        chosen, by_machine = (values > 0.5).tolist(), dict[int, OrdersByConfiguration]()
         for (o, c), x in self.x.items():
             if chosen[x.index]:
                 by_machine.setdefault(self.data.machine_of[c], {}).setdefault(c, []).append(o)

@@ -2,35 +2,36 @@
 
 from typing import Any
 
+from scheduler.arrays import Floats
 from scheduler.engines import new_model, require_mip_engine
-from scheduler.engines.search import Values
 from scheduler.model.plan import Lane, Plan
 from scheduler.paper.attempt import Attempt
-from scheduler.paper.families import SequencingRows
 from scheduler.paper.notation import Packing
+from scheduler.paper.shared_rows import SequencingRows
 from scheduler.result import Request, Result
 
 MAX_VARIABLES_PRESOLVED = 2000
 
 
 def run(request: Request) -> Result:
+    """Solve a request by the full MILP. `Attempt.run` describes the result and its errors."""
     return Attempt(request, "milp", require_mip_engine(request.engine)).run(solve_milp)
 
 
 def solve_milp(attempt: Attempt, *, start_has_sequence: bool = True) -> None:
-    """Start from the attempt's best plan or, with none, from any solution of the batching rows."""
+    """Solve the MILP from the attempt's best plan or, with none, from any solution of the batching rows."""
     milp = Milp(attempt)
 
-    def offer(values: Values, _: float) -> None:
+    def offer(values: Floats, _: float) -> None:
         attempt.offer(milp.plan(values), "milp")
 
     def prove(bound: float) -> None:
         attempt.prove(attempt.proven_ticks(bound), "milp")
 
-    # HiGHS's presolve takes seconds over the alike batch slots, and removes nothing.
+    # On a large model, HiGHS's presolve spends seconds on the identical batch slots and removes nothing.
     presolve = milp.model.number_of_variables <= MAX_VARIABLES_PRESOLVED
     if attempt.plan is None:
-        # Among the big-M rows, HiGHS can search for minutes before it finds any solution.
+        # With the big-M rows in the model, HiGHS can search for minutes before it finds any solution.
         attempt.solve(milp.model, attempt.meter.remaining, presolve=presolve, on_incumbent=offer)
     if attempt.plan is not None:
         milp.add_timing(attempt.horizon())
@@ -39,7 +40,7 @@ def solve_milp(attempt: Attempt, *, start_has_sequence: bool = True) -> None:
 
 
 class Milp:
-    """The batching rows (5)-(10) at first; `add_timing` completes the model."""
+    """The full model. It starts with the batching rows (5)-(10), and `add_timing` adds the rest."""
 
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self.data = attempt, attempt.data
@@ -144,11 +145,11 @@ class Milp:
                 start.update(self.sequencing[m].start(list(self.data.packings(plan[m], m))))
         return start
 
-    def plan(self, values: Values) -> Plan:
+    def plan(self, values: Floats) -> Plan:
         lanes = [self._lane(m, values) if m in self.slots else () for m in range(len(self.data.problem.machines))]
         return tuple(lanes)
 
-    def _lane(self, m: int, values: Values) -> Lane:
+    def _lane(self, m: int, values: Floats) -> Lane:
         packings: dict[int, Packing] = {}
         for c in self.data.configurations[m]:
             formed = [b for b in self.slots[m] if values[self.y[c][b].index] > 0.5]

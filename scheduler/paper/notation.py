@@ -1,7 +1,8 @@
 """The paper's sets and parameters (section 4.2), read from a problem.
 
-`o` is an order, `m` a machine and `b` a batch slot. `c` is a configuration, numbered across the whole shop, so that
-it names its machine too. Methods give times in ticks; a MILP divides them by `unit`.
+`o` is an order and `m` a machine. `b` is a batch slot, the paper's place for one batch; it is not a slot in the sense
+of the rest of this project. `c` is a configuration, numbered across the whole shop, so that it identifies its machine
+too. Times are in ticks, and a MILP divides them by `unit`.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,9 +17,9 @@ from scheduler.units import NEVER, TICKS_PER_UNIT
 
 Packing = list[list[int]]
 """The orders of each batch."""
-Assignment = dict[int, list[int]]
-"""The orders of each configuration in use."""
-Place = tuple[int, int, int]
+OrdersByConfiguration = dict[int, list[int]]
+"""One machine's orders, by the configuration that makes them."""
+Placement = tuple[int, int, int]
 """An order, a batch slot and a configuration."""
 
 MAX_ORDERS_WITH_NUMBERED_SLOTS = 15
@@ -26,6 +27,8 @@ _LARGEST_MODEL_TIME = 100_000
 
 
 class Notation:
+    """A problem in the paper's terms. Machines and configurations that can take no order are left out."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, shop = problem, problem.shop
         self.orders = range(len(problem.jobs))
@@ -44,7 +47,7 @@ class Notation:
         self._mounted = {m: shop.position(m, problem.machines[m].mounted) for m in self.machines}
 
     def _eligible_orders_that_fit(self) -> dict[int, list[int]]:
-        """Height limits (9), (24), (34) and the area limit (35): an order that does not fit gets no variable."""
+        """Apply the limits on height (9), (24), (34) and area (35): an order that does not fit gets no variable."""
         fits = self.problem.times >= 0
         return {int(c): np.flatnonzero(fits[:, c]).tolist() for c in np.flatnonzero(fits.any(axis=0))}
 
@@ -64,35 +67,36 @@ class Notation:
         return self.problem.machines[m].ready
 
     def change(self, source: int | None, target: int) -> int:
-        """T, by the quickest chain of changes. A source of None is the paper's configuration 0: what is mounted."""
+        """Return T, the time of the quickest chain of changes. A source of None is configuration 0: what is mounted."""
         m = self.machine_of[target]
         first = self._first[m]
         return self._changes[m].item(self._mounted[m] if source is None else source - first, target - first)
 
     def first_start(self, c: int) -> int:
-        """When `c` can begin if it comes first on its machine."""
+        """Return the time at which `c` can begin if it comes first on its machine."""
         return self.ready(self.machine_of[c]) + self.change(None, c)
 
     def least_change(self, c: int, among: Iterable[int]) -> int:
-        """MRT: the quickest way into `c` from configuration 0 or from another of `among`."""
+        """Return MRT, the quickest change into `c` from configuration 0 or from another configuration in `among`."""
         return min(self.change(source, c) for source in (None, *among) if source != c)
 
     def longest_change(self, among: Sequence[int]) -> int:
-        return int(self._changes_among(among).max())
+        return int(self.changes_among(among).max())
 
-    def _changes_among(self, configurations: Sequence[int]) -> np.ndarray:
+    def changes_among(self, configurations: Sequence[int]) -> np.ndarray:
+        """Return the matrix of change times between these configurations of one machine."""
         m = self.machine_of[configurations[0]]
         positions = np.array(configurations) - self._first[m]
         return self._changes[m][np.ix_(positions, positions)]
 
     def count_pairs(self) -> int:
-        """Of configurations on one machine. Each has a variable in a model that sequences them."""
+        """Return the number of pairs of configurations on one machine. A sequencing model has a variable for each."""
         return sum(len(configurations) ** 2 for configurations in self.configurations.values())
 
     def batch_slots(self, m: int, horizon: int) -> range:
-        """B: the most batches that fit on `m` by `horizon`, each with one of the quickest orders.
+        """Return B: as many slots as batches could end on `m` by `horizon`, if each held one of the quickest orders.
 
-        With the makespan of any plan as the horizon, no plan that is as good needs more.
+        If the horizon is the makespan of some plan, then no plan that is at least as good needs more slots.
         """
         configurations = self.configurations[m]
         times = self.problem.times[:, configurations]
@@ -100,11 +104,12 @@ class Notation:
         ends = min(map(self.first_start, configurations)) + np.cumsum(np.sort(alone[alone < NEVER]))
         return range(int(np.searchsorted(ends, horizon, side="right")))
 
-    def slot_precedence(self, m: int, slots: range) -> Iterator[tuple[list[Place], list[Place]]]:
-        """Not in the paper: slots are alike, so number them by their first order. It shortens proofs on small plants.
+    def slot_precedence(self, m: int, slots: range) -> Iterator[tuple[list[Placement], list[Placement]]]:
+        """Yield constraints that number the batch slots by their first order. They are not in the paper.
 
-        Each pair holds one order's places in a slot, and those of the orders before it in the slot before. No more
-        of the first may be taken than of the second.
+        Slots are identical, so this only removes symmetry, which shortens proofs on small plants. Each constraint is
+        two lists: an order's placements in one slot, and the placements of all earlier orders in the previous slot. The
+        sum over the first list must not exceed the sum over the second.
         """
         pairs = [(o, c) for c in self.configurations[m] for o in self.eligible[c]]
         if len(self.orders) <= MAX_ORDERS_WITH_NUMBERED_SLOTS:
@@ -128,11 +133,11 @@ class Notation:
     def _times(self) -> Iterator[np.ndarray]:
         for configurations in self.configurations.values():
             yield np.maximum(self.problem.times[:, configurations], 0)
-            yield self._changes_among(configurations)
+            yield self.changes_among(configurations)
             yield np.array([(self.first_start(c), self.setup[c]) for c in configurations])
 
     def lane(self, sequence: Iterable[int], packings: dict[int, Packing]) -> Lane:
-        """Properties I and II: each configuration's batches run together, in any order."""
+        """Return one machine's batches. By Properties I and II, those of a configuration run together, in any order."""
         jobs, names = self.problem.jobs, self.problem.shop.configuration_ids
         return tuple(
             Batch(names[c], tuple(jobs[o].id for o in batch))
@@ -142,7 +147,7 @@ class Notation:
         )
 
     def _within_area(self, orders: list[int], m: int) -> Iterator[list[int]]:
-        """An engine's tolerance can overfill a batch by a hair; such a batch is split."""
+        """Split a batch that is slightly too full, as an engine's tolerance allows."""
         batch: list[int] = []
         room = self.capacity[m]
         for o in orders:
@@ -155,13 +160,13 @@ class Notation:
             yield batch
 
     def slotted(self, lane: Lane, m: int) -> Iterator[tuple[int, int, list[int]]]:
-        """The slot, configuration and orders of each batch. Slots are numbered by their first order."""
+        """Yield the slot, the configuration and the orders of each batch. Slots are numbered by their first order."""
         batches = [(c, orders) for c, packing in self.packings(lane, m).items() for orders in packing]
         slots = {first: b for b, first in enumerate(sorted(min(orders) for _, orders in batches))}
         return ((slots[min(orders)], c, orders) for c, orders in batches)
 
     def packings(self, lane: Lane, m: int) -> dict[int, Packing]:
-        """The reverse of `lane`, with the configurations in the order of their first use."""
+        """Return the batches of a lane by configuration, in the order of first use. This is the inverse of `lane`."""
         packings: dict[int, Packing] = {}
         for head, orders in lane:
             packings.setdefault(self.problem.shop.slot(m, head), []).append([self.problem.job_index[o] for o in orders])

@@ -4,5 +4,8 @@ from scheduler.model.problem import Problem
 
 
 def features_beyond_paper(problem: Problem) -> list[str]:
-    """By name. Ready times, and mounted and failed configurations, are within the model."""
+    """Return the names of the problem's features that the paper's model lacks.
+
+    Ready times, mounted configurations and failed configurations are all within the model.
+    """
     return problem.routing_features + problem.timing_features

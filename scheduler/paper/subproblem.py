@@ -5,24 +5,27 @@ from typing import NamedTuple
 from scheduler.engines import new_model
 from scheduler.model.plan import Lane
 from scheduler.paper.attempt import Attempt, OutOfBudgetError
-from scheduler.paper.families import BatchingRows, SequencingRows
-from scheduler.paper.notation import Assignment, Notation
+from scheduler.paper.notation import Notation, OrdersByConfiguration
 from scheduler.paper.packing import fewest_batches, first_fit_decreasing, nearest_first
+from scheduler.paper.shared_rows import BatchingRows, SequencingRows
 from scheduler.timing.rule import place_batch
 from scheduler.timing.tables import plain_tables
 
 MAX_VARIABLES = 50_000
-"""A larger subproblem keeps its first answer: it would spend its allowance on being written down."""
+"""A larger subproblem keeps its first answer, because building its model would use up its time."""
 
 
 class MachinePlan(NamedTuple):
+    """A solution of one machine's subproblem."""
+
     lane: Lane
     makespan: int
     bound: float
-    """Proven, in ticks. It meets the makespan once the subproblem is solved."""
+    """A lower bound in ticks. It meets the makespan once the subproblem is solved."""
 
 
-def first_answer(data: Notation, m: int, assignment: Assignment) -> MachinePlan:
+def first_answer(data: Notation, m: int, assignment: OrdersByConfiguration) -> MachinePlan:
+    """Return a solution by first fit and nearest neighbour, with a simple lower bound."""
     packings = {c: first_fit_decreasing(data, c, orders) for c, orders in assignment.items()}
     lane = data.lane(nearest_first(data, list(assignment)), packings)
     setups = sum(data.setup[c] * fewest_batches(data, c, orders) for c, orders in assignment.items())
@@ -31,8 +34,9 @@ def first_answer(data: Notation, m: int, assignment: Assignment) -> MachinePlan:
 
 
 def solve_subproblem(
-    attempt: Attempt, m: int, assignment: Assignment, first: MachinePlan, allowance: float
+    attempt: Attempt, m: int, assignment: OrdersByConfiguration, first: MachinePlan, allowance: float
 ) -> MachinePlan:
+    """Improve on `first` by the MILP within `allowance`, unless it is optimal already or the model is too large."""
     data, used = attempt.data, list(assignment)
     size = len(used) ** 2 + sum(
         len(batches) * len(assignment[c]) for c, batches in data.packings(first.lane, m).items()
@@ -45,7 +49,9 @@ def solve_subproblem(
         return first
 
 
-def _solve(attempt: Attempt, m: int, assignment: Assignment, first: MachinePlan, allowance: float) -> MachinePlan:
+def _solve(
+    attempt: Attempt, m: int, assignment: OrdersByConfiguration, first: MachinePlan, allowance: float
+) -> MachinePlan:
     data, used = attempt.data, list(assignment)
     model = new_model("subproblem")
     batching = BatchingRows(model, attempt, m, assignment)
@@ -58,7 +64,7 @@ def _solve(attempt: Attempt, m: int, assignment: Assignment, first: MachinePlan,
     sequencing.change_between()
     sequencing.order_each_pair()
     sequencing.bound_makespan(makespan)
-    # Not in the paper: the big M of (48) hides from the relaxation that durations add up.
+    # This row is not in the paper. Without it, the big M of (48) hides from the LP relaxation that durations add up.
     model.add(makespan >= model.sum(cd.values()) + _least_changes(data, used) / data.unit)
 
     attempt.counters["subproblems"] += 1
@@ -70,12 +76,12 @@ def _solve(attempt: Attempt, m: int, assignment: Assignment, first: MachinePlan,
     return best._replace(lane=lane, makespan=end) if (end := _end(data, m, lane)) < best.makespan else best
 
 
-def _work(data: Notation, c: int, assignment: Assignment) -> int:
+def _work(data: Notation, c: int, assignment: OrdersByConfiguration) -> int:
     return sum(data.processing(o, c) for o in assignment[c])
 
 
 def _least_changes(data: Notation, used: list[int]) -> int:
-    """The wait for the machine and its changes: one configuration comes first, and each other follows another."""
+    """Return a lower bound on ready time plus changes. One configuration is first, and each other follows another."""
     following = {c: min((data.change(d, c) for d in used if d != c), default=0) for c in used}
     return sum(following.values()) + min(data.first_start(c) - following[c] for c in used)
 

@@ -7,19 +7,20 @@ from scheduler.engines import new_model, require_mip_engine
 from scheduler.model.plan import Lane
 from scheduler.paper import subproblem
 from scheduler.paper.attempt import Attempt, OutOfBudgetError
-from scheduler.paper.families import BatchingRows
 from scheduler.paper.master import RELATIVE_GAP, PaperMaster
 from scheduler.paper.milp import solve_milp
-from scheduler.paper.notation import Assignment
+from scheduler.paper.notation import OrdersByConfiguration
 from scheduler.paper.packing import fewest_batches, first_fit_decreasing, nearest_first
+from scheduler.paper.shared_rows import BatchingRows
 from scheduler.result import Request, Result
 
-# The most of the remaining budget that each step may take. The paper does not say.
+# The largest share of the remaining budget that each step may take. The paper gives no limits.
 ASSIGNMENT_SHARE = 0.5
 BATCHING_SHARE = 0.2
 
 
 def run(request: Request) -> Result:
+    """Solve a request by the warm-started MILP. `Attempt.run` describes the result and its errors."""
     return Attempt(request, "wmilp", require_mip_engine(request.engine)).run(_warm_start_and_solve)
 
 
@@ -34,8 +35,8 @@ def _warm_start_and_solve(attempt: Attempt) -> None:
         solve_milp(attempt, start_has_sequence=False)
 
 
-def _assign(attempt: Attempt) -> dict[int, Assignment]:
-    """Step one. This master is a relaxation too, so its bound holds."""
+def _assign(attempt: Attempt) -> dict[int, OrdersByConfiguration]:
+    """Step one: assign the orders. This master is a relaxation of the problem, so its bound is valid."""
     attempt.check_size(attempt.data.count_pairs())
     master = TighterMaster(attempt)
     result = attempt.solve(
@@ -48,8 +49,8 @@ def _assign(attempt: Attempt) -> dict[int, Assignment]:
     return {} if result.values is None else master.assignments(result.values)
 
 
-def _batch(attempt: Attempt, m: int, assignment: Assignment, allowance: float) -> Lane:
-    """Step two, (57)-(63). Where first fit is provably best, there is nothing to solve."""
+def _batch(attempt: Attempt, m: int, assignment: OrdersByConfiguration, allowance: float) -> Lane:
+    """Step two, (57)-(63): pack the fewest batches. A configuration keeps first fit if that meets its lower bound."""
     data = attempt.data
     packings = {c: first_fit_decreasing(data, c, orders) for c, orders in assignment.items()}
     unsettled = {c: orders for c, orders in assignment.items() if len(packings[c]) > fewest_batches(data, c, orders)}
@@ -65,7 +66,7 @@ def _batch(attempt: Attempt, m: int, assignment: Assignment, allowance: float) -
 
 
 class TighterMaster(PaperMaster):
-    """A configuration is reached from configuration 0 or from another that is in use."""
+    """The master of `wmilp`. Each configuration is reached from configuration 0 or from another that is in use."""
 
     def reconfiguration_time(self, m: int) -> Any:
         configurations = self.data.configurations[m]
@@ -77,7 +78,7 @@ class TighterMaster(PaperMaster):
         return self.model.sum_vars(mrt.values())
 
     def pay_for_the_change(self, u: dict[Any, Any], mrt: dict[int, Any]) -> None:
-        """(53), and (54) from configuration 0. The change time itself is big enough an M."""
+        """(53), and (54) from configuration 0. The change time itself can serve as the big M."""
         for (c, d), chosen in self.attempt.in_budget(u.items()):
             self.model.add(mrt[d] >= self.data.change(c, d) / self.data.unit * chosen)
 

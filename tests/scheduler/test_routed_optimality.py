@@ -4,7 +4,7 @@ import pytest
 
 from scheduler import Budget, Plant, Schedule, check_schedule
 from scheduler.bounds.demands import Demands
-from scheduler.bounds.routed import tardiness_bound
+from scheduler.bounds.workload import tardiness_bound
 from scheduler.model.problem import Problem
 from scheduler.result import Request
 from scheduler.solving import solve_request

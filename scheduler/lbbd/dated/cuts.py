@@ -1,4 +1,7 @@
-"""Optimality cuts: what a machine's subproblem proved about a set of jobs, which holds for every larger set too."""
+"""Optimality cuts: what a machine's subproblem has proven about a set of jobs.
+
+A cut also holds for every larger set, because removing a job from a machine never delays another job.
+"""
 
 from typing import NamedTuple
 
@@ -6,38 +9,44 @@ import numpy as np
 
 from scheduler.jit import inlined
 from scheduler.lbbd.dated.instance import DatedInstance
-from scheduler.lbbd.dated.machine_subproblem import OUT_OF_ROOM, Recursion, solve_machine
+from scheduler.lbbd.dated.machine_subproblem import OUT_OF_ROOM, SubsetTables, solve_machine
 from scheduler.timing.rows import Numbers, Rows, record_type
 from scheduler.units import NEVER
 
 MOVE_COUNTS = 12
-"""Lengths are kept for up to this many moves less one. A plan with more counts as having that many."""
+"""A cut stores a length for 0 to MOVE_COUNTS - 1 moves. A plan with more moves counts as having the last number."""
 NO_CUT = -1
 
 
 class Cut(NamedTuple):
-    """With at least these jobs a machine costs at least `cost`, and if no more, it takes at least `length`."""
+    """A machine with at least these jobs has at least this `cost`.
+
+    If it has exactly that cost, then the plan has at least this `length`.
+    """
 
     machine: int
     jobs: int
     cost: int
     length: int
-    """Counting its moves between the machine's own slots."""
+    """This includes the cost of moves between the machine's own slots."""
     limit: int
     length_limit: int
-    """The limits that the subproblem was solved within. At those, the cut is only a bound."""
+    """The limits that the subproblem was solved within. A cut that reaches them is only a bound, and is not exact."""
 
 
 class CutPool(NamedTuple):
+    """All cuts of one master, in arrays that kernels can use."""
+
     cuts: Rows
     lengths: Numbers
-    """By cut and by the most moves allowed, the length without them."""
+    """By cut and by the most moves allowed, the least length without the cost of those moves."""
     places: Numbers
-    """A hash table of cuts, counted from 1."""
+    """A hash table that holds each cut's index plus 1, or 0 in an empty place."""
     size: Numbers
 
 
 def new_cut_pool(jobs: int, machines: int) -> CutPool:
+    """Allocate an empty pool for an instance of this size."""
     room = min(1 << 18, 1 << (jobs + machines.bit_length()))
     cuts, lengths = np.empty(room, record_type(Cut)), np.empty((room, MOVE_COUNTS), np.int64)
     return CutPool(cuts, lengths, np.zeros(2 * room, np.int32), np.zeros(1, np.int64))
@@ -45,7 +54,7 @@ def new_cut_pool(jobs: int, machines: int) -> CutPool:
 
 @inlined
 def find_cut(pool: CutPool, machine: int, jobs: int) -> tuple[int, int]:
-    """The cut on exactly these jobs, or NO_CUT; and its place in the hash table."""
+    """Return the cut on exactly these jobs, or NO_CUT, and the place in the hash table that it has or would take."""
     mask = len(pool.places) - 1
     place = (jobs * 2654435761 + machine * 40503 * 97) >> 7 & mask
     while pool.places[place]:
@@ -60,7 +69,7 @@ def find_cut(pool: CutPool, machine: int, jobs: int) -> tuple[int, int]:
 def cut_for(
     instance: DatedInstance,
     pool: CutPool,
-    space: Recursion,
+    space: SubsetTables,
     machine: int,
     jobs: int,
     limit: int,
@@ -68,7 +77,10 @@ def cut_for(
     best_cost: int,
     last_step: int,
 ) -> int:
-    """A cut that is exact within these limits, from the pool or the subproblem; else PAUSED or OUT_OF_ROOM."""
+    """Return the index of a cut that is exact within these limits, solving the subproblem if the pool has none.
+
+    The result is PAUSED or OUT_OF_ROOM if the subproblem did not finish.
+    """
     index, place = find_cut(pool, machine, jobs)
     if index != NO_CUT:
         known = pool.cuts[index]
@@ -87,7 +99,7 @@ def cut_for(
     while label >= 0:
         cut.cost, label = min(cut.cost, space.labels[label].cost), space.labels[label].next
     for moves in range(MOVE_COUNTS):
-        # What the subproblem dropped at the limit comes to at least this, counting its moves.
+        # A plan that the subproblem pruned has a length of at least `length_limit`, counting the cost of its moves.
         pool.lengths[index, moves] = length_limit - instance.move_cost * moves if cut.cost == limit else NEVER
     cut.length, label = length_limit if cut.cost == limit else NEVER, first
     while label >= 0:

@@ -1,4 +1,4 @@
-"""Runs the master within a budget, and reads its best assignment back as batches."""
+"""Running the master and its subproblems within a budget, and reading the best assignment back as batches."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -27,19 +27,21 @@ FreeBatch = tuple[int, tuple[int, ...]]
 
 
 class Conclusion(NamedTuple):
+    """The best cost and length that are known after a run, and what the run has proven."""
+
     cost: int
     length: int
     is_proven: bool
-    """No assignment beats these two."""
+    """Whether it is proven that no assignment is better."""
     least_cost: int
-    """No assignment costs less, even if the search was cut short."""
+    """A lower bound on the cost, which holds even if the search was stopped early."""
 
 
-class BendersLoop:
-    """A search for batches that beat a cost and a length."""
+class DatedBenders:
+    """Searches for batches that beat a given cost and length. It works in short slices, so it can stop and resume."""
 
     def __init__(self, instance: DatedInstance, cost: int, length: int, most_choices: int = 0) -> None:
-        """With routings, the master chooses a machine for up to `most_choices` jobs, and only narrows the others'."""
+        """With routings, the master branches on at most `most_choices` jobs before it calls the shop's subproblem."""
         self.instance, self.search = instance, new_master(instance, cost, length, most_choices)
         self._state, self._shop_cuts = self.search.state[0], 0
         self._shop: tuple[DatedInstance, ShopSearch] | None = None
@@ -51,7 +53,17 @@ class BendersLoop:
         on_better: Callable[[list[FreeBatch]], None] | None = None,
         incumbent: Callable[[], tuple[int, int]] | None = None,
     ) -> Conclusion:
-        """`incumbent` tells of better costs and lengths that were found elsewhere."""
+        """Continue the search until it is complete or the budget ends.
+
+        Args:
+            meter: The budget.
+            counters: The run's nodes and cuts are added to these statistics.
+            on_better: Receives the batches of each improving solution, in order on each machine.
+            incumbent: Returns the best cost and length found elsewhere, so that the search can prune by them.
+
+        Returns:
+            The best values, and what has been proven about them.
+        """
         state, search = self._state, self.search
         before = int(state["nodes"]), search.pool.size.item() + self._shop_cuts
         meter.charge(WORK_PER_MASTER)
@@ -103,11 +115,11 @@ class BendersLoop:
             self._shop, self._shop_cuts = None, self._shop_cuts + 1
 
     def _least_cost(self) -> int:
-        """The least bound of a branch that is still open."""
+        """Return a lower bound on the cost: the least bound of any branch that is still open."""
         state, search = self._state, self.search
         if state["is_incomplete"]:
             return 0
-        # The branches from the root to the node in hand, or to the one that was last in hand.
+        # Walk from the root to the current node. The open branches are the untried options along that path.
         depth = int(state["depth"]) + (not state["is_new"])
         least, path = int(state["cost"]), 0
         for (options, tried), costs in zip(
@@ -119,7 +131,7 @@ class BendersLoop:
 
 
 def _assigned_batches(instance: DatedInstance, search: MasterSearch, meter: Meter) -> list[FreeBatch]:
-    """Each machine's are in order. Some may be missing if the solve is cancelled."""
+    """Return the batches of the best assignment, in order on each machine. A cancelled solve may leave some out."""
     members: dict[int, list[int]] = defaultdict(list)
     for job, machine in enumerate(search.best_machine_of.tolist()):
         members[machine].append(job)
@@ -129,7 +141,10 @@ def _assigned_batches(instance: DatedInstance, search: MasterSearch, meter: Mete
 def _machine_batches(
     instance: DatedInstance, search: MasterSearch, machine: int, jobs: list[int], meter: Meter
 ) -> list[FreeBatch]:
-    """Cuts keep only values, so the subproblem is solved once more for its batches, unless it was the last."""
+    """Return one machine's batches.
+
+    Cuts store only values, so the subproblem is solved again, unless it is the one that was solved last.
+    """
     space, bits, cuts = search.recursion, sum(1 << job for job in jobs), search.pool.cuts[: search.pool.size[0]]
     cut = Cut(*cuts[(cuts["machine"] == machine) & (cuts["jobs"] == bits)].item())
     length_limit = search.best_length.item() + instance.move_cost * len(jobs) + 1

@@ -1,7 +1,7 @@
-"""One machine's subproblem: batch and sequence a set of jobs, by a recursion over its subsets.
+"""One machine's subproblem: batching and sequencing a set of jobs, by dynamic programming over its subsets.
 
-It finds the least cost, which is weighted tardiness, and then each way to trade the plan's length against moves.
-Jobs on other machines enter only through each job's earliest start and its least time to go.
+It finds the least cost and, at that cost, every way to trade the plan's length against moves. Jobs on other machines
+enter only through each job's earliest start and the least time that must follow it.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from scheduler.lbbd.dated.instance import (
     DatedInstance,
     batch_times,
     exit_costs,
-    holds,
+    is_useful_batch,
     lateness_cost,
     least_load,
     mounted_at,
@@ -23,29 +23,31 @@ from scheduler.timing.rows import Numbers, Row, Rows, record_type
 from scheduler.units import NEVER
 
 PAUSED, OUT_OF_ROOM = -2, -3
-"""In place of a label or a cut. A subproblem that has paused goes on if it is the next to be asked for."""
+"""These are returned in place of a label or a cut. A paused subproblem resumes if it is the next one asked for."""
 MOST_LABELS = 1_000_000
 FEWEST_JOBS_TO_LOOK_AHEAD = 9
 DELAYS = 12
 
 
 class Label(NamedTuple):
-    """One way to have made a subset."""
+    """A partial plan that makes a subset of the jobs, and the time and configuration in which it ends."""
 
     clock: int
     mounted: int
     cost: int
     length: int
     moves: int
-    """Of jobs whose home is another slot of this machine."""
+    """The number of its jobs that have moved from another slot of this machine."""
     batch: int
     """The last batch, as a bit for each member of the set."""
     parent: int
     next: int
-    """Another label of the same subset, or -1."""
+    """The next label of the same subset, or -1."""
 
 
 class Member(NamedTuple):
+    """One job of the set that is being solved, with lower bounds on its times on this machine."""
+
     job: int
     least_work: int
     least_setup: int
@@ -54,7 +56,7 @@ class Member(NamedTuple):
     leaves_home: int
 
 
-class PartBatch(NamedTuple):
+class PartialBatch(NamedTuple):
     """A batch that is being filled, member by member."""
 
     members: int
@@ -65,40 +67,45 @@ class PartBatch(NamedTuple):
 
 
 class RecursionState(NamedTuple):
+    """Where the dynamic programme stands, so that it can resume after a pause."""
+
     machine: int
     jobs: int
     limit: int
     length_limit: int
-    """What was last asked for."""
+    """These four fields are the arguments of the last call."""
     subset: int
-    """The next one to extend."""
+    """The next subset to extend."""
     labels: int
     delay_step: int
-    """Between the columns of `Recursion.ahead`; 0 if that is not in use."""
+    """The ticks between two columns of `SubsetTables.ahead`, or 0 if that table is not in use."""
     steps: int
 
 
-class Recursion(NamedTuple):
+class SubsetTables(NamedTuple):
+    """The working space of `solve_machine`."""
+
     labels: Rows
     first_labels: Numbers
     members: Rows
     eligible: Numbers
-    """By slot, a bit for each member."""
+    """By slot, a bit for each member that can go there."""
     batches: Rows
     loads: Numbers
-    """By subset, the least time at which it is made."""
+    """By subset, a lower bound on the time by which all its members are made."""
     ahead: Numbers
-    """By subset, and by how many steps later than that it is made, the least cost of the other members."""
+    """By subset, and by its delay beyond `loads` in steps, a lower bound on the cost of the remaining members."""
     state: Rows
 
 
-def new_recursion(jobs: int, slots: int) -> Recursion:
-    return Recursion(
+def new_subset_tables(jobs: int, slots: int) -> SubsetTables:
+    """Allocate the working space for an instance of this size."""
+    return SubsetTables(
         np.empty(min(MOST_LABELS, 64 << jobs), record_type(Label)),
         np.empty(1 << jobs, np.int64),
         np.empty(MAX_FREE_JOBS, record_type(Member)),
         np.empty(slots, np.int64),
-        np.empty(MAX_FREE_JOBS + 1, record_type(PartBatch)),
+        np.empty(MAX_FREE_JOBS + 1, record_type(PartialBatch)),
         np.empty(1 << jobs, np.int64),
         np.empty((1 << jobs, DELAYS), np.int64),
         np.array([RecursionState(-1, 0, 0, 0, 0, 0, 0, 0)], record_type(RecursionState)),
@@ -108,7 +115,7 @@ def new_recursion(jobs: int, slots: int) -> Recursion:
 @lean
 def solve_machine(
     instance: DatedInstance,
-    space: Recursion,
+    space: SubsetTables,
     machine: int,
     jobs: int,
     limit: int,
@@ -116,10 +123,20 @@ def solve_machine(
     best_cost: int,
     last_step: int,
 ) -> int:
-    """The first label that has made all of `jobs`, -1 if there is none, PAUSED or OUT_OF_ROOM. It includes the exit.
+    """Find the non-dominated plans that make a set of jobs on one machine, including the cost of its exit.
 
-    Only plans that cost less than `limit` are kept, and those that cost as much and are shorter, with their moves,
-    than `length_limit`. `best_cost` is that of the whole incumbent.
+    Args:
+        instance: The problem.
+        space: The working space. It holds the labels afterwards.
+        machine: The machine.
+        jobs: The set of jobs.
+        limit: Plans that cost more than this are pruned.
+        length_limit: A plan that costs exactly `limit` is pruned unless its length, with moves, is less than this.
+        best_cost: The cost of the incumbent over all machines.
+        last_step: The search pauses once its count of steps has passed this.
+
+    Returns:
+        The first label of the whole set, or -1 if every plan was pruned, or PAUSED, or OUT_OF_ROOM.
     """
     row, labels, count = instance.timing.machines[machine], space.labels, _list_members(instance, space, machine, jobs)
     everything, state = (1 << count) - 1, space.state[0]
@@ -160,8 +177,11 @@ def solve_machine(
 
 
 @inlined
-def _look_ahead(instance: DatedInstance, space: Recursion, count: int, ready: int, length_limit: int) -> None:
-    """Sequence each subset's complement exactly, as if every job took just its least load and nothing had to change."""
+def _look_ahead(instance: DatedInstance, space: SubsetTables, count: int, ready: int, length_limit: int) -> None:
+    """Fill `space.ahead` by sequencing the remaining members of each subset exactly, in a relaxed problem.
+
+    There every job takes only its least load and no change is needed, so no real plan ends a job sooner.
+    """
     state, everything, loads, ahead = space.state[0], (1 << count) - 1, space.loads, space.ahead
     loads[0], weight = ready, 0
     for index in range(count):
@@ -184,7 +204,7 @@ def _look_ahead(instance: DatedInstance, space: Recursion, count: int, ready: in
 
 
 @inlined
-def _list_members(instance: DatedInstance, space: Recursion, machine: int, jobs: int) -> int:
+def _list_members(instance: DatedInstance, space: SubsetTables, machine: int, jobs: int) -> int:
     row, count = instance.timing.machines[machine], 0
     for slot in range(row.first_slot, row.first_slot + row.slots):
         space.eligible[slot] = 0
@@ -208,9 +228,9 @@ def _list_members(instance: DatedInstance, space: Recursion, machine: int, jobs:
 
 @inlined
 def _extend(
-    instance: DatedInstance, space: Recursion, parent: int, count: int, slot: int, options: int, spare_cost: int
+    instance: DatedInstance, space: SubsetTables, parent: int, count: int, slot: int, options: int, spare_cost: int
 ) -> bool:
-    """Follow a label with each batch of `options` that the slot holds. False if there is no room for a label."""
+    """Extend a label by each batch of `options` that the slot can hold. Return False if the labels run out."""
     label, limits, batches, depth = space.labels[parent], instance.timing.slots[slot], space.batches, 0
     state, empty = space.state[0], batches[0]
     subset, limit = state.subset, state.limit
@@ -228,7 +248,7 @@ def _extend(
         batch.area, batch.work = smaller.area + instance.jobs[job].area, smaller.work + instance.work[job, slot]
         batch.ready = max(smaller.ready, instance.alone[job].head)
         state.steps += 1
-        if not holds(instance, slot, depth + 1, batch.area, batch.work):
+        if not is_useful_batch(instance, slot, depth + 1, batch.area, batch.work):
             continue
         end = batch_times(instance, limits.machine, slot, batch.ready, batch.work)[1]
         if end >= NEVER:
@@ -260,9 +280,9 @@ def _extend(
 
 @inlined
 def _add_costs(
-    instance: DatedInstance, space: Recursion, new: Row, subset: int, count: int, slot: int, spare_cost: int
+    instance: DatedInstance, space: SubsetTables, new: Row, subset: int, count: int, slot: int, spare_cost: int
 ) -> tuple[int, int]:
-    """Charge the label for its batch. Returns the least that the other members will cost, and the least length."""
+    """Add the batch's cost to the label. Return lower bounds on the remaining members' cost and on the length."""
     rest_cost = rest_work = rest_load = rest_setup = length = 0
     least_reach = NEVER
     for index in range(count):
@@ -274,7 +294,8 @@ def _add_costs(
                 end = max(end, alone.head) + member.least_setup + member.least_work
             cost = lateness_cost(instance, job, end)
             if alone.last != member.job:
-                # Its order's cost is counted on another job, but it may already be too much for any better plan.
+                # The order's cost is counted on its last job. But if this job is so late that the order's cost rules
+                # out a better plan, a prohibitive cost prunes the label.
                 onward = lateness_cost(instance, instance.jobs[alone.last], end + alone.to_last)
                 cost += NEVER >> 5 if onward - instance.alone[alone.last].cost > spare_cost else 0
             if is_made:
@@ -291,8 +312,8 @@ def _add_costs(
 
 
 @inlined
-def _insert(instance: DatedInstance, space: Recursion, subset: int, slot: int) -> None:
-    """Keep the newest label unless another of its subset is as good, and drop those that it is as good as."""
+def _insert(instance: DatedInstance, space: SubsetTables, subset: int, slot: int) -> None:
+    """Keep the newest label unless another label of its subset dominates it, and drop the labels that it dominates."""
     labels, index = space.labels, space.state[0].labels
     new, machine, previous = labels[index], instance.timing.slots[slot].machine, -1
     other = space.first_labels[subset]
@@ -314,6 +335,7 @@ def _insert(instance: DatedInstance, space: Recursion, subset: int, slot: int) -
 
 @inlined
 def _dominates(instance: DatedInstance, machine: int, one: Row, other: Row) -> bool:
+    """Return whether `one` is no worse, and can have the configuration of `other` mounted by the time `other` ends."""
     if one.clock > other.clock or one.cost > other.cost:
         return False
     if one.cost == other.cost and (one.moves > other.moves or one.length > other.length):

@@ -1,8 +1,9 @@
-"""The master: assign each free job to a machine, by depth-first branch and check against the subproblems' cuts.
+"""The master, which assigns each free job to a machine by depth-first branch and check.
 
-At each node the cuts on the machines' sets bound the cost and the length, and strike out the machines that a job can
-no longer go to. A job with few machines left, which has often led nowhere, is assigned next. With routings the
-machines cannot be sequenced apart, so the master hands each job's remaining machines to one subproblem for the shop.
+At each node, the cuts on the machines' sets of jobs bound the cost and the length. They also rule out the machines to
+which a job can no longer go. The search branches on a job that has few machines left and has often led to a dead end.
+With routings the machines cannot be sequenced separately, so the master passes each job's remaining machines to one
+subproblem for the whole shop.
 """
 
 from typing import NamedTuple
@@ -12,73 +13,86 @@ import numpy as np
 from scheduler.jit import helper, inlined, lean
 from scheduler.lbbd.dated.cuts import MOVE_COUNTS, NO_CUT, CutPool, cut_for, find_cut, new_cut_pool
 from scheduler.lbbd.dated.instance import NOWHERE, DatedInstance, fill_alone
-from scheduler.lbbd.dated.machine_subproblem import PAUSED, Recursion, new_recursion
+from scheduler.lbbd.dated.machine_subproblem import PAUSED, SubsetTables, new_subset_tables
 from scheduler.timing.rows import Numbers, Rows, record_type
 from scheduler.units import NEVER
 
 LARGEST_SET_TRIED_AHEAD = 5
-"""Up to this size, a set's subproblem is solved as soon as a job could complete it. A larger one waits until it has."""
+"""Up to this size, a set's subproblem is solved as soon as one more job could form the set. A larger set waits until
+the job has been assigned."""
 _LAST = MOVE_COUNTS - 1
 
 
 class MasterState(NamedTuple):
+    """The scalar state of the search. `cost` and `length` are the incumbent's."""
+
     cost: int
     length: int
-    """The incumbent's. Its length counts its moves."""
+    """This includes the cost of the moves."""
     improvements: int
     depth: int
-    """Negative once the search is over."""
+    """The depth of the current node. It is negative once the search is over."""
     is_new: int
+    """Whether the current node has still to be visited. Otherwise the search has just backtracked to it."""
     nodes: int
     is_incomplete: int
-    """A subproblem of a whole assignment ran out of room, so the end of the search proves nothing."""
+    """Whether a subproblem of a complete assignment ran out of room. The end of the search then proves nothing."""
     has_routings: int
     needs_shop: int
-    """The search has stopped at a node that the shop's subproblem must decide, within `MasterSearch.allowed`."""
+    """Whether the search has stopped at a node that the shop's subproblem must solve, within `MasterSearch.allowed`."""
     most_choices: int
-    """It does so once it has made this many choices."""
+    """With routings, the search stops for the shop's subproblem after branching this many times."""
 
 
 class Branch(NamedTuple):
+    """The decision at one depth: the job to assign, its number of machines, and how many of those have been tried."""
+
     job: int
     options: int
     tried: int
     cut_before: int
+    """The cut that the chosen machine had before, to restore on backtracking."""
     choices: int
-    """How many of the branches above it have several options."""
+    """How many of the branches above this one have more than one option."""
 
 
-class Option(NamedTuple):
+class MachineOption(NamedTuple):
+    """A machine to which a job could go, with lower bounds on the cost and the length if it does."""
+
     machine: int
     cost: int
     length: int
 
 
 class MasterSearch(NamedTuple):
+    """The whole state of a master, in arrays that kernels can use."""
+
     state: Rows
     machine_of: Numbers
     sets: Numbers
+    """By machine, the set of jobs that it has been assigned."""
     cut_of: Numbers
-    """By machine, a cut on its set or on a part of it."""
+    """By machine, a cut on its set or on a subset of it."""
     can_make: Numbers
-    """By machine, a bit for each job."""
+    """By machine, the set of jobs that it could make."""
     branches: Rows
     options: Rows
-    """By depth; the last row is for the job being looked at."""
+    """By depth, the options of its branch. The last row is working space."""
     cuts_before: Numbers
-    """`cut_of` as it was before the last node."""
+    """A copy of `cut_of` from before the current node."""
     failures: Numbers
+    """By job, how often it has led to a dead end."""
     best_machine_of: Numbers
     best_length: Numbers
-    """One number: the length of the best assignment, without its moves."""
+    """One number: the length of the best assignment, without the cost of its moves."""
     pool: CutPool
-    recursion: Recursion
+    recursion: SubsetTables
     allowed: Numbers
-    """By job and machine, whether the cuts at the last node leave it possible."""
+    """By job and machine, whether the cuts at the last node still allow the pair."""
 
 
 def new_master(instance: DatedInstance, cost: int, length: int, most_choices: int) -> MasterSearch:
-    """A search for an assignment that beats this cost, or matches it and beats this length."""
+    """Start a search for an assignment of lower cost than `cost`, or of equal cost and less than `length`."""
     jobs, machines = len(instance.jobs), len(instance.exits)
     has_routings = bool((instance.jobs["predecessor"] >= 0).any())
     eligible = np.logical_or.reduceat(instance.work >= 0, instance.timing.machines["first_slot"], axis=1)
@@ -89,20 +103,20 @@ def new_master(instance: DatedInstance, cost: int, length: int, most_choices: in
         np.full(machines, NO_CUT),
         (eligible << np.arange(jobs)[:, None]).sum(axis=0),
         np.zeros(jobs + 1, record_type(Branch)),
-        np.zeros((jobs + 1, machines), record_type(Option)),
+        np.zeros((jobs + 1, machines), record_type(MachineOption)),
         np.zeros(machines, np.int64),
         np.zeros(jobs, np.int64),
         np.full(jobs, NOWHERE),
         np.zeros(1, np.int64),
         new_cut_pool(jobs, machines),
-        new_recursion(jobs, len(instance.timing.slots)),
+        new_subset_tables(jobs, len(instance.timing.slots)),
         np.zeros((jobs, machines), np.bool_),
     )
 
 
 @lean
 def search_master(instance: DatedInstance, search: MasterSearch, steps: int) -> None:
-    """Go on for about `steps`, or until the shop's subproblem is needed."""
+    """Continue the search for about `steps` steps, or until it is over or needs the shop's subproblem."""
     state, recursion = search.state[0], search.recursion.state[0]
     stop, state.needs_shop = recursion.steps + steps, 0
     if recursion.steps == 0:
@@ -126,14 +140,14 @@ def search_master(instance: DatedInstance, search: MasterSearch, steps: int) -> 
 
 @inlined
 def _visit(instance: DatedInstance, search: MasterSearch, depth: int, last_step: int) -> bool:
-    """Bound a new node, and list its branches. False if a subproblem has paused, so that it must be visited again."""
+    """Bound a new node and list its branches. Return False if a subproblem paused, so the node needs another visit."""
     state, branch, above = search.state[0], search.branches[depth], search.branches[max(0, depth - 1)]
     is_whole, is_exact, before = depth == len(instance.jobs), True, search.cuts_before
     last = search.machine_of[above.job] if depth else NOWHERE
     outcome = 0
     for machine in range(len(search.sets)):
         before[machine] = search.cut_of[machine]
-        # Where the job had no choice, the cut can wait for the jobs that follow it.
+        # If the last job had only one machine left, a large set's subproblem can wait until more jobs are assigned.
         is_due = machine == last and (above.options > 1 or _size(search.sets[machine]) <= LARGEST_SET_TRIED_AHEAD)
         if (is_due or (is_whole and not state.has_routings)) and outcome != PAUSED:
             outcome = _tighten(instance, search, machine, last_step)
@@ -164,7 +178,7 @@ def _cut(instance: DatedInstance, search: MasterSearch, machine: int, jobs: int,
 
 @inlined
 def _least_totals(instance: DatedInstance, search: MasterSearch) -> tuple[int, int, int]:
-    """Lower bounds on the cost, and on the length and the moves of any plan that costs no more than that."""
+    """Return a lower bound on the cost, and bounds on the length and the moves of any plan with exactly that cost."""
     cost, length, moves = 0, instance.least_length, 0
     for machine in range(len(search.sets)):
         cut = search.pool.cuts[search.cut_of[machine]]
@@ -180,14 +194,14 @@ def _least_totals(instance: DatedInstance, search: MasterSearch) -> tuple[int, i
 
 @inlined
 def _covered_cost(instance: DatedInstance, search: MasterSearch, machine: int, jobs: int) -> int:
-    """What the bound now counts for a machine and for these jobs, which include those of its cut."""
+    """Return the part of the current bound that is due to `jobs`, which must include the jobs of the machine's cut."""
     cut = search.pool.cuts[search.cut_of[machine]]
     return cut.cost + _alone_cost(instance, jobs & ~cut.jobs)
 
 
 @inlined
 def _choose_job(instance: DatedInstance, search: MasterSearch, depth: int, cost: int, length: int, moves: int) -> bool:
-    """List the machines of the job to assign next, best first. False if some job has none left."""
+    """Choose the job to branch on, and list its machines, best first. Return False if some job has no machine left."""
     state, branch, listed = search.state[0], search.branches[depth], search.options[-1]
     alone_cost, urgency = 0, (-1.0, 0, 0)
     for job in range(len(instance.jobs)):
@@ -200,12 +214,12 @@ def _choose_job(instance: DatedInstance, search: MasterSearch, depth: int, cost:
                 jobs, with_cost, with_length = search.sets[machine] | 1 << job, cost, length
                 cut = find_cut(search.pool, machine, jobs)[0]
                 if cut == NO_CUT and _size(jobs) <= LARGEST_SET_TRIED_AHEAD:
-                    # These limits hold at every node, so the cut need not be found again.
+                    # This limit is valid at every node of the search, so the cut can be reused anywhere.
                     limit = state.cost - alone_cost + _alone_cost(instance, jobs)
                     cut = _cut(instance, search, machine, jobs, limit, NEVER)
                 if cut >= 0:
                     rise = search.pool.cuts[cut].cost - _covered_cost(instance, search, machine, jobs)
-                    # A length holds only where the machine costs no more than its cut says.
+                    # A cut's length is a bound only for plans in which the machine has exactly the cut's cost.
                     with_length = search.pool.cuts[cut].length if rise >= 0 else 0
                     with_cost, with_length = cost + max(0, rise), max(with_length, length if rise <= 0 else 0)
                 is_moved = home >= 0 and instance.timing.slots[home].machine != machine
@@ -244,7 +258,10 @@ def _unassign(search: MasterSearch, depth: int) -> None:
 
 @inlined
 def _tighten(instance: DatedInstance, search: MasterSearch, machine: int, last_step: int) -> int:
-    """Get the cut on a machine's whole set, given what the others cost at least. Negative if there is none."""
+    """Get the cut on a machine's whole set, within the cost that the other machines leave for it.
+
+    The result is the cut's index, or negative if the node is pruned already or the subproblem did not finish.
+    """
     state, (cost, length, moves) = search.state[0], _least_totals(instance, search)
     if (cost, length + instance.move_cost * moves) >= (state.cost, state.length):
         return NO_CUT
@@ -257,7 +274,7 @@ def _tighten(instance: DatedInstance, search: MasterSearch, machine: int, last_s
 
 @inlined
 def _evaluate(instance: DatedInstance, search: MasterSearch, cost: int, moves: int) -> None:
-    """Keep a whole assignment, whose cuts are all exact, if it is the best."""
+    """Keep a complete assignment if it beats the incumbent, trying each length that its exact cuts offer."""
     lengths, length = search.pool.lengths, instance.least_length
     for machine in range(len(search.sets)):
         length = max(length, lengths[search.cut_of[machine], _LAST])
@@ -268,7 +285,7 @@ def _evaluate(instance: DatedInstance, search: MasterSearch, cost: int, moves: i
 
 @inlined
 def _try_length(instance: DatedInstance, search: MasterSearch, cost: int, length: int, moves: int) -> None:
-    """Each machine takes the fewest moves that let it keep within this length."""
+    """Evaluate the assignment at one length, with each machine making the fewest moves that keep it within that."""
     state = search.state[0]
     for machine in range(len(search.sets)):
         for allowed in range(_LAST):

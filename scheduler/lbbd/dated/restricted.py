@@ -1,6 +1,6 @@
-"""Restricted masters for a large problem: a few consecutive batches on a few machines are free, and the rest is fixed.
+"""Restricted masters for a large problem, each of which frees a few consecutive batches on a few machines.
 
-The fixed work enters through its bearings, which only estimate it. So these masters find plans, and prove no bound.
+The effect on the fixed work is only estimated. So these masters find plans, but prove no bound.
 """
 
 from collections import Counter
@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.budget import Meter
 from scheduler.lbbd.dated.instance import MAX_FREE_JOBS, relaxed_machines
-from scheduler.lbbd.dated.loop import BendersLoop, FreeBatch
+from scheduler.lbbd.dated.loop import DatedBenders, FreeBatch
 from scheduler.lbbd.dated.whole import MAX_COST
-from scheduler.lbbd.dated.window import PlanBearings, PlanWindow
-from scheduler.model.jobs import Ints
+from scheduler.lbbd.dated.window import PlanWindow, TimedPlan
 from scheduler.model.plan import Plan
 from scheduler.model.problem import Problem
 from scheduler.timing.tables import compiled_tables
@@ -24,11 +24,11 @@ WORK_PER_MASTER = 0.004
 WORK_PER_WINDOW = 7e-4
 WORK_PER_PLAN = 3e-4
 WORK_PER_LOT = 3.5e-6
-"""These two are the work of reading a plan, and again of checking a new one."""
+"""Reading a plan costs WORK_PER_PLAN plus this for each lot, and so does checking a new one."""
 
 
-class RestrictedMasters:
-    """`offer` takes a plan and says whether it is the new incumbent."""
+class WindowMasters:
+    """Solves restricted masters on windows of a plan. `offer` takes a plan and returns whether it is the new best."""
 
     def __init__(self, problem: Problem, seed: int, counters: Counter[str], offer: Callable[[Plan], bool]) -> None:
         self._problem, self._counters, self._offer = problem, counters, offer
@@ -37,14 +37,17 @@ class RestrictedMasters:
         slots = tables.slots.copy()
         slots["life"] = slots["max_work"]  # A plan's batch must fit a regular shift as well as a head's life.
         self._machines = relaxed_machines(tables._replace(slots=slots))
-        self._timed: PlanBearings | None = None
+        self._timed: TimedPlan | None = None
         self.least_work = WORK_PER_WINDOW + 2 * (WORK_PER_PLAN + WORK_PER_LOT * len(problem.jobs))
-        """That it takes to read a plan and offer a better one."""
+        """The least work that it takes to read a plan, solve one window and offer a better plan."""
 
     def improve(self, plan: Plan, meter: Meter, around: Sequence[int] = ()) -> bool:
-        """Solve one master, around one of the jobs given or else one that makes the plan late or long."""
+        """Solve one restricted master, and return whether it improved the incumbent.
+
+        Its window lies around one of the jobs in `around` or, with none, around a job that makes the plan late or long.
+        """
         if self._timed is None or self._timed.plan is not plan:
-            self._timed = PlanBearings(self._problem, plan)
+            self._timed = TimedPlan(self._problem, plan)
             meter.charge(WORK_PER_PLAN + WORK_PER_LOT * len(self._timed.lots))
         timed, found = self._timed, list[list[FreeBatch]]()
         meter.charge(WORK_PER_WINDOW)
@@ -52,7 +55,7 @@ class RestrictedMasters:
             return False
         window = PlanWindow(timed, free, self._machines)
         if max(window.cost, window.length) < MAX_COST:
-            loop = BendersLoop(window.instance, window.cost, window.length)
+            loop = DatedBenders(window.instance, window.cost, window.length)
             loop.run(meter.portion(WORK_PER_MASTER), self._counters, found.append)
             self._counters["restricted_masters"] += 1
         if not found:
@@ -60,12 +63,12 @@ class RestrictedMasters:
         meter.charge(WORK_PER_PLAN + WORK_PER_LOT * len(timed.lots))
         return self._offer(window.plan_with(found[-1]))
 
-    def _window(self, timed: PlanBearings, around: Sequence[int]) -> Ints:
-        """The places of the free lots. On each machine they are consecutive, in whole batches."""
-        lots, bearings, random = timed.lots, timed.bearings, self._random
-        is_urgent = np.isin(lots["job"], around) if len(around) else bearings["late_weight"] > 0
+    def _window(self, timed: TimedPlan, around: Sequence[int]) -> Ints:
+        """Draw a window, as indices into `timed.lots`. On each machine its lots are consecutive whole batches."""
+        lots, sensitivities, random = timed.lots, timed.sensitivities, self._random
+        is_urgent = np.isin(lots["job"], around) if len(around) else sensitivities["late_weight"] > 0
         if not is_urgent.any() or (not len(around) and random.random() < 0.2):
-            is_urgent = bearings["room"] == 0
+            is_urgent = sensitivities["room"] == 0
         if not is_urgent.any():
             return np.zeros(0, dtype=np.int64)
         focus = random.choice(np.flatnonzero(is_urgent))

@@ -1,8 +1,8 @@
-"""The subproblem with routings: batch and sequence all machines together, by branch and bound.
+"""The subproblem with routings: batching and sequencing all machines together, by branch and bound.
 
-The master has left each job one machine or a few. Batches are added in order of their starts, so whatever is still to
-be made starts no sooner than the last one did. A partial plan is dropped if an earlier one of the same jobs left the
-shop no worse off, as by the cutset rule of Demeulemeester and Herroelen (1992).
+The master has left each job one machine or a few. Batches are added in the order of their starts, so no remaining job
+starts before the last batch did. A partial plan is pruned if an earlier one made the same jobs and left the shop in no
+worse a state. This is the cutset rule of Demeulemeester and Herroelen (1992).
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from scheduler.lbbd.dated.instance import (
     NOWHERE,
     DatedInstance,
     batch_times,
-    holds,
+    is_useful_batch,
     lateness_cost,
     least_load,
     mounted_at,
@@ -24,33 +24,37 @@ from scheduler.units import NEVER
 
 CHILDREN_AT_ONCE = 48
 MEMORY_NUMBERS = 6_000_000
-LONGEST_RECALL = 200
+MOST_DOMINANCE_CHECKS = 200
 """A partial plan is compared with at most this many earlier ones."""
 _NEXT, _COST, _LENGTH, _MOVES, _NOW, _TIES, _TIMES = range(7)
 
 
 class Place(NamedTuple):
-    """A slot that some job or some machine's exit needs."""
+    """A slot that some job or some machine's exit can use. The search numbers only these."""
 
     slot: int
     machine: int
     first: int
     end: int
-    """The range of its machine's places."""
+    """The places of its machine run from `first` up to `end`."""
     jobs: int
     is_exit: int
 
 
 class ShopJob(NamedTuple):
+    """What the search precomputes for one job."""
+
     routing: int
-    """The column of `ShopSearch.times` that says when the next step of its routing is ready."""
+    """The column of `ShopSearch.times` that says when the next step of the job's routing can start."""
     successor: int
     options: int
     must_move: int
     load: int
 
 
-class PartPlan(NamedTuple):
+class PartialPlan(NamedTuple):
+    """A node of the search: a partial plan that has made the set of jobs `made`."""
+
     made: int
     cost: int
     length: int
@@ -58,53 +62,61 @@ class PartPlan(NamedTuple):
     now: int
     """The start of its last batch."""
     ties: int
-    """How many jobs start then."""
+    """The number of its jobs that start at `now`."""
     available: int
+    """The set of unmade jobs whose predecessors are made."""
     latest_start: int
     place: int
     batch: int
-    """Where the listing of its next batches has got to."""
+    """`place` and `batch` say which next batch is to be listed next."""
     children: int
 
 
 class NextBatch(NamedTuple):
+    """A child of a node: one more batch in one place."""
+
     place: int
     batch: int
     start: int
     end: int
     cost: int
     length: int
-    """Bounds on any plan that goes on from it."""
+    """`cost` and `length` are lower bounds for every plan that continues with this batch."""
     moves: int
-    """Those that this length counts."""
+    """The number of moves whose cost is included in `length`."""
 
 
 class ShopProgress(NamedTuple):
+    """The scalar state of the search."""
+
     depth: int
-    """Negative once the search is over."""
+    """The depth of the current node. It is negative once the search is over."""
     steps: int
     remembered: int
 
 
 class ShopSearch(NamedTuple):
+    """The whole state of the search, in arrays that kernels can use."""
+
     progress: Rows
     places: Rows
     jobs: Rows
     options: Numbers
-    """By job, its places from the quickest on."""
+    """By job, its places, the quickest first."""
     plans: Rows
     times: Numbers
-    """By depth: when each place can have its configuration mounted, and then when each routing can go on."""
+    """By depth, when each place can have its configuration mounted, followed by when each routing can continue."""
     children: Rows
-    """By depth, with the best last."""
+    """By depth, the listed children that are still to be tried, with the best last."""
     last_remembered: Numbers
-    """By set of jobs made, a row of `memory` or 0."""
+    """By set of jobs made, the first row of its linked list in `memory`, or 0 if it has none."""
     memory: Numbers
     best: Numbers
-    """By job, the turn and the slot of its batch in the best plan found."""
+    """By job, the position and the slot of its batch in the best plan found."""
 
 
 def new_shop_search(instance: DatedInstance) -> ShopSearch:
+    """Start a search on an instance whose `work` allows only the machines that the master has left."""
     count, table, before = len(instance.jobs), instance.timing.slots, instance.jobs["predecessor"].tolist()
     is_exit = np.zeros(len(table) + 1, np.int64)
     is_exit[instance.exits["slot"]] = 1  # NOWHERE marks the spare last one.
@@ -124,7 +136,7 @@ def new_shop_search(instance: DatedInstance) -> ShopSearch:
         from_columns([slots, machines, *edges, users, is_exit[slots]], Place),
         jobs,
         np.ascontiguousarray(np.argsort(np.where(work >= 0, work + table["setup"][slots], NEVER), kind="stable")),
-        np.zeros(count + 1, record_type(PartPlan)),
+        np.zeros(count + 1, record_type(PartialPlan)),
         np.zeros((count + 1, width), np.int64),
         np.empty((count, CHILDREN_AT_ONCE + 1), record_type(NextBatch)),
         np.zeros(1 << count, np.int32),
@@ -135,7 +147,11 @@ def new_shop_search(instance: DatedInstance) -> ShopSearch:
 
 @lean
 def search_shop(instance: DatedInstance, shop: ShopSearch, best: Rows, steps: int) -> None:
-    """Go on for about `steps`. The one row of `best` has the `cost` and `length` to beat, and counts `improvements`."""
+    """Continue the search for about `steps` steps.
+
+    The one row of `best` holds the `cost` and the `length` to beat. A better plan updates them and adds to its
+    `improvements`.
+    """
     progress, incumbent = shop.progress[0], best[0]
     stop = progress.steps + steps
     if progress.steps == 0:
@@ -179,12 +195,12 @@ def _start(instance: DatedInstance, shop: ShopSearch) -> None:
 
 @inlined
 def _list_children(instance: DatedInstance, shop: ShopSearch, depth: int, incumbent: Row, stop: int) -> None:
-    """List the next few batches that could lead to a better plan."""
+    """List the next few batches that could follow the partial plan and lead to a better plan."""
     plan, progress, listed = shop.plans[depth], shop.progress[0], shop.children[depth]
     child = listed[CHILDREN_AT_ONCE]
     if plan.place == 0 and plan.batch == 0:
         plan.latest_start = _latest_start(instance, shop, depth)
-        stop = max(stop, progress.steps + 1)  # The shortest slice must get somewhere too.
+        stop = max(stop, progress.steps + 1)  # Even the shortest slice must make progress.
     while plan.place < len(shop.places) and plan.children < CHILDREN_AT_ONCE and progress.steps < stop:
         place = shop.places[plan.place]
         options = place.jobs & plan.available
@@ -197,7 +213,7 @@ def _list_children(instance: DatedInstance, shop: ShopSearch, depth: int, incumb
                 ready = max(ready, job.release, shop.times[depth, shop.jobs[index].routing])
         child.place, child.batch, child.end = plan.place, batch, NEVER
         progress.steps += 2
-        if batch and holds(instance, place.slot, size, area, work):
+        if batch and is_useful_batch(instance, place.slot, size, area, work):
             child.start, child.end = batch_times(instance, place.machine, place.slot, ready, work)
         may_grow = child.end < NEVER and child.start <= plan.latest_start
         if may_grow and child.start >= plan.now:
@@ -211,14 +227,19 @@ def _list_children(instance: DatedInstance, shop: ShopSearch, depth: int, incumb
                 ):
                     listed[at], at = listed[at - 1], at - 1
                 listed[at], plan.children = child, plan.children + 1
-        # Counting through the subsets, a batch's lowest bit is added to pass over those that only add to it.
+        # The subsets of `options` are counted through in binary. If a batch cannot grow, adding its lowest bit skips
+        # the following subsets, which all contain it.
         plan.batch = ((batch | ~options) + (1 if may_grow else batch & -batch)) & options if batch else 0
         plan.place += plan.batch == 0
 
 
 @inlined
 def _latest_start(instance: DatedInstance, shop: ShopSearch, depth: int) -> int:
-    """After this, some job could have been made and its machine changed to anything, which would harm nobody."""
+    """Return the latest start that the next batch needs to be tried at.
+
+    By this time some available job could have been made, and its machine changed to any configuration. A plan whose
+    next batch starts later is no better than one that makes this job first.
+    """
     latest = NEVER
     for index in range(len(shop.jobs)):
         job = instance.jobs[index]
@@ -246,7 +267,7 @@ def _position(instance: DatedInstance, place: Row) -> int:
 
 @inlined
 def _follow(instance: DatedInstance, shop: ShopSearch, depth: int, child: Row) -> None:
-    """Set up the next depth as this one with one more batch."""
+    """Write the partial plan at `depth`, extended by the batch `child`, to the next depth."""
     old, new, place = shop.plans[depth], shop.plans[depth + 1], shop.places[child.place]
     for column in range(shop.times.shape[1]):
         shop.times[depth + 1, column] = shop.times[depth, column]
@@ -275,7 +296,10 @@ def _follow(instance: DatedInstance, shop: ShopSearch, depth: int, child: Row) -
 
 @inlined
 def _may_beat(instance: DatedInstance, shop: ShopSearch, depth: int, child: Row, incumbent: Row) -> bool:
-    """Give the child its bounds: each routing goes on as if it had the shop to itself."""
+    """Compute the child's bounds, and return whether it could lead to a plan that beats the incumbent.
+
+    The bounds let each routing continue as if it had the shop to itself.
+    """
     plan, progress = shop.plans[depth], shop.progress[0]
     cost, length, moves, load = plan.cost, plan.length, plan.moves, 0
     for first in range(len(shop.jobs)):
@@ -311,13 +335,13 @@ def _may_beat(instance: DatedInstance, shop: ShopSearch, depth: int, child: Row,
             room, free = min(load, room + max(0, deadline - free)), NEVER
     progress.steps += len(shop.places) >> 2
     child.cost, child.length, child.moves = cost, length + instance.move_cost * moves, moves
-    # A plan that is no less tardy must be shorter, so the machines must have time for all the work before then.
+    # A plan of equal cost must be shorter, so the machines need time for all remaining work before the deadline.
     return cost < incumbent.cost or (cost == incumbent.cost and child.length < incumbent.length and room >= load)
 
 
 @helper
 def _is_new(shop: ShopSearch, depth: int, least_length: int) -> bool:
-    """Whether no remembered plan of the same jobs is as good. If none is, this one is remembered."""
+    """Return whether no remembered partial plan of the same jobs dominates this one. A new plan is remembered."""
     plan, progress, memory, width = shop.plans[depth], shop.progress[0], shop.memory, shop.times.shape[1]
     new, previous, other = progress.remembered + 1, 0, shop.last_remembered[plan.made]
     for column in range(width):
@@ -328,14 +352,15 @@ def _is_new(shop: ShopSearch, depth: int, least_length: int) -> bool:
             time = 0
         memory[new, _TIMES + column] = time
     progress.steps += width >> 1
-    for _ in range(LONGEST_RECALL):
+    for _ in range(MOST_DOMINANCE_CHECKS):
         if other == 0:
             break
         progress.steps += 2
         cost, column = memory[other, _COST], _TIMES + width - 1
         is_short = memory[other, _LENGTH] <= least_length and memory[other, _MOVES] <= plan.moves
         is_cheap = cost < plan.cost or (cost == plan.cost and is_short)
-        # Comparing the ties keeps two plans from each being dropped in favour of the other's successors.
+        # Comparing starts and ties orders the partial plans. Without that order, two plans could each be pruned in
+        # favour of a continuation of the other.
         if is_cheap and (memory[other, _NOW], memory[other, _TIES]) <= (plan.now, plan.ties):
             while column >= _TIMES and memory[other, column] <= memory[new, column]:
                 column -= 1

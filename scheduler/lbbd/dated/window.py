@@ -1,14 +1,18 @@
-"""A stretch of a plan as an instance: its lots are free, and the work around it enters through its bearings."""
+"""Turning a window of a plan into a `DatedInstance`, and a solution of that instance back into a plan.
+
+The lots in the window are free. The work after them enters through an estimate of what delaying it would cost.
+"""
 
 from collections import Counter
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.jit import lean
-from scheduler.lbbd.dated.instance import NOWHERE, Alone, DatedInstance, FreeJob, MachineExit
+from scheduler.lbbd.dated.instance import NOWHERE, DatedInstance, FreeJob, MachineExit, SoloBounds
 from scheduler.lbbd.dated.loop import FreeBatch
 from scheduler.lbbd.dated.whole import MAX_COST
-from scheduler.model.jobs import INELIGIBLE, NO_MACHINE, Ints
+from scheduler.model.jobs import INELIGIBLE, NO_MACHINE
 from scheduler.model.plan import Batch, Plan
 from scheduler.model.problem import NO_JOB, Problem
 from scheduler.repair.routed.sensitivity import Sensitivity, find_sensitivities
@@ -22,8 +26,8 @@ from scheduler.timing.tables import TimingTables, compiled_tables, job_records, 
 from scheduler.units import NEVER
 
 
-class PlanBearings:
-    """A plan's lots in order of start, with their bearings."""
+class TimedPlan:
+    """A plan's lots in the order of their starts, each with its times and with what a delay to it would cost."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem, self.plan = problem, plan
@@ -31,29 +35,31 @@ class PlanBearings:
         lots = lots[in_precedence_order(problem, lots, lane_ends)[0]]
         self.jobs, self.goals, machines = job_records(problem), goal_records(problem), len(problem.machines)
         decoding = new_decoding(len(lots), len(problem.jobs), machines, len(problem.shop.setup))
-        bearings = np.zeros(len(lots), record_type(Sensitivity))
+        sensitivities = np.zeros(len(lots), record_type(Sensitivity))
         spare = np.zeros(machines, np.int64), np.zeros(len(problem.jobs), np.int64)
-        self.makespan = _time_plan(compiled_tables(problem), self.jobs, self.goals, lots, decoding, bearings, *spare)
-        order = np.argsort(bearings["start"], kind="stable")[: np.count_nonzero(bearings["end"] < NEVER)]
-        self.lots, self.bearings, self.job_ends = lots[order], bearings[order], decoding.job_ends
+        self.makespan = _time_plan(
+            compiled_tables(problem), self.jobs, self.goals, lots, decoding, sensitivities, *spare
+        )
+        order = np.argsort(sensitivities["start"], kind="stable")[: np.count_nonzero(sensitivities["end"] < NEVER)]
+        self.lots, self.sensitivities, self.job_ends = lots[order], sensitivities[order], decoding.job_ends
         self.machines, self.first_batches = problem.shop.machine_of[self.lots["slot"]], np.cumsum([0, *map(len, plan)])
         self.has_routings = "routings" in problem.routing_features
 
 
 class PlanWindow:
-    """The instance for some free lots, and its cost and length as the plan now has them."""
+    """The instance for the lots `free`. `cost` and `length` are the values that the current plan has in it."""
 
-    def __init__(self, timed: PlanBearings, free: Ints, machines: tuple[TimingTables, Rows, Ints]) -> None:
+    def __init__(self, timed: TimedPlan, free: Ints, machines: tuple[TimingTables, Rows, Ints]) -> None:
         self._timed, self._free, problem = timed, free, timed.problem
         timing, changing, hops = machines
         timing, self.cost, self.length = timing._replace(machines=timing.machines.copy()), 0, 0
         exits = [MachineExit(NOWHERE, 0, 0, 0, 0, 0)] * len(problem.machines)
         for machine in np.unique(timed.machines[free]).tolist():
-            exits[machine] = self._bound_machine(timing.machines[machine], machine)
+            exits[machine] = self._frame_machine(timing.machines[machine], machine)
         numbers = {job: index for index, job in enumerate(timed.lots["job"][free].tolist())}
         jobs = [self._free_job(index, place, numbers) for index, place in enumerate(free.tolist())]
-        # A move is paid for only by what it can take off the whole plan.
-        least = timed.makespan - int(np.ptp(timed.bearings["end"][free])) if problem.move_cost else 0
+        # A move is worth its cost only if it shortens the whole plan, which this window can do by its own span at most.
+        least = timed.makespan - int(np.ptp(timed.sensitivities["end"][free])) if problem.move_cost else 0
         moves = sum(
             job.home not in (NOWHERE, slot) for job, slot in zip(jobs, timed.lots["slot"][free].tolist(), strict=True)
         )
@@ -62,7 +68,7 @@ class PlanWindow:
         weight += sum(behind.weight + behind.second_weight for behind in exits)
         rows = (
             as_records(jobs, FreeJob),
-            np.zeros(len(jobs), record_type(Alone)),
+            np.zeros(len(jobs), record_type(SoloBounds)),
             self._work(),
             as_records(exits, MachineExit),
         )
@@ -71,6 +77,7 @@ class PlanWindow:
         )
 
     def plan_with(self, batches: list[FreeBatch]) -> Plan:
+        """Return the whole plan, with these batches in place of the free lots."""
         timed, shop, lots = self._timed, self._timed.problem.shop, self._timed.lots[self._free]
         lanes = list(timed.plan)
         for machine in np.unique(timed.machines[self._free]).tolist():
@@ -78,7 +85,7 @@ class PlanWindow:
             new = [
                 self._batch(slot, lots[list(members)]) for slot, members in batches if shop.machine_of[slot] == machine
             ]
-            # Any other batch between the free ones has no time in the plan.
+            # A batch that lies between the free ones and is not free itself has no time in the plan. It is kept.
             lane, first, last = lanes[machine], old.min(), old.max()
             untimed = [lane[at] for at in range(first, last) if at not in old]
             lanes[machine] = (*lane[:first], *new, *untimed, *lane[last + 1 :])
@@ -91,30 +98,32 @@ class PlanWindow:
         stated = tuple(pieces.values()) if any(problem.jobs[job].quantity > 1 for job in pieces) else None
         return Batch(problem.shop.configuration_ids[slot], tuple(problem.jobs[job].id for job in pieces), stated)
 
-    def _bound_machine(self, row: Rows, machine: int) -> MachineExit:
-        """Set the machine to where its free lots begin, and describe the batch behind them."""
+    def _frame_machine(self, row: Rows, machine: int) -> MachineExit:
+        """Set the machine's row to its state before its first free lot, and return the exit after its last."""
         timed, places = self._timed, np.flatnonzero(self._timed.machines == machine)
         first, last = np.searchsorted(places, self._free[timed.machines[self._free] == machine][[0, -1]])
         if first:
             row["ready"], row["mounted"] = (
-                timed.bearings["end"][places[first - 1]],
+                timed.sensitivities["end"][places[first - 1]],
                 timed.lots["slot"][places[first - 1]] - row["first_slot"],
             )
         if last + 1 == len(places):
             return MachineExit(NOWHERE, 0, 0, 0, 0, 0)
         tables, (own, slot) = plain_tables(timed.problem), timed.lots["slot"][places[last : last + 2]].tolist()
         change = change_time(tables, tables.machines[machine], own - tables.machines[machine].first_slot, slot)
-        return MachineExit(slot, *self._terms(places[last + 1], 0, timed.bearings["end"].item(places[last]) + change))
+        return MachineExit(
+            slot, *self._terms(places[last + 1], 0, timed.sensitivities["end"].item(places[last]) + change)
+        )
 
     def _free_job(self, index: int, place: int, numbers: dict[int, int]) -> FreeJob:
         timed, (job, pieces, *_) = self._timed, self._timed.lots[place].tolist()
         release, before, lag, _, area = timed.jobs[job].tolist()
         due, weight, last_job, _, home, _ = timed.goals[job].tolist()
-        predecessor, end = numbers.get(before, NO_JOB), timed.bearings["end"].item(place)
+        predecessor, end = numbers.get(before, NO_JOB), timed.sensitivities["end"].item(place)
         if predecessor == NO_JOB and before != NO_JOB:
             release = max(release, timed.job_ends.item(before) + lag)
         terms, successors = (0, 0, 0, 0, 0), np.flatnonzero((timed.lots["job"] == job + 1) & (job != last_job))
-        # A job's other lots count only through the work that follows them on their machine.
+        # Only a job's last lot has a cost. Its other lots matter only by delaying the work after them.
         is_last = numbers[job] == index and end == timed.job_ends.item(job)
         if job == last_job and is_last:
             terms = (due, weight, 0, 0, 0)
@@ -122,16 +131,21 @@ class PlanWindow:
         elif len(successors) and is_last and job + 1 not in numbers:
             terms = self._terms(successors[0], timed.jobs["lag"].item(job + 1), end)
         self.length = max(self.length, end)
-        # The subproblems know chains alone, so a job's lots keep their order, and the first has its predecessor.
+        # The subproblems allow one predecessor for each job. So the lots of a job form a chain, and only the first
+        # waits for the previous step.
         if len(earlier := np.flatnonzero(timed.lots["job"][self._free[:index]] == job)):
             predecessor, lag = earlier.item(-1), 0
         return FreeJob(release, predecessor, lag, pieces * area, home, *terms)
 
     def _terms(self, place: int, lag: int, now: int) -> tuple[int, int, int, int, int]:
-        """The cost and the tail of being ready for a fixed lot at some time. It is ready for it at `now`."""
-        later = Sensitivity(*self._timed.bearings[place].tolist())
+        """Return the due times, weights and tail that estimate the cost of delaying the fixed lot at `place`.
+
+        That lot waits `lag` after the work before it, which ends at `now` in the current plan. The estimate for
+        `now` is added to `cost` and `length`.
+        """
+        later = Sensitivity(*self._timed.sensitivities[place].tolist())
         due = later.start - lag
-        # If it holds that lot up, ending sooner gains as much as ending later loses, for about one batch's time.
+        # If that work holds the lot up, ending sooner gains as much as ending later loses, for about one batch.
         gain = later.end - later.start if now >= due else 0
         terms = (
             due - gain,
@@ -145,6 +159,7 @@ class PlanWindow:
         return terms
 
     def _work(self) -> Ints:
+        """Return the processing time of each free lot in each slot, or INELIGIBLE where the lot may not go."""
         timed, problem, lots = self._timed, self._timed.problem, self._timed.lots[self._free]
         shop, times, columns = problem.shop, problem.times[lots["job"]], problem.columns[lots["job"]]
         work, own = times * lots["pieces"][:, None], timed.machines[self._free][:, None] == shop.machine_of
@@ -164,11 +179,11 @@ def _time_plan(
     goals: Rows,
     lots: Rows,
     decoding: Decoding,
-    bearings: Rows,
+    sensitivities: Rows,
     by_machine: Numbers,
     by_job: Numbers,
 ) -> int:
     decode(tables, jobs, lots, len(lots), decoding)
     makespan = outcome(jobs, goals, decoding)[2]
-    find_sensitivities(tables, jobs, goals, lots, decoding, makespan, bearings, by_machine, by_job)
+    find_sensitivities(tables, jobs, goals, lots, decoding, makespan, sensitivities, by_machine, by_job)
     return makespan

@@ -1,1 +1,1 @@
-"""The Benders subproblems: batching the orders of a slot, and sequencing the slots of a machine."""
+"""The subproblems of the block problem: batching the orders of a slot, and sequencing the slots of a machine."""

@@ -1,31 +1,35 @@
-"""Exact bin packing: fill one bin at a time, each around the largest item left."""
+"""Exact bin packing by bin completion: it fills one bin at a time, starting each with the largest item left."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Ints
 from scheduler.jit import inlined, lean
-from scheduler.model.jobs import Ints
 from scheduler.units import NEVER
 
 PACKED, IMPOSSIBLE, UNDECIDED = 0, 1, 2
 
 
 class BinSearch(NamedTuple):
-    """A depth-first search that can be paused. `item`, `room` and `spare` are by depth."""
+    """The state of a depth-first search that can be paused.
+
+    `item`, `room` and `spare` have one entry for each depth.
+    """
 
     sizes: Ints
     capacity: int
     bin_of: Ints
     item: Ints
     room: Ints
+    """The free area in the bin that is being filled."""
     spare: Ints
-    """The area that closed bins may still waste."""
+    """The area that the remaining bins may still leave empty."""
     depth: Ints
 
 
 def new_bin_search(sizes: Ints, capacity: int, bins: int) -> BinSearch:
-    """`sizes` come largest first, and their sum must fit the bins."""
+    """Start a search for a packing into `bins` bins. `sizes` must be in falling order, and their sum must fit."""
     bin_of, (item, room, spare) = np.full_like(sizes, -1), np.zeros((3, len(sizes)), dtype=np.int64)
     bin_of[0], room[0], spare[0] = 0, capacity - sizes[0], min(NEVER, bins * capacity - sum(sizes.tolist()))
     return BinSearch(sizes, capacity, bin_of, item, room, spare, np.zeros(1, dtype=np.int64))
@@ -33,9 +37,10 @@ def new_bin_search(sizes: Ints, capacity: int, bins: int) -> BinSearch:
 
 @lean
 def complete_bins(search: BinSearch, node_limit: int) -> tuple[int, int]:
-    """Go on for at most `node_limit` nodes. Return the verdict and the nodes used.
+    """Continue the search for at most `node_limit` nodes. Return PACKED, IMPOSSIBLE or UNDECIDED, and the nodes used.
 
-    A bin is closed only when no later item fits: moving an item into an earlier bin never adds a bin.
+    A bin is closed only when no later item fits. That loses no packing, because moving an item into an earlier bin
+    never adds a bin.
     """
     sizes, capacity, bin_of, item, room, spare, _ = search
     depth = search.depth[0]
@@ -52,7 +57,7 @@ def complete_bins(search: BinSearch, node_limit: int) -> tuple[int, int]:
                 return IMPOSSIBLE, node
             last, depth = item[depth], depth - 1
             bin_now, free, waste = bin_of[item[depth]], room[depth], spare[depth]
-            # A bin's first item has no alternative, and nothing beats an item that fills a bin exactly.
+            # A bin's first item has no alternative, and no smaller item is better than one that fills the bin exactly.
             if bin_of[last] == bin_now and sizes[last] < free:
                 chosen = _next_unpacked(sizes, bin_of, last + 1, sizes[last] - 1)
             bin_of[last] = -1

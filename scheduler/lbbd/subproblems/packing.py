@@ -1,18 +1,20 @@
-"""The batching subproblem: the fewest batches that hold a set of areas. What is proven is remembered."""
+"""The batching subproblem, a bin packing: the fewest batches that hold a set of areas."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from scheduler.arrays import Ints
+from scheduler.blocks.greedy import first_fit_decreasing
 from scheduler.budget import Meter
 from scheduler.lbbd.subproblems.bin_completion import PACKED, UNDECIDED, BinSearch, complete_bins, new_bin_search
-from scheduler.model.jobs import Ints
 from scheduler.search.makespan.refilling import WORK_PER_OPERATION, Bins, new_bins, place_leftovers
 from scheduler.units import NEVER
 
 _MOST_REMEMBERED = 5000
 _NODES_PER_SLICE = 5000
-# Bin completion settles few batches quickly, but never recovers from an early mistake among many.
+# Bin completion is quick with few batches, but with many it never recovers from an early mistake. From this many on, it
+# takes turns with the refilling heuristic.
 _FEWEST_TO_REFILL = 6
 _REFILLING_PER_SLICE = 100_000
 _RISE = 0.002
@@ -20,12 +22,12 @@ _RISE = 0.002
 
 @dataclass
 class _Known:
-    """Facts about one multiset of areas."""
+    """What is known about packing one multiset of areas: a lower bound, and the best packing found."""
 
     at_least: int
     bin_of: Ints | None = None
     paused: dict[int, BinSearch] = field(default_factory=dict)
-    """Unfinished searches, by the number of batches that they try for."""
+    """Searches that ran out of budget, by the number of batches that they aim for."""
     refilling: dict[int, Bins] = field(default_factory=dict)
 
     def fits(self, batches: int) -> bool:
@@ -33,15 +35,17 @@ class _Known:
 
 
 class Packer:
+    """Solves bin packings. It caches bounds, packings and unfinished searches, so a repeated question resumes."""
+
     def __init__(self) -> None:
         self._known: dict[tuple[int, bytes], _Known] = {}
 
     def at_least(self, areas: Ints, capacity: int) -> int:
-        """A proven lower bound on the number of batches."""
+        """Return a proven lower bound on the number of batches."""
         return self._lookup(np.sort(areas)[::-1], capacity).at_least
 
     def pack(self, areas: Ints, capacity: int, batches: int, meter: Meter) -> Ints | None:
-        """Each area's batch, using at most `batches`. None if that is impossible, or not found within the meter."""
+        """Return each area's batch, using at most `batches`; None if that is impossible or was not found in time."""
         ranking = np.argsort(-areas, kind="stable")
         sizes = areas[ranking]
         known = self._lookup(sizes, capacity)
@@ -64,7 +68,7 @@ class Packer:
 
 
 def _search(known: _Known, sizes: Ints, capacity: int, batches: int, meter: Meter) -> None:
-    """Run one slice at least. The search is taken out of `known` meanwhile, so that no two threads share it."""
+    """Search for at least one slice. The search is removed from `known` while it runs, so no two threads share it."""
     search = known.paused.pop(batches, None) or new_bin_search(sizes, capacity, batches)
     while True:
         verdict, nodes = complete_bins(search, _NODES_PER_SLICE)
@@ -82,7 +86,7 @@ def _search(known: _Known, sizes: Ints, capacity: int, batches: int, meter: Mete
 
 
 def _refill(known: _Known, sizes: Ints, capacity: int, batches: int, meter: Meter) -> bool:
-    """One slice of the search that can only find a packing. Return whether it did."""
+    """Run one slice of the refilling heuristic, and return whether it found a packing. It never proves a bound."""
     bins = known.refilling.pop(batches, None)
     if bins is None:
         start = np.minimum(first_fit_decreasing(sizes, capacity), batches)
@@ -98,23 +102,20 @@ def _refill(known: _Known, sizes: Ints, capacity: int, batches: int, meter: Mete
 
 
 def fewest_by_counting(areas: Ints, capacity: int) -> int:
-    """Martello and Toth's bound L2, and the count of items of which only k fit together."""
+    """Return a lower bound on the number of batches.
+
+    It is the better of Martello and Toth's bound L2 and a count of the large items, of which only so many fit into one
+    batch.
+    """
     if capacity >= NEVER or len(areas) <= 1:
         return min(1, len(areas))
     sizes = np.sort(areas)
     totals = np.concatenate(([0.0], np.cumsum(sizes / capacity)))
     least = np.concatenate(([0], sizes[2 * sizes <= capacity]))
-    # Items under `least` count nothing; those that leave less than `least` free count a whole batch.
+    # For each threshold in `least`, smaller items count as nothing, and an item that leaves less room than the
+    # threshold counts as a whole batch.
     low, high = np.searchsorted(sizes, least), np.searchsorted(sizes, capacity - least, side="right")
     by_area = np.ceil(totals[high] - totals[low] - 1e-7) + len(sizes) - high
     together = capacity // np.maximum(sizes, 1)
     by_count = np.where(sizes > 0, -(-(len(sizes) - np.arange(len(sizes))) // together), 1)
     return int(max(by_area.max(), by_count.max(), -(-sum(sizes.tolist()) // capacity)))
-
-
-def first_fit_decreasing(areas: Ints, capacity: int) -> Ints:
-    batch_of, used = np.empty_like(areas), np.zeros(len(areas), dtype=np.int64)
-    for index in np.argsort(-areas, kind="stable"):
-        batch_of[index] = np.argmax(used <= capacity - areas[index])
-        used[batch_of[index]] += areas[index]
-    return batch_of

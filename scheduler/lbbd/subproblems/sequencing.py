@@ -1,4 +1,4 @@
-"""The sequencing subproblem: the quickest order in which a machine visits a set of its slots."""
+"""The sequencing subproblem: the order of a machine's slots that takes the least change time."""
 
 import math
 from itertools import pairwise
@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheduler.arrays import Ints
+from scheduler.blocks.greedy import nearest_neighbour
 from scheduler.blocks.held_karp import subset_paths
 from scheduler.blocks.model import Blocks
 from scheduler.budget import Meter
 from scheduler.engines import new_model
 from scheduler.lbbd.metered_mip import solve_metered
-from scheduler.model.jobs import Ints
 from scheduler.units import NEVER
 
 MOST_FOR_HELD_KARP = 15
 
 
 class ChangeoverPath(NamedTuple):
-    """Times count the changes alone, without the machine's ready time."""
+    """An order of slots, its change time, and a lower bound on that of any order. The ready time is not included."""
 
     slots: tuple[int, ...]
     time: int
@@ -26,12 +27,14 @@ class ChangeoverPath(NamedTuple):
 
 
 class Sequencer:
+    """Finds shortest changeover paths, and caches those that it has proven optimal."""
+
     def __init__(self, blocks: Blocks, engine: str) -> None:
         self._blocks, self._engine = blocks, engine
         self._proven: dict[frozenset[int], ChangeoverPath] = {}
 
     def path(self, slots: list[int], work: float, meter: Meter) -> ChangeoverPath:
-        """The best order of `slots` found within `work`, never worse than the one given."""
+        """Return the best order of `slots` that is found within `work`. It is never worse than the order given."""
         if known := self._proven.get(frozenset(slots)):
             return known
         blocks, machine = self._blocks, self._blocks.machine_of[slots[0]]
@@ -42,16 +45,16 @@ class Sequencer:
             at_least = _time_of(order, entry, change)
             meter.charge(1e-9 * 2 ** len(slots) * len(slots) ** 2 + 5e-5)
         else:
-            order, at_least = self._large_route(entry, change, meter.portion(work))
+            order, at_least = self._path_by_mip(entry, change, meter.portion(work))
         path = ChangeoverPath(tuple(slots[index] for index in order), _time_of(order, entry, change), at_least)
         if path.time == path.at_least:
             self._proven[frozenset(slots)] = path
         return path
 
-    def _large_route(self, entry: Ints, change: Ints, meter: Meter) -> tuple[list[int], int]:
-        """An assignment model, cutting off its cycles until it is one path."""
+    def _path_by_mip(self, entry: Ints, change: Ints, meter: Meter) -> tuple[list[int], int]:
+        """Return an order and a bound from an assignment model, whose cycles are cut off until it is one path."""
         size = len(entry)
-        best = min(list(range(size)), _nearest_neighbour(entry, change), key=lambda o: _time_of(o, entry, change))
+        best = min(list(range(size)), nearest_neighbour(entry, change), key=lambda o: _time_of(o, entry, change))
         into = np.where(np.eye(size, dtype=bool), NEVER, change).min(axis=0)
         at_least = int(into.sum() + (entry - into).min())
         if at_least == _time_of(best, entry, change) or meter.remaining < 0.05 + 5e-5 * size**2:
@@ -82,7 +85,7 @@ class Sequencer:
 
 
 def cycles(successor: dict[int, int], start: int) -> list[list[int]]:
-    """The chain from `start`, then each separate cycle."""
+    """Split arcs, given as each node's successor, into the path from `start` and then each separate cycle."""
     left, found = dict(successor), []
     for node in (start, *successor):
         chain = []
@@ -104,11 +107,3 @@ def _held_karp_order(entry: Ints, change: Ints) -> list[int]:
     while subset := subset & ~(1 << order[-1]):
         order.append(int((table[subset] + change[:, order[-1]]).argmin()))
     return order[::-1]
-
-
-def _nearest_neighbour(entry: Ints, change: Ints) -> list[int]:
-    order, closed = [int(entry.argmin())], np.zeros(len(entry), dtype=np.int64)
-    while len(order) < len(entry):
-        closed[order[-1]] = NEVER
-        order.append(int((change[order[-1]] + closed).argmin()))
-    return order

@@ -1,4 +1,4 @@
-"""Tiny rescheduling states, opened up for testing one part of the method at a time."""
+"""Tiny rescheduling problems, and what is needed to test one part of the method on them at a time."""
 
 import random
 from dataclasses import replace
@@ -27,7 +27,7 @@ def problem_with_moves(seed):
 
 
 def board_of(problem):
-    """Starts from a poor plan, each order alone in its last eligible slot, so that no part is carried by another."""
+    """Start from a poor plan, each order alone in its last eligible slot, so that the tested part must do the work."""
     lanes = [[] for _ in problem.machines]
     for job, times in zip(problem.jobs, problem.times, strict=True):
         slot = (times >= 0).nonzero()[0][-1]
@@ -37,7 +37,7 @@ def board_of(problem):
 
 
 def shortest_makespan(problem):
-    """Brute force, on the store's clock."""
+    """Return the least makespan by brute force, in ticks since the store's origin."""
     return optimal_makespan(problem) - blocks_of(problem).origin
 
 

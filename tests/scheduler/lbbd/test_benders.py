@@ -70,7 +70,7 @@ def one_machine(configurations, orders, area=None):
 
 
 def test_a_batch_cut_closes_what_areas_alone_understate():
-    # The areas sum to two plates, but no choice of them fills one.
+    # The areas sum to two full batches, but no subset of them fills a batch exactly, so three are needed.
     orders = [{"id": i, "area": a, "processing_times": {"M": {"C": 1}}} for i, a in enumerate([45, 45, 45, 23, 21, 21])]
     store = run_benders(one_machine([{"id": "C", "setup_time": 10}], orders, area=100))
     assert store.lower_bound == store.upper_bound == 36_000

@@ -13,7 +13,7 @@ from scheduler.bounds.counting import counting_bound
 from scheduler.bounds.knapsack import new_knapsack
 from scheduler.bounds.lagrangian import LagrangianBound
 from scheduler.bounds.machine_subproblem import machine_value, new_subset_search
-from scheduler.bounds.relaxation import relaxation_of
+from scheduler.bounds.makespan_relaxation import relaxation_of
 from scheduler.bounds.separate_slots import SeparateSlots
 from scheduler.budget import Budget, Meter
 from tests.scheduler.lbbd.cases import board_of, plenty, shortest_makespan, untimed_problem
@@ -33,7 +33,7 @@ def test_no_machine_can_collect_more_than_its_valuation(seed, tabulated, mode):
     relaxation = relaxation_of(blocks, store.shares)
     if not tabulated:
         relaxation.paths[:] = -1
-    relaxation.spreads[:] = mode == "spread"
+    relaxation.is_spread[:] = mode == "spread"
     relaxation.rate[:] = generator.uniform(0.01, 3)
     multipliers = generator.uniform(1000, 40_000, orders)
     work, knapsack = new_subset_search(orders, blocks.change.shape[1]), new_knapsack(orders, len(blocks.setup))
@@ -43,7 +43,7 @@ def test_no_machine_can_collect_more_than_its_valuation(seed, tabulated, mode):
     finishes = np.array([machine_finish(problem, machine, load) - blocks.origin for load in loads])
     covered = np.array([multipliers[list(load)].sum() for load in loads])
     node_limit = {"whole": 10**6, "cut short": 3}.get(mode, 0)
-    # Deadlines that a load meets exactly are where rounding would show.
+    # A rounding error would show at a deadline that some load meets exactly.
     for index in generator.integers(len(loads), size=8):
         deadline, slot = float(finishes[index]), next(iter(loads[index].values()))
         for forced in (-1, slot):
@@ -91,7 +91,7 @@ def test_slots_ruled_out_by_prices_are_in_no_plan_that_meets_the_deadline(seed):
     bound = LagrangianBound(store, store.effort.min(axis=0))
     bound.ascend((0.2, 0.002), 3, plenty())
     deadline = int(optimum * 1.05)
-    of_use, blocks = bound.slots_of_use(deadline, plenty()), store.blocks
+    of_use, blocks = bound.slots_not_ruled_out(deadline, plenty()), store.blocks
     for slots in product(*(np.flatnonzero(row >= 0).tolist() for row in blocks.times)):
         if not of_use[list(slots)].all():
             loads = [{j: s for j, s in enumerate(slots) if blocks.machine_of[s] == m} for m in range(len(blocks.ready))]

@@ -8,7 +8,7 @@ from scheduler import Budget, Plant, check_schedule
 from scheduler.budget import Meter
 from scheduler.lbbd.dated import loop
 from scheduler.lbbd.dated.cuts import Cut
-from scheduler.lbbd.dated.loop import BendersLoop
+from scheduler.lbbd.dated.loop import DatedBenders
 from scheduler.lbbd.dated.whole import MAX_COST, least_makespan, whole_instance
 from scheduler.model.problem import Problem
 from scheduler.result import Request
@@ -38,7 +38,7 @@ def tiny_case(seed):
 
 
 def assert_cuts_hold(problem, benders, schedules, most_tardiness):
-    """A cut on a set speaks of every schedule that has at least that set on its machine."""
+    """A cut must hold for every schedule that puts all of its jobs, and perhaps others, on its machine."""
     pool, machine_of = benders.search.pool, problem.shop.machine_of.tolist()
     for cut in map(Cut._make, pool.cuts[: pool.size[0]].tolist()):
         members = [job for job in range(len(problem.jobs)) if cut.jobs >> job & 1]
@@ -56,7 +56,7 @@ def test_no_schedule_beats_a_conclusion_or_a_cut(seed):
     schedules = every_schedule(problem)
     scores = sorted({figures(problem, made) for made in schedules})
     for incumbent in (NO_INCUMBENT, scores[len(scores) // 3], scores[0]):
-        benders, conclusion = BendersLoop(whole_instance(problem), *incumbent, seed // 2 % 5), None
+        benders, conclusion = DatedBenders(whole_instance(problem), *incumbent, seed // 2 % 5), None
         while not (conclusion and conclusion.is_proven):
             conclusion = benders.run(Meter(Budget(work=loop.WORK_PER_MASTER + 2e-7)), Counter())
             assert conclusion.least_cost <= scores[0][0]
@@ -93,7 +93,7 @@ def test_claims_hold_with_routings_and_working_weeks(seed):
 def test_a_machine_with_enough_jobs_to_look_ahead_is_solved_exactly(seed):
     problem = tiny_problem(seed, "dues", "priorities", "releases", "single_order", orders=9, machines=1)
     _, tardiness, _, cost = optimal_score(problem)
-    conclusion = BendersLoop(whole_instance(problem), tardiness, cost + 1).run(plenty(), Counter())
+    conclusion = DatedBenders(whole_instance(problem), tardiness, cost + 1).run(plenty(), Counter())
     assert conclusion[:3] == (tardiness, cost, True)
 
 
@@ -102,10 +102,10 @@ def test_the_two_subproblems_agree_beyond_the_reach_of_brute_force(seed):
     switches = ["dues", *some(seed, ALL_SWITCHES)]
     switches = [switch for switch in switches if switch not in ("unusable_heads", "move_costs")]
     problem = tiny_dated_problem(seed, *switches, orders=10 - seed % 3, machines=1 + seed % 3)
-    by_machine = BendersLoop(whole_instance(problem), *NO_INCUMBENT).run(plenty(), Counter())
+    by_machine = DatedBenders(whole_instance(problem), *NO_INCUMBENT).run(plenty(), Counter())
     conclusions = []
     for has_routings in (False, True):
-        benders = BendersLoop(whole_instance(problem), by_machine.cost, by_machine.length + 5000)
+        benders = DatedBenders(whole_instance(problem), by_machine.cost, by_machine.length + 5000)
         benders.search.state["has_routings"] = has_routings
         conclusions.append(benders.run(plenty(), Counter()))
     assert by_machine.is_proven and conclusions == [by_machine, by_machine]

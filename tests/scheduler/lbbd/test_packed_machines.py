@@ -1,4 +1,4 @@
-"""Plants that are packings: many orders in one slot's batches, or machines that are alike."""
+"""Plants that reduce to bin packing, because one slot has many batches or the machines are identical."""
 
 import numpy as np
 import pytest

@@ -9,7 +9,7 @@ from scenarios.generator import generate
 from scheduler import Budget, Plant, check_schedule
 from scheduler.budget import Meter
 from scheduler.lbbd.best_plan import BestPlan
-from scheduler.lbbd.dated.restricted import RestrictedMasters
+from scheduler.lbbd.dated.restricted import WindowMasters
 from scheduler.lbbd.sequenced_bounds import prove_quickly
 from scheduler.model.problem import Problem
 from scheduler.repair import repair
@@ -32,7 +32,7 @@ def offered_plans(problem, seed, windows=12):
         best[0] = min(best[0], plan, key=lambda plan: lay_out(problem, plan).score)
         return best[0] is plan
 
-    masters = RestrictedMasters(problem, seed, Counter(), offer)
+    masters = WindowMasters(problem, seed, Counter(), offer)
     for _ in range(windows * bool(problem.jobs)):
         masters.improve(best[0], Meter(Budget(work=1)))
     return plans
@@ -82,7 +82,7 @@ def test_a_plan_of_one_batch_stays_valid(orders):
     problem = Problem.from_plant(Plant.model_validate({"machines": [machine], "orders": listed}))
     plan, offered = repair(problem, ((("C", tuple(job.id for job in problem.jobs)),),)), []
     assert len(plan[0]) == 1
-    RestrictedMasters(problem, 0, Counter(), offered.append).improve(plan, Meter(Budget(work=1)))
+    WindowMasters(problem, 0, Counter(), offered.append).improve(plan, Meter(Budget(work=1)))
     for new in offered:
         assert_valid(problem, new)
     assert offered or orders != 7

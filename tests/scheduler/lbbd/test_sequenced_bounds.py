@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from scheduler import Budget, Plant
-from scheduler.bounds.assignment_relaxation import AssignmentRelaxation, is_small
+from scheduler.bounds.assignment_relaxation import AssignmentRelaxation, fits_assignment_relaxation
 from scheduler.bounds.capacity_relaxation import CapacityRelaxation
 from scheduler.bounds.demands import Demands
 from scheduler.bounds.modes import modes_of
 from scheduler.bounds.open_time import OpenTime, with_closed_hours
-from scheduler.bounds.routed import tardiness_bound, workload_bound
+from scheduler.bounds.workload import tardiness_bound, workload_bound
 from scheduler.budget import Meter
 from scheduler.lbbd.best_plan import BestPlan
 from scheduler.lbbd.sequenced_bounds import TARDINESS_SHARE, prove_quickly, prove_tardiness
@@ -30,14 +30,14 @@ SEEDS = range(30)
 
 
 def tardiness_bounds(problem, horizon):
-    """With no multipliers, with multipliers on time, and with multipliers on orders."""
+    """Return three bounds: the unavoidable tardiness, the capacity relaxation and the assignment relaxation."""
     demands = Demands(problem, horizon)
     if not demands.weight.any():
         return [tardiness_bound(demands)] * 3
     modes = modes_of(demands)
     times, by_orders = CapacityRelaxation(modes, horizon), 0.0
     *_, by_time = times.ascend(Meter(Budget(work=0.02)))
-    if is_small(demands, modes):
+    if fits_assignment_relaxation(demands, modes):
         by_orders = AssignmentRelaxation(demands, modes, horizon).ascend(times.order_costs, Meter(Budget(work=0.02)))
     return [tardiness_bound(demands, beyond) for beyond in (0.0, by_time, by_orders)]
 

@@ -1,4 +1,4 @@
-"""Watching an engine that runs elsewhere, so that the caller's limit holds whatever the engine is doing."""
+"""Monitoring an engine on another thread or in another process, so that the caller's limit always holds."""
 
 import math
 import time
@@ -8,34 +8,37 @@ from queue import Empty, Queue
 from threading import Thread
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from scheduler.arrays import Floats
 
-Values = NDArray[np.float64]
 Message = tuple[str, Any]
 """("incumbent", (values, objective)), ("bound", bound), ("done", fields of a MipResult) or ("failed", exception)."""
 
 POLL_SECONDS = 0.01
 GRACE_SECONDS = 0.05
-"""How long an engine gets to answer once it has been told to stop."""
+"""How long an engine has to answer after it has been told to stop."""
 
 
 @dataclass(frozen=True)
 class MipResult:
-    values: Values | None = None
-    """The best solution, indexed by `var.index`. None if none was found."""
+    """What an engine has found and proven."""
+
+    values: Floats | None = None
+    """The best solution, indexed by `var.index`, or None if no solution was found."""
     objective: float | None = None
     bound: float = -math.inf
-    """The dual bound, proven to the engine's tolerances. Infinite where there is none, or no solution exists."""
+    """The dual bound, proven to the engine's tolerances. It is infinite if there is none or the model is infeasible."""
     finished: bool = False
-    """The gap asked for was reached, or the model is infeasible. False after any limit."""
+    """Whether the requested gap was reached or the model is infeasible. It is false if a limit ended the solve."""
     infeasible: bool = False
     iterations: int = 0
     nodes: int = 0
 
 
-class Search:
-    """Collects an engine's messages. The caller's functions all run on the caller's thread."""
+class EngineMonitor:
+    """Collects an engine's messages into the best result so far, and stops the engine at the limit.
+
+    All callbacks run on the caller's thread. `sense` is 1 to minimise and -1 to maximise.
+    """
 
     def __init__(
         self,
@@ -61,11 +64,12 @@ class Search:
         return self.seconds_left == 0 or (self._should_stop is not None and self._should_stop())
 
     def check(self) -> None:
+        """Raise TimeoutError if the time is up or the caller has asked to stop."""
         if self.is_over():
             raise TimeoutError
 
     def run_on_thread(self, solve: Callable[[], dict[str, Any]], stop: Callable[[], None]) -> MipResult:
-        """An engine that is slow to stop is left to wind down behind the caller's back."""
+        """Run `solve` on a new thread and follow it. An engine that is slow to stop finishes in the background."""
 
         def work() -> None:
             try:
@@ -73,11 +77,12 @@ class Search:
             except Exception as error:
                 self.messages.put(("failed", error))
 
-        # Not a daemon: native code that calls back into a finalising interpreter would crash it.
+        # The thread is not a daemon, because native code that calls back into an exiting interpreter would crash it.
         Thread(target=work, name="hmrs-engine", daemon=False).start()
         return self.follow(stop)
 
     def follow(self, stop: Callable[[], None]) -> MipResult:
+        """Receive messages until the engine answers. At the limit, call `stop` and wait only briefly for the answer."""
         try:
             while not self.answered and not self.is_over():
                 self._receive()
@@ -111,7 +116,7 @@ class Search:
         bound = self._sense * math.inf if answer.infeasible else self.best.bound
         self.best = replace(answer, values=self.best.values, objective=self.best.objective, bound=bound)
 
-    def _take_incumbent(self, values: Values, objective: float) -> None:
+    def _take_incumbent(self, values: Floats, objective: float) -> None:
         if self.best.objective is None or self._sense * (objective - self.best.objective) < 0:
             self.best = replace(self.best, values=values, objective=objective)
             if self._on_incumbent:

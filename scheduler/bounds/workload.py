@@ -1,35 +1,42 @@
-"""Bounds from each order's chain of steps and from the load of sets of machines. They count closed hours."""
+"""Bounds from each order's routing and from the workload of sets of machines. They all count closed hours."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scheduler.arrays import Flags, Ints
 from scheduler.bounds.demands import Demands
-from scheduler.model.jobs import Ints
 
 MACHINE_SETS_WEIGHED = 60
+"""The load is computed for this many sets of machines, and a bound for the MACHINE_SETS_TIMED most loaded ones."""
 MACHINE_SETS_TIMED = 12
 MAX_TAILS = 24
 _TIMES_TRIED_AT_ONCE = 64
 
 
 def _unavoidable_tardiness(demands: Demands) -> int:
-    """What the orders would cost if each had the shop to itself."""
+    """Return the weighted tardiness that the orders would have if each had the shop to itself."""
     late = np.maximum(0, demands.ends[demands.last] - demands.due)
-    # Python's own integers, as a weighted sum may not fit 64 bits.
+    # The sum uses Python's integers, because it may not fit into 64 bits.
     return sum(weight * ticks for weight, ticks in zip(demands.weight.tolist(), late.tolist(), strict=True))
 
 
 def tardiness_bound(demands: Demands, beyond: float = 0.0) -> int:
-    """The unavoidable tardiness and a bound on the rest, rounded up to a value that tardiness can take."""
+    """Return a lower bound on weighted tardiness: the unavoidable part plus `beyond`, a bound on the rest.
+
+    The sum is rounded up to the next value that weighted tardiness can take.
+    """
     ticks = int(np.gcd.reduce(demands.due[demands.weight > 0], initial=demands.grain))
     grain = ticks * max(1, int(np.gcd.reduce(demands.weight)))
     return -(-(_unavoidable_tardiness(demands) + int(beyond)) // grain) * grain
 
 
 def workload_bound(demands: Demands) -> int:
-    """A bound on the makespan."""
+    """Return a lower bound on the makespan, in ticks of plant time.
+
+    For each of the most loaded sets of machines, the jobs that can go nowhere else must do all their work on those
+    machines, after their heads and before their tails.
+    """
     if not demands.counted.any():
         return 0
     bound, work = int(demands.ends[demands.counted].max()), demands.work.min(axis=1)
@@ -42,7 +49,7 @@ def workload_bound(demands: Demands) -> int:
 
 
 def _machine_sets(demands: Demands, work: Ints) -> Iterator[tuple[int, Ints]]:
-    """The sets of machines with the most work for each: their sizes, and the jobs that can go nowhere else."""
+    """Yield the most loaded sets of machines, each as its size and the jobs that can go to no other machine."""
     jobs = np.flatnonzero(demands.counted)
     eligible = demands.eligible[jobs]
     bits = np.packbits(eligible, axis=1)
@@ -50,7 +57,7 @@ def _machine_sets(demands: Demands, work: Ints) -> Iterator[tuple[int, Ints]]:
     own_sets, own_work = eligible[examples], np.bincount(kinds, work[jobs])
     sets = own_sets[np.argsort(-own_work / own_sets.sum(axis=1), kind="stable")[:MACHINE_SETS_WEIGHED]]
     sets = np.vstack((sets, eligible.any(axis=0)))
-    holds: NDArray[np.bool_] = ~(~sets @ own_sets.T)
+    holds: Flags = ~(~sets @ own_sets.T)
     loads = (holds * own_work).sum(axis=1) / sets.sum(axis=1)
     for index in np.argsort(-loads, kind="stable")[:MACHINE_SETS_TIMED].tolist():
         if 2 * loads[index] >= loads.max() or len(demands.last) < len(demands.order):
@@ -58,9 +65,10 @@ def _machine_sets(demands: Demands, work: Ints) -> Iterator[tuple[int, Ints]]:
 
 
 def _densest_stretches(heads: Ints, work: Ints, tails: Ints, machines: int) -> set[tuple[int, int, int]]:
-    """A head, a tail, and between them the work of the jobs with no less of either: all jobs, and the best choice.
+    """Return triples of a head, a load and a tail. The load is the work of jobs with at least that head and tail.
 
-    On one machine, the best of all such choices is the makespan of Jackson's preemptive schedule.
+    One triple covers all jobs, and the other promises the best bound. On one machine, the best of all such triples
+    gives the makespan of Jackson's preemptive schedule.
     """
     latest_first, levels = np.argsort(-heads, kind="stable"), np.unique(tails)
     levels = levels[:: -(-len(levels) // MAX_TAILS), None]
@@ -71,18 +79,23 @@ def _densest_stretches(heads: Ints, work: Ints, tails: Ints, machines: int) -> s
 
 
 def _staggered_bound(demands: Demands, jobs: Ints, work: int, machines: int) -> int:
-    """Each machine in use waits for the head of its first piece, and the tail of its last follows (after Carlier)."""
+    """Carlier's bound for parallel machines.
+
+    Each machine in use is idle for the head of its first piece, and the tail of its last piece follows. With k machines
+    in use, k times the makespan is therefore at least the work plus the k least heads and the k least tails. The result
+    is the least of these bounds over all k.
+    """
     pieces = np.minimum(demands.problem.columns["pieces"][jobs], machines)
     heads, tails = (np.sort(np.repeat(times[jobs], pieces))[:machines] for times in (demands.heads, demands.tails))
     return int((-(-(work + np.cumsum(heads + tails)) // np.arange(1, len(heads) + 1))).min())
 
 
 def _end_of_work(demands: Demands, mounted: Ints, since: int, work: int, earliest: int) -> int:
-    """The first time from `earliest` on by which the machines can have done this much work between them."""
+    """Return the first time from `earliest` on by which the machines together can do `work`, starting at `since`."""
     groups = demands.machines_by_clock.items()
     starts = [(clock, np.maximum(clock.at(since), mounted[machines])) for clock, machines in groups]
 
-    def is_enough(times: Ints) -> NDArray[np.bool_]:
+    def is_enough(times: Ints) -> Flags:
         done = sum(np.maximum(0, clock.at(times)[:, None] - start).sum(axis=1) for clock, start in starts)
         return np.asarray(done) >= work
 
