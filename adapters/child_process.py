@@ -6,6 +6,7 @@ whole process group, so that only the parent decides what stops. It exits as soo
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -13,6 +14,8 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import psutil
+
+from adapters.garbage import collection_paused
 
 NICENESS = 10
 
@@ -45,19 +48,11 @@ def start_child(name: str, work: Callable[..., None], *arguments: Any, low_prior
     Raises:
         OSError: The system cannot start another process.
     """
-    context = multiprocessing.get_context("spawn")
-    pipe, childs_end = context.Pipe()
-    process = context.Process(target=_run, args=(work, childs_end, *arguments), name=name, daemon=True)
-    with childs_end:
-        try:
-            process.start()
-        except BaseException:
-            pipe.close()
-            raise
+    child = _launch(name, pickle.dumps((work, arguments)))
     if low_priority:
         with suppress(psutil.Error):
-            psutil.Process(process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
-    return Child(pipe, process)
+            psutil.Process(child.process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
+    return child
 
 
 @contextmanager
@@ -84,10 +79,26 @@ def lower_own_priority(*, all_threads: bool = False) -> None:
             os.setpriority(os.PRIO_PROCESS, thread.id, niceness)
 
 
-def _run(work: Callable[..., None], *arguments: Any) -> None:
+def _launch(name: str, task: bytes) -> Child:
+    context = multiprocessing.get_context("spawn")
+    pipe, childs_end = context.Pipe()
+    process = context.Process(target=_run, args=(childs_end, task), name=name, daemon=True)
+    with childs_end:
+        try:
+            process.start()
+        except BaseException:
+            pipe.close()
+            raise
+    return Child(pipe, process)
+
+
+def _run(pipe: Any, task: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, name="parent-watch", daemon=True).start()
-    work(*arguments)
+    # Unpickling imports the work's modules, which the garbage collector would search many times over.
+    with collection_paused(keep=True):
+        work, arguments = pickle.loads(task)
+    work(pipe, *arguments)
 
 
 def _exit_with_parent() -> None:
