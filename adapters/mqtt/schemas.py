@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
+from adapters.corrections.pages import Envelope
 from adapters.mqtt import messages
 from scheduler.model.plant import Plant
 from scheduler.model.schedule import Schedule
@@ -18,12 +19,24 @@ Document = dict[str, Any]
 
 
 class Channel(NamedTuple):
+    """One topic below the prefix, with its payload's type. `action` is from the service's point of view."""
+
     address: str
     payload: Any
     summary: str
     action: str = "send"
     retained: bool = False
 
+
+_CORRECTION_REQUEST = (
+    "One page of a request from hmrs sync or hmrs plant, or a call for the pages of its reply. "
+    "Joined in order, the pages' data is base64 of zlib-compressed JSON, whose content is private to these commands. "
+    "A request can change the plant."
+)
+_CORRECTION_REPLY = (
+    "One page of the reply, packed like the request. A message with no page lists the pages of the request "
+    "that are still wanted, or says that there is no reply yet."
+)
 
 CHANNELS = {
     "event": Channel("events", Event, "An event, or an array of them. Topics below this one count too.", "receive"),
@@ -34,6 +47,8 @@ CHANNELS = {
     "status": Channel("status", messages.Status, "Whether the service is ready to plan.", retained=True),
     "question": Channel("what-if/request", Question, "A what-if question. It changes nothing.", "receive"),
     "answer": Channel("what-if/reply", WhatIfAnswer | Refusal, "Its reply, unless it named an MQTT 5 response topic."),
+    "correction_request": Channel("corrections/request", Envelope, _CORRECTION_REQUEST, "receive"),
+    "correction_reply": Channel("corrections/reply/{asker}", Envelope, _CORRECTION_REPLY),
 }
 FILES = {"plant": Plant, "schedule": Schedule}
 
@@ -45,6 +60,7 @@ _DATE = {
 _PARAMETERS = {
     "prefix": {"description": "hmrs/v1/<plant name>, unless the service was given --prefix."},
     "machine": {"description": "The machine's id, with / + # and % percent-encoded."},
+    "asker": {"description": "The request's id up to its first hyphen."},
 }
 
 
@@ -75,7 +91,7 @@ class _Draft7(GenerateJsonSchema):
 
 
 def json_schemas() -> dict[str, Document]:
-    """One self-contained schema for each kind of message and file."""
+    """Return a self-contained JSON Schema for each kind of message and file, by name."""
     schemas = {}
     for name, model in ({name: channel.payload for name, channel in CHANNELS.items()} | FILES).items():
         schema = _schema_of(model, "#/definitions/", closed=name == "plant")
@@ -85,6 +101,7 @@ def json_schemas() -> dict[str, Document]:
 
 
 def asyncapi_document() -> Document:
+    """Return the AsyncAPI 3 document that describes every topic of the service."""
     shared: Document = {}
     payloads = {}
     for name, channel in CHANNELS.items():
@@ -109,7 +126,7 @@ def _schema_of(model: Any, home: str, *, closed: bool = False) -> Document:
     if model in _READ:
         _allow_local_dates(schema)
     if not closed:
-        # Unknown fields of an event are passed over, and our own messages may gain some.
+        # Unknown fields in an event are ignored, and later releases may add fields to the service's messages.
         for part in (schema, *schema.get("$defs", {}).values()):
             if part.get("additionalProperties") is False:
                 del part["additionalProperties"]
@@ -117,7 +134,7 @@ def _schema_of(model: Any, home: str, *, closed: bool = False) -> Document:
 
 
 def _allow_local_dates(part: Any) -> None:
-    """The format `date-time` demands a time and an offset, and what we read may have neither."""
+    """Replace the format `date-time`, which demands a time and an offset, since input dates may have neither."""
     if isinstance(part, dict) and part.get("format") == "date-time":
         del part["format"]
         part |= _DATE

@@ -5,7 +5,10 @@ from datetime import datetime
 import jsonschema
 import pytest
 
+from adapters.corrections.pages import Envelope, paged
 from adapters.mqtt.messages import MachineStatus
+from adapters.mqtt.schemas import asyncapi_document
+from adapters.mqtt.topics import Topics
 from scenarios.bundled import DEMO_EVENTS, DEMO_PLANT
 from scheduler import Plant
 from tests.support.cli import hmrs
@@ -95,6 +98,16 @@ def test_the_official_parser_accepts_the_asyncapi_document():
     parsed = json.loads(run.stdout)
     assert parsed["faults"] == []
     assert {"{prefix}/events", "{prefix}/acks", "{prefix}/machines/{machine}/dispatch"} <= set(parsed["addresses"])
+
+
+def test_the_topics_of_sync_and_plant_are_described(folder):
+    topics, channels = Topics("{prefix}"), asyncapi_document()["channels"]
+    assert channels["correction_request"]["address"] == topics.correction_requests
+    assert channels["correction_reply"]["address"] == topics.correction_reply("{asker}")
+    page = json.loads(Envelope(id="asker-1", page=0, data=paged({"kind": "plant"}, 1000)[0]).to_payload())
+    for name in ("correction_request", "correction_reply"):
+        validator(folder, name).validate(page)
+        assert not validator(folder, name).is_valid(page | {"id": "a/b"})
 
 
 def test_the_corrections_and_what_they_show_fit_the_schemas(folder):
