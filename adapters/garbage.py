@@ -1,4 +1,4 @@
-"""Keeping the garbage collector out of work that makes no garbage."""
+"""Pausing the garbage collector during work that creates many objects and frees none."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def collection_paused(*, keep: bool = False) -> Iterator[None]:
-    """Imports and large plants are a great many lasting objects. With `keep`, those are never searched again."""
+    """Turn automatic garbage collection off within the block, as for imports or for reading a large plant.
+
+    With `keep`, all objects that exist at the end are frozen, so that later collections skip them.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -21,7 +21,11 @@ log = structlog.get_logger()
 
 
 def solve_interruptibly(request: Request, method: str, began: float) -> Result:
-    """Solve for a command that `began` at that `time.monotonic()`."""
+    """Solve with a progress display.
+
+    The first Ctrl-C returns the best result so far, and a second one propagates. `began` is the `time.monotonic()` at
+    which the command started. A slow start-up is taken out of the time limit, unless the kernels had to be compiled.
+    """
     with libraries_hidden(*unused_by(method, request.engine)):
         with collection_paused(keep=True):
             run = load_method(method)
@@ -33,7 +37,7 @@ def solve_interruptibly(request: Request, method: str, began: float) -> Result:
 
 
 def _solve_on_thread(run: Callable[[Request], Result], request: Request) -> Result:
-    """Python handles signals only between its own steps, so compiled code must run on another thread."""
+    """Keep the main thread free for Ctrl-C, since Python cannot handle a signal while compiled code is running."""
     stop, ended = threading.Event(), threading.Event()
     outcome: Future[Result] = Future()
     improvements: list[Progress] = []
@@ -48,7 +52,7 @@ def _solve_on_thread(run: Callable[[Request], Result], request: Request) -> Resu
 
     with progress("solving", request.budget.amount) as report:
         try:
-            # As a daemon it does not outlive a second Ctrl-C.
+            # The thread is a daemon, so that the process can exit after a second Ctrl-C.
             threading.Thread(target=work, name="solve", daemon=True).start()
             _watch(ended, improvements, report, counted=request.budget.work is not None)
         except KeyboardInterrupt:

@@ -17,7 +17,10 @@ _state = {"readable": True}
 
 
 def configure_logging(level: str = "info", log_format: str = "auto") -> None:
-    """Set up structlog, and send libraries' warnings the same way."""
+    """Set up structlog, and send the warnings of libraries through the same output.
+
+    Raises InputError if `level` is not in LEVELS or `log_format` is not in FORMATS.
+    """
     level, log_format = _chosen("--log-level", level, LEVELS), _chosen("--log-format", log_format, FORMATS)
     _state["readable"] = readable = log_format == "text" or (log_format == "auto" and on_terminal())
     stamps: list[Any] = [
@@ -42,15 +45,17 @@ def configure_logging(level: str = "info", log_format: str = "auto") -> None:
 
 
 def on_terminal() -> bool:
+    """Return whether standard error is a terminal."""
     return sys.stderr is not None and sys.stderr.isatty()
 
 
 def logs_are_readable() -> bool:
+    """Return whether logs are written as text for people, rather than as JSON lines."""
     return _state["readable"]
 
 
 class _CurrentStderr:
-    """Looks the stream up at each write, since a progress bar replaces it while it shows."""
+    """Looks `sys.stderr` up at each write, because a progress bar replaces that stream while it is shown."""
 
     def write(self, text: str) -> None:
         with suppress(OSError, ValueError, AttributeError):

@@ -22,6 +22,8 @@ log = structlog.get_logger()
 
 
 class Report(Protocol):
+    """Reports how much of a task is done, with an optional note to show beside it."""
+
     def __call__(self, done: float, note: str = "") -> None: ...
 
 
@@ -59,7 +61,7 @@ def _logged(task: str, total: float | None) -> Report:
 
 
 def load_kernels(problem: "Problem | None" = None) -> bool:
-    """Get the solver ready for one problem or for any. Returns whether it had to be compiled, which is logged."""
+    """Load the kernels that `problem` needs, or all of them. Return whether they had to be compiled first."""
     from scheduler.warm_up import warm_up, warm_up_for
 
     compiled = False
@@ -67,7 +69,7 @@ def load_kernels(problem: "Problem | None" = None) -> bool:
     def on_compile() -> None:
         nonlocal compiled
         compiled = True
-        gc.enable()  # unlike loading, compiling makes much garbage
+        gc.enable()  # Unlike loading, compiling creates much garbage.
         log.info(COMPILE_NOTICE)
 
     with collection_paused():

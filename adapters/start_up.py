@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 FREE_SECONDS = 1.25
-"""Start-up that a time limit does not pay for. It leaves room to check the schedule, write it and exit within 2 s."""
+"""This much start-up is not charged to a time limit. A command then still ends within 2 s of its limit."""
 
 
 @contextmanager
 def libraries_hidden(*names: str) -> Iterator[None]:
-    """Make these look absent to libraries that would import them only because they are installed."""
+    """Make importing these modules fail within the block, unless they are already loaded.
+
+    Some libraries import optional ones merely because they are installed, which can take longer than a short solve.
+    """
     hidden = [name for name in names if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
@@ -22,13 +25,13 @@ def libraries_hidden(*names: str) -> Iterator[None]:
 
 
 def unused_by(method: str, engine: str | None) -> list[str]:
-    """What docplex and numba look for, and this solve does without. CP-SAT needs pandas."""
+    """Return the optional libraries that docplex and numba would import and that this solve does not need."""
     unused = ["cffi", "scipy", "yaml"]
-    if method != "cp":
+    if method != "cp":  # CP-SAT needs pandas.
         unused += ["pandas"] if engine == "cplex" else ["pandas", "cplex"]
     return unused
 
 
 def seconds_to_search(limit: float, start_up: float) -> float:
-    """A slow start comes out of the limit, but never takes more than half of it."""
+    """Return the seconds of `limit` that are left after a start-up of `start_up` seconds, but at least half."""
     return max(limit / 2, limit - max(0.0, start_up - FREE_SECONDS))

@@ -1,4 +1,4 @@
-"""Finding a policy by its name, a user's own too."""
+"""Loading a built-in policy, or a user's own, by its name."""
 
 import os
 import sys
@@ -7,6 +7,7 @@ from twin.rescheduling.policies import Policy, load_policy
 
 
 def find_policy(name: str) -> Policy:
+    """Load a built-in policy or `module:Class`, looking in the working folder too. Raises InputError."""
     if ":" in name and (here := os.getcwd()) not in sys.path:
-        sys.path.append(here)  # an installed script does not look in the working folder for the user's module
+        sys.path.append(here)  # An installed script does not have the working folder on its path.
     return load_policy(name)

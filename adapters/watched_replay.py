@@ -1,4 +1,4 @@
-"""A replay that shows its progress, logs the events that it refused, and is set against the hindsight bound."""
+"""A replay for the command line, with a progress display and a log of rejected events and warnings."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -28,6 +28,10 @@ def watched_replay(
     noise: Noise | None,
     recorded: Sequence[Mapping[str, Any]] | None,
 ) -> Replay:
+    """Run `replay` under the named policy, and add the hindsight bound to the summary where it applies.
+
+    If `recorded` revisions are given, the replay installs those and solves nothing.
+    """
     chosen = find_policy(policy)
     if recorded is None:
         load_kernels()
@@ -48,7 +52,7 @@ def watched_replay(
         log.warning("an event has a warning", event_id=name, warning=warning)
     if (more := len(run.warnings) - _MAX_WARNINGS_LOGGED) > 0:
         log.warning("summary.json lists further warnings", count=more)
-    # The bound is proven for one plant.
+    # The proof of the bound assumes that the plant never changes.
     if recorded is None and not any(isinstance(event, PlantChanged) for event in run.events):
         with progress("proving the hindsight bound"):
             run.summary["hindsight_bound"] = bound_of_replay(run, settings, noise, options.first_work)

@@ -25,11 +25,12 @@ _NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
 def path_of(state: Path, archive: Archive) -> Path:
+    """Return where an archive's file belongs in the state folder, whether or not it is there."""
     return state / ARCHIVE_FOLDER / archive.name
 
 
 def write_archive(state: Path, archive: Archive, lines: Iterable[Line]) -> Archive:
-    """The file appears whole or not at all, and is on the disk on return. Returns the note with its checksum."""
+    """Write the file atomically and sync it to disk. Return `archive` with its checksum filled in."""
     path = path_of(state, archive)
     draft, lines = path.with_name(f".{path.name}.tmp"), iter(lines)
     path.parent.mkdir(exist_ok=True)
@@ -49,6 +50,7 @@ def write_archive(state: Path, archive: Archive, lines: Iterable[Line]) -> Archi
 
 
 def require_intact(state: Path, archive: Archive) -> None:
+    """Raise InputError if the file cannot be read or does not have the checksum that the journal recorded."""
     path = path_of(state, archive)
     try:
         checksum = _checksum(path)
@@ -62,7 +64,7 @@ def require_intact(state: Path, archive: Archive) -> None:
 
 
 def read_archive(state: Path, archive: Archive) -> Iterator[Line]:
-    """Starting points come first, then the entries in their order, then the finished orders."""
+    """Yield the starting points, then the entries in order, and then the finished orders. Raises InputError."""
     require_intact(state, archive)
     path = path_of(state, archive)
     try:

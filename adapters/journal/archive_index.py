@@ -1,6 +1,6 @@
-"""What the service must still know of archived entries: each event's id, and each finished order.
+"""The index of archived event ids and finished orders, which the service needs in order to recognise repeats.
 
-It is a file of its own, so that filling it never holds up the journal, and so that the journal stops growing.
+It is a separate database, so that filling it never blocks the journal and so that the journal stops growing.
 """
 
 import hashlib
@@ -38,25 +38,34 @@ _INSTANT = re.compile(r'"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:
 
 
 class ArchiveIndex:
+    """An open index. It stores hashes of events, except that those of release 1.0 are also stored whole."""
+
     def __init__(self, database: sqlite3.Connection, state: Path) -> None:
         self._database, self._state = database, state
 
     def matches(self, event_id: str, body: Callable[[], str]) -> bool | None:
-        """Whether the archived event of this id had this body. None if there is none."""
+        """Return whether the archived event with this id had the same content, or None if there is no such event.
+
+        `body` returns the new event's JSON, and is called only if the id is known.
+        """
         stored = value_of(self._database, "SELECT content_hash FROM events WHERE id_hash = ?", _hash(event_id))
         return None if stored is None else stored in (_content_hash(text := body()), _content_hash(text, redated=True))
 
     def event_of_1_0(self, event_id: str) -> tuple[int, str] | None:
-        """Its entry's number and body. Only a whole body shows whether a resent event is the one that 1.0 read."""
+        """Return the entry number and the JSON of an archived event that release 1.0 stored.
+
+        A hash is not enough for these, because a resent event must be compared without the fields that 1.0 ignored.
+        """
         query = "SELECT number, body FROM events_of_1_0 WHERE event_id = ?"
         return self._database.execute(query, (event_id,)).fetchone()
 
     def finished_order(self, order_id: str) -> str | None:
+        """Return the order's latest archived outcome, `completed` or `cancelled`, or None."""
         query = "SELECT outcome FROM finished_orders WHERE order_id = ? ORDER BY archive DESC"
         return value_of(self._database, query, order_id)
 
     def add(self, archive: Archive, lines: Iterable[Line], last_entry_of_1_0: int) -> None:
-        """All of one archive, or none of it."""
+        """Index one archive's lines in a single transaction."""
         execute, number = self._database.execute, archive.number
         with transaction(self._database):
             for line in lines:
@@ -72,7 +81,11 @@ class ArchiveIndex:
         execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
     def align(self, archives: Sequence[Archive], last_entry_of_1_0: int) -> None:
-        """Hold exactly these archives. A crash or a backup can leave it ahead of the journal, and a loss behind."""
+        """Make the index cover exactly these archives.
+
+        A crash or a backup can leave it ahead of the journal, and a lost index is behind. Raises InputError if an
+        archive that it lacks is gone too.
+        """
         held = [name for (name,) in self._database.execute("SELECT name FROM archives ORDER BY number")]
         pairs = enumerate(zip(held, archives, strict=False))
         shared = next((at for at, (name, archive) in pairs if name != archive.name), min(len(held), len(archives)))
@@ -92,7 +105,7 @@ class ArchiveIndex:
 
 @contextmanager
 def open_index(state: Path) -> Iterator[ArchiveIndex]:
-    """Only for the process that holds the folder's lock."""
+    """Open the index, creating it if need be. Only the process that holds the folder's lock may call this."""
     path = state / INDEX_FILE
     with plain_errors(path):
         database = connect(path)
@@ -111,9 +124,10 @@ def _hash(text: str) -> int:
 
 
 def _content_hash(body: str, *, redated: bool = False) -> int:
-    """It leaves out what `BaseEvent.repeats` does, and one instant is the same with any offset.
+    """Hash an event without the fields that `BaseEvent.repeats` ignores, and with its dates as epoch seconds.
 
-    An event from a clock that ran ahead was given another `time`, which its sender does not know.
+    An event from a sender whose clock ran fast was stored with a corrected `time`, which the sender cannot repeat. Such
+    an event is hashed without its times, and `redated` hashes a new event in the same way for comparison.
     """
     content = {name: value for name, value in json.loads(body).items() if name not in ("source", "rules")}
     if redated or "original_time" in content:

@@ -40,11 +40,14 @@ Item = TypeVar("Item")
 
 
 class _StoppedError(Exception):
-    """The service is stopping. The next start goes on with the work."""
+    """The service is stopping. Its next start continues the archiving."""
 
 
 class Archiver:
-    """Ages are counted on the twin's clock. It has its own connections, and holds the journal's lock only briefly."""
+    """Archives old entries and deletes old archives, counting ages on the twin's clock.
+
+    It has its own database connections, and holds the journal's write lock only briefly.
+    """
 
     def __init__(self, journal: Journal, retention_days: float | None, archive_days: float | None) -> None:
         self._path, self._state, self._writing = journal.path, journal.path.parent, journal.writing
@@ -52,7 +55,7 @@ class Archiver:
         self.stopping = threading.Event()
 
     def run(self) -> None:
-        """Until `stopping` is set. A failure loses nothing, since the entries then stay in the journal."""
+        """Archive until `stopping` is set. A failure loses nothing, since the entries then stay in the journal."""
         wait = 0.0
         while not self.stopping.wait(wait):
             try:
@@ -68,7 +71,7 @@ class Archiver:
                 wait = RETRY_SECONDS
 
     def catch_up(self) -> None:
-        """Do all that is due."""
+        """Write every archive that is due, drop the archived entries, and delete the expired files."""
         with closing(connect(self._path)) as self._database:
             make_durable(self._database)
             self._database.execute("PRAGMA wal_autocheckpoint = 0")
@@ -91,7 +94,7 @@ class Archiver:
                 self._delete_files(journal, now - self._archive_days * self._ticks_a_day)
 
     def _keep_starting_point(self, span: float) -> None:
-        """The journal keeps only its latest snapshot. One in each span is kept longer, for an archive to end at."""
+        """Copy the latest snapshot once in every `span` ticks, so that an archive can end at a snapshot."""
         latest = "SELECT after_entry, clock FROM starting_points ORDER BY after_entry DESC LIMIT 1"
         kept, clock = self._database.execute(latest).fetchone() or (0, -span)
         is_due = "SELECT 1 FROM snapshots JOIN entries ON number = after_entry WHERE number > ? AND clock >= ?"
@@ -109,7 +112,7 @@ class Archiver:
         return row and Archive._make(row)
 
     def _begin(self, journal: Journal, until: float, retention: float) -> Archive | None:
-        """Note the next archive, if enough entries date from before `until`."""
+        """Record the next archive in the journal and return it, or None if too few entries date from before `until`."""
         archives = journal.archives()
         first = archives[-1].last_entry + 1 if archives else 1
         if (since := self._clock_of(first)) is None:
@@ -139,13 +142,14 @@ class Archiver:
         log.info("archived", file=archive.name, entries=archive.last_entry - archive.first_entry + 1)
 
     def _lines(self, journal: Journal, archive: Archive) -> Iterator[Line]:
-        """In short reads, since an open one keeps the write-ahead log from being folded in."""
+        """Yield the archive's content. It reads in short steps, since an open read blocks SQLite's checkpoints."""
         yield from journal.starting_points(archive.first_entry - 1, archive.last_entry)
         entries = f"SELECT {', '.join(Entry._fields)} FROM entries WHERE number BETWEEN ? AND ? ORDER BY number"
         for first in range(archive.first_entry, archive.last_entry + 1, ROWS_A_STEP):
             last = min(first + ROWS_A_STEP - 1, archive.last_entry)
             yield from map(Entry._make, self._database.execute(entries, (first, last)).fetchall())
-        # One that is noted from now on has at least the archive's last entry, and so is neither archived nor dropped.
+        # An order that finishes meanwhile has an `after_entry` of at least the archive's last entry. The strict
+        # comparison therefore neither archives it here nor drops it later.
         orders = "SELECT order_id, outcome FROM finished_orders WHERE after_entry < ?"
         yield from map(FinishedOrder._make, self._database.execute(orders, (archive.last_entry,)).fetchall())
 
@@ -175,7 +179,7 @@ class Archiver:
         return value_of(self._database, "SELECT clock FROM entries WHERE number = ?", entry)
 
     def _write(self, statement: str, *values: Any) -> int:
-        """Returns how many rows it changed."""
+        """Run one statement in its own transaction, and return how many rows it changed."""
         with self._writing, transaction(self._database):
             return self._database.execute(statement, values).rowcount
 
@@ -193,7 +197,10 @@ class Archiver:
 
 @contextmanager
 def archiving(journal: Journal, retention_days: float | None, archive_days: float | None = None) -> Iterator[None]:
-    """While it is open, entries older than `retention_days` are archived, and archives past `archive_days` deleted."""
+    """Within the block, archive entries older than `retention_days` and delete archives older than `archive_days`.
+
+    None turns either off. Raises InputError if `archive_days` is the smaller.
+    """
     if archive_days is not None and retention_days is not None and archive_days < retention_days:
         raise InputError(
             f"archive_days: {archive_days:g} is less than retention_days, {retention_days:g}; "

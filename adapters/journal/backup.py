@@ -18,16 +18,24 @@ _DRAFT = "unfinished-backup"
 
 
 class Backup(NamedTuple):
+    """What a finished backup holds."""
+
     last_entry: int
     archives: list[Archive]
     missing: list[Archive]
-    """Their files were no longer in the state folder."""
+    """The archives whose files were no longer in the state folder."""
     size: int
     """In bytes."""
 
 
 def back_up(state: Path, out: Path) -> Backup:
-    """It holds every event that was acknowledged before the call. `out` has no journal until it has all the rest."""
+    """Copy a state folder, with every event that was acknowledged before the call.
+
+    The journal is moved into `out` last, so an interrupted backup cannot be mistaken for a state folder.
+
+    Raises:
+        InputError: `state` is no state folder or is damaged, or `out` is not empty or cannot be written.
+    """
     journal_in(state)
     try:
         if (is_new := not out.exists()) or not any(out.iterdir()):
@@ -58,8 +66,8 @@ def _fill(state: Path, out: Path, *, is_new: bool) -> Backup:
 
 def _copy(state: Path, draft: Path) -> Backup:
     with read_journal(state):
-        pass  # A journal of a later release may have files that this one does not know of.
-    # The index comes second, so that it cannot be behind. A service drops whatever it has that is ahead.
+        pass  # This refuses a later release's folder, which may have files that the copy would miss.
+    # The index is copied second, so it cannot be behind the journal. A service trims an index that is ahead.
     for name in (JOURNAL_FILE, INDEX_FILE):
         if (state / name).exists():
             copy_database(state / name, draft / name)

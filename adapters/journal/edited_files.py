@@ -1,4 +1,7 @@
-"""The plant file and the order table at a restart. Only what was edited since they were last read has any effect."""
+"""Taking in the plant file and the order table at a restart or on SIGHUP.
+
+The journal remembers the files as they were last read, and only what was edited since then has any effect.
+"""
 
 import json
 import uuid
@@ -39,24 +42,30 @@ _FACT = "files_last_read"
 
 
 class PlantOrigin(NamedTuple):
-    """Where a plant was read from."""
+    """Where the plant was read from, and how to read its files again."""
 
     name: str = "the plant"
     read_table: Callable[[Plant, Collection[str]], OrderTable] | None = None
-    """Given the plant, and the machines in it that are retired."""
+    """Reads the order table, given the plant and the ids of its retired machines."""
     read_again: Callable[[], Plant] | None = None
     cancel_missing: bool = False
 
 
 class Files(NamedTuple):
+    """The contents of the plant file and of the order table, if there is one."""
+
     origin: PlantOrigin
     plant: Plant
-    """As its file has it."""
+    """The plant as its file has it, without the table's orders."""
     table: OrderTable | None = None
 
     @classmethod
     def read(cls, plant: Plant, origin: PlantOrigin, shop: Shop | None = None) -> "Files":
-        """`shop` is the twin's. A table may go on naming what is retired. Raises InputError."""
+        """Read the order table that goes with `plant`.
+
+        `shop` is the twin's current shop, whose retired machines and products the table may still name. Raises
+        InputError.
+        """
         try:
             whole = plant if shop is None else with_retired(shop.plant, plant)
         except InputError as error:
@@ -77,7 +86,7 @@ class Files(NamedTuple):
         )
 
 
-class _Reading(NamedTuple):
+class _FilesAsRead(NamedTuple):
     """The files as the journal remembers them."""
 
     plant: str
@@ -86,19 +95,19 @@ class _Reading(NamedTuple):
 
 
 class Edits:
-    """What the files would change in this twin. Raises InputError if the plant's change cannot be made."""
+    """The changes that the files would make to a twin. Creating it raises InputError if the new plant is refused."""
 
     def __init__(self, journal: Journal, twin: Twin, files: Files) -> None:
         self._journal, self._twin, self._files = journal, twin, files
         self._plant = plant_with_definite_dates(files.plant.starting_at(twin.shop.plant.start))
         self._rows = _rows_of(files, self._plant)
         self._stored = journal.fact(_FACT)
-        self._last = _Reading(**json.loads(self._stored)["files"]) if self._stored else _opening_files(journal)
+        self._last = _FilesAsRead(**json.loads(self._stored)["files"]) if self._stored else _opening_files(journal)
         self._is_of_1_0 = not self._stored and first_release.last_entry_of_1_0(journal) is not None
         self.plant_change, self._differences = self._plant_change()
 
     def order_changes(self) -> Comparison:
-        """Ask it once the plant's change is made."""
+        """Compare the edited rows with the twin's orders. Call it after `plant_change` has been submitted."""
         rows = self._rows_as_1_0_read_them() if self._is_of_1_0 else self._rows
         edited = {name: own for name, row in rows.items() if (own := self._if_edited(name, row))}
         absent = [name for name, text in self._last.rows.items() if text and name not in rows]
@@ -106,7 +115,7 @@ class Edits:
         return compare(self._twin.shop.plant, book, edited, absent, cancel_missing=self._files.origin.cancel_missing)
 
     def dry_run(self) -> list[str]:
-        """What a restart would do, in words. It changes the twin, which is therefore one that was only read."""
+        """Describe what a restart would do. This changes the twin, so use one from a journal opened for reading."""
         lines = Preview(plant_version(self._twin.shop), [], []).lines()
         if self.plant_change:
             lines = preview(self._twin, self.plant_change).lines()
@@ -115,7 +124,11 @@ class Edits:
         return [*lines, *comparison.lines(), f"Orders: {comparison.summary()}.", "Dry run, so nothing has changed."]
 
     def apply(self, twin: Twin, submit: Callable[[Event], Any]) -> None:
-        """The events and the new reading reach the disk in one commit. `twin` may have been rebuilt meanwhile."""
+        """Submit the changes as events, and record the files as read.
+
+        Both reach the disk in the journal's next commit. `twin` is passed again because it may have been rebuilt since
+        this object was made.
+        """
         self._twin = twin
         source, refused = self._files.origin.name, set[str]()
         if self.plant_change:
@@ -155,6 +168,7 @@ class Edits:
         return event, differences
 
     def _if_edited(self, name: str, row: Row) -> Row | None:
+        """Return the row, limited to its edited fields, or None if it is as it was last read."""
         if name not in self._last.rows:
             return row
         if (before := self._last.rows[name]) == _text_of(row.order):
@@ -164,7 +178,7 @@ class Edits:
         return Row(row.order, edited_fields(Order.model_validate_json(before), row.order) & {*row.fields}, False)
 
     def _rows_as_1_0_read_them(self) -> dict[str, Row]:
-        """Where this release may read the same file differently, what was stored stands."""
+        """Return the rows with the stored values wherever release 1.0 read the same file differently."""
         recorded, files = recorded_plant(self._journal), self._files
         assert recorded is not None
         table_from = len(files.plant.orders) if files.table else None
@@ -180,32 +194,36 @@ class Edits:
         return {order.id: self._rows[order.id]._replace(order=order) for order in orders}
 
     def _remember(self, refused: set[str], comparison: Comparison) -> None:
-        """A row that is absent for now is remembered, so that its return is no edit. One that was refused is not."""
+        """Store the files as read.
+
+        An absent row is kept, so that its return does not count as an edit. A refused row keeps its earlier text, so
+        that it is tried again at the next reading.
+        """
         last, cancelled = self._last.rows, {change.order for change in comparison.changes}
         kept = comparison.left_open if self._files.table else last.keys() - cancelled
         rows = {name: last[name] for name in sorted({*kept, *refused}) if name in last}
         rows |= {name: _text_of(row.order) for name, row in self._rows.items() if name not in refused}
-        if (reading := _Reading(_text_of_plant(self._plant), rows)) != self._last or not self._stored:
+        if (reading := _FilesAsRead(_text_of_plant(self._plant), rows)) != self._last or not self._stored:
             _store(self._journal, reading)
 
 
 def remember_first_reading(journal: Journal, files: Files, plant: Plant) -> None:
-    """`plant` is the files' own, with its start and definite dates."""
+    """Record the files of a new journal. `plant` holds all their orders, with its start and its dates fixed."""
     closed: dict[str, str | None] = dict.fromkeys(files.table.closed if files.table else ())
-    _store(journal, _Reading(_text_of_plant(plant), closed | {order.id: _text_of(order) for order in plant.orders}))
+    _store(journal, _FilesAsRead(_text_of_plant(plant), closed | {order.id: _text_of(order) for order in plant.orders}))
 
 
-def _opening_files(journal: Journal) -> _Reading:
+def _opening_files(journal: Journal) -> _FilesAsRead:
     plant = recorded_plant(journal)
     assert plant is not None
-    return _Reading(_text_of_plant(plant), {order.id: _text_of(order) for order in plant.orders})
+    return _FilesAsRead(_text_of_plant(plant), {order.id: _text_of(order) for order in plant.orders})
 
 
 def _rows_of(files: Files, plant: Plant) -> dict[str, Row]:
     return {order.id: Row(order) for order in plant.orders} | (rows_of(files.table, plant) if files.table else {})
 
 
-def _store(journal: Journal, reading: _Reading) -> None:
+def _store(journal: Journal, reading: _FilesAsRead) -> None:
     journal.set_fact(_FACT, json.dumps({"format": FILES_FORMAT, "files": reading._asdict()}))
 
 

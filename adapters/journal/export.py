@@ -20,34 +20,39 @@ from twin.events.intake import as_applied
 from twin.events.parsing import Event, parse_event
 from twin.settings import Settings
 
-Plan = dict[str, Any]
+PlanRecord = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Recording:
+    """A whole journal in memory, ready to be replayed."""
+
     plant: Plant
     settings: Settings
     events: list[Event]
-    plans: list[Plan]
+    plans: list[PlanRecord]
     policy: str
-    """Of the last start."""
+    """The name of the policy at the service's last start."""
 
     def write(self, folder: Path) -> None:
+        """Write plant.json, events.jsonl and plans.jsonl into `folder`."""
         write_json(folder / "plant.json", self.plant.to_document())
         _write_history(folder, "", [*self.events, *self.plans])
 
 
 class Export(NamedTuple):
+    """The numbers of events and plans that an export wrote, and the settings that a replay needs."""
+
     events: int
     plans: int
     execution: str
     policy: str
     shortfall: str | None = None
-    """If archives are gone: which, and what was written instead of a scenario."""
+    """If archives are missing, a text for the user that says so and describes the files written instead."""
 
 
 def read_recording(state: Path) -> Recording:
-    """The whole journal, in memory. Raises InputError if an archive is gone."""
+    """Read the whole journal into memory. Raises InputError if an archive is missing."""
     with read_journal(state) as journal:
         plant, settings = _plant_of(journal), recorded_settings(journal).model_copy(update={"history": None})
         items = list(_as_applied(plant, history(journal, plant)))
@@ -56,7 +61,15 @@ def read_recording(state: Path) -> Recording:
 
 
 def export(state: Path, folder: Path) -> Export:
-    """Write the journal and its archives into `folder`, without holding them in memory."""
+    """Write the journal and its archives as a scenario, without holding them in memory.
+
+    Args:
+        state: The state folder. Its service may be running.
+        folder: Where to write. If archives are missing, only the history after them is written, under other names.
+
+    Raises:
+        InputError: The journal is empty or damaged, or `folder` cannot be written.
+    """
     with read_journal(state) as journal:
         plant, shortfall = _plant_of(journal), None
         if gone := [archive for archive in journal.archives() if not path_of(state, archive).exists()]:
@@ -68,12 +81,16 @@ def export(state: Path, folder: Path) -> Export:
 
 
 def _export_remainder(journal: Journal, gone: list[Archive], folder: Path) -> tuple[tuple[int, int], str]:
-    """The files have names of their own: from the plant's opening orders, these events would replay to a false run."""
+    """Write the history after the last missing archive.
+
+    The files get different names, because replaying these events from the plant's opening orders would give a run that
+    never happened.
+    """
     after = gone[-1].last_entry
     point = journal.starting_point_after(after)
     since = journal.rewound_to(_with_whole_history(point))
     plant = _plant_of(since)
-    # A stored plan rests on the one before it, back to a snapshot.
+    # A stored plan lists only the queues that changed, so plans can be rebuilt only from a snapshot onwards.
     rest = (
         pair for pair in history(since, plant, after) if pair[0].kind != "plan" or pair[0].number > point.after_entry
     )
@@ -106,8 +123,8 @@ def _plant_of(journal: Journal) -> Plant:
     return plant
 
 
-def _as_applied(plant: Plant, entries: Iterable[tuple[Entry, dict[str, Any]]]) -> Iterator[Event | Plan]:
-    """The plans in their order, and the events in the order in which they took effect."""
+def _as_applied(plant: Plant, entries: Iterable[tuple[Entry, dict[str, Any]]]) -> Iterator[Event | PlanRecord]:
+    """Yield the plans in their order, and the events in the order in which they took effect."""
     waiting: list[tuple[int, int, Event]] = []
 
     def due_by(clock: float) -> Iterator[Event]:
@@ -125,8 +142,8 @@ def _as_applied(plant: Plant, entries: Iterable[tuple[Entry, dict[str, Any]]]) -
     yield from due_by(float("inf"))
 
 
-def _write_history(folder: Path, prefix: str, items: Iterable[Event | Plan]) -> tuple[int, int]:
-    """Returns the numbers of events and of plans. A failure leaves both files as they were."""
+def _write_history(folder: Path, prefix: str, items: Iterable[Event | PlanRecord]) -> tuple[int, int]:
+    """Write both files, and return the numbers of events and of plans. A failure leaves the old files in place."""
     names, counts = [f"{prefix}events.jsonl", f"{prefix}plans.jsonl"], [0, 0]
     drafts = [folder / f".{name}.tmp" for name in names]
     try:

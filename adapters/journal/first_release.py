@@ -1,4 +1,7 @@
-"""What release 1.0 journalled. It read some dates otherwise and ignored some fields, and what it stored stands."""
+"""Journals that release 1.0 began. That release read some dates differently and ignored some fields.
+
+What it stored keeps its meaning, so the journal records the last entry that 1.0 wrote.
+"""
 
 import json
 from collections.abc import Mapping
@@ -6,7 +9,7 @@ from datetime import datetime, time, timedelta
 from itertools import takewhile
 from typing import Any
 
-from adapters.journal.store import Journal
+from adapters.journal.store import LAST_ENTRY_OF_1_0, Journal
 from scheduler.model.dates import WHOLE_DAY, is_unsettled
 from scheduler.model.plant import Plant
 from twin.events.base import EventError
@@ -15,25 +18,31 @@ from twin.state import pool
 from twin.state.shop_state import ShopState
 from twin.storage.migrations import as_read_by_1_0, with_plant_times_kept
 
-_LAST_ENTRY = "last_entry_of_1_0"
-_NOT_ITS_JOURNAL = -1
+_BEGUN_BY_A_LATER_RELEASE = -1
 _FORGOTTEN_ARE_NOTED = "orders_that_1_0_forgot_are_noted"
 _DAY = timedelta(days=1)
 
 
 def mark_as_new(journal: Journal) -> None:
-    journal.set_fact(_LAST_ENTRY, _NOT_ITS_JOURNAL)
+    """Record that a release later than 1.0 began this journal."""
+    journal.set_fact(LAST_ENTRY_OF_1_0, _BEGUN_BY_A_LATER_RELEASE)
 
 
 def last_entry_of_1_0(journal: Journal) -> int | None:
-    """None if a later release began this journal. Otherwise the first call notes where that release stopped."""
-    if (last := journal.fact(_LAST_ENTRY)) is None:
-        journal.set_fact(_LAST_ENTRY, last := journal.last_entry)
-    return None if last == _NOT_ITS_JOURNAL else last
+    """Return the number of the last entry that release 1.0 wrote, or None if a later release began the journal.
+
+    If the number is not recorded yet, all present entries are of 1.0, and the next commit records that.
+    """
+    if (last := journal.fact(LAST_ENTRY_OF_1_0)) is None:
+        journal.set_fact(LAST_ENTRY_OF_1_0, last := journal.last_entry)
+    return None if last == _BEGUN_BY_A_LATER_RELEASE else last
 
 
 def note_forgotten_orders(journal: Journal, plant: Plant, state: ShopState) -> None:
-    """Release 1.0 kept no lasting record of finished orders. Its events show which there were."""
+    """Record the finished orders that the twin has forgotten, finding them in the events that release 1.0 stored.
+
+    That release kept no lasting record of them. This is done once for a journal.
+    """
     if len(state.past.orders) < pool.FINISHED_ORDERS_KEPT or journal.fact(_FORGOTTEN_ARE_NOTED):
         return
     if (last := last_entry_of_1_0(journal)) is None:
@@ -50,7 +59,10 @@ def note_forgotten_orders(journal: Journal, plant: Plant, state: ShopState) -> N
 
 
 def fields_ignored(document: Mapping[str, Any], stored: str) -> list[str] | None:
-    """What release 1.0 left out when it stored this event as `stored`. None if that is another event."""
+    """Return the fields of `document` that release 1.0 left out when it stored the event as `stored`.
+
+    The result is None if `stored` is a different event.
+    """
     read, ignored = as_read_by_1_0(document)
     try:
         is_same = parse_event(read).repeats(parse_event(json.loads(stored)))
@@ -60,17 +72,17 @@ def fields_ignored(document: Mapping[str, Any], stored: str) -> list[str] | None
 
 
 def was_read_as(given: float | datetime, stored: float | datetime, plant: Plant, *, due_in_table: bool) -> bool:
-    """Whether release 1.0 would have stored `stored` for a date that is now read as `given`."""
+    """Return whether release 1.0 would have stored `stored` for a date that is now read as `given`."""
     if isinstance(given, datetime) and isinstance(stored, datetime):
         is_midnight = stored.time() == time()
         if given.tzname() == WHOLE_DAY.tzname(None):
             return is_midnight and stored.date() == given.date()
-        # A table's reader has already taken such a day to its end.
+        # The table reader has already moved a due date with no time to the end of its day.
         if due_in_table and is_midnight and _DAY in (given - stored, _clock_face(given) - _clock_face(stored)):
             return True
         if is_unsettled(given):
             return False
-    # It took epoch seconds for a plant time.
+    # Release 1.0 read epoch seconds as a plant time.
     number = given.timestamp() if isinstance(given, datetime) else given
     kept = with_plant_times_kept({"due": number}, plant)["due"]
     return kept != number and stored == (datetime.fromisoformat(kept) if isinstance(kept, str) else kept)

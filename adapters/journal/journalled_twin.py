@@ -1,4 +1,4 @@
-"""The twin and its journal, kept in step: every change to the one is noted in the other."""
+"""The twin together with its journal, in which every event and revision of the twin is recorded."""
 
 import json
 import time
@@ -40,21 +40,21 @@ WORK_OF_A_PLAN = 25
 
 
 class JournalledTwin:
-    """Nothing that it has done may be told to anyone before `commit` returns."""
+    """A twin whose changes are recorded. Acknowledge or publish a change only after `commit` has returned."""
 
     def __init__(self, journal: Journal, plant: Plant, twin: Twin, last_entry_of_1_0: int | None = None) -> None:
-        """`plant` is the one that the journal began with."""
+        """Use `begin` or `resume`. `plant` is the version that the journal began with."""
         self.journal, self._first_plant, self.twin = journal, plant, twin
         self._last_entry_of_1_0 = last_entry_of_1_0
         self._work_since_snapshot = WORK_OF_A_PLAN * (journal.last_entry - journal.last_snapshot)
         self._queues: dict[str, Any] = {}
         self._opened_at = time.time()
         self.change: str | None = None
-        """Which setting differs from the last run, and calls for a new plan."""
+        """If a setting that differs from the last run calls for a new plan, the cause to give for that revision."""
         self.edits: Edits | None = None
-        """What the files of this start would change, until `take_in_edits`."""
+        """The edits that `resume` found in the files, until `take_in_edits` has applied them."""
         self.instant_of: Callable[[int], float] = lambda _: time.time()
-        """When the wall clock stood at a time of the twin's, which lags it while there is work to do."""
+        """Converts the twin's ticks to epoch seconds. The twin's clock may lag behind the present while it is busy."""
 
     @classmethod
     def begin(
@@ -65,6 +65,10 @@ class JournalledTwin:
         policy: Policy | None = None,
         table: OrderTable | None = None,
     ) -> Self:
+        """Start a twin on an empty journal, with the orders of the plant and the table.
+
+        A plant with no `start` gets the present instant.
+        """
         log_unanchored_shifts(plant, "the service's first start")
         now, files = datetime.now(UTC), Files(PlantOrigin(), plant, table)
         plant = plant_with_definite_dates(files.whole.starting_at(now))
@@ -81,9 +85,20 @@ class JournalledTwin:
     def resume(
         cls, journal: Journal, plant: Plant, settings: Settings, source: PlantOrigin, policy: Policy | None = None
     ) -> Self | None:
-        """None on a new journal. It makes no plan and takes no edit in: see `change` and `edits`.
+        """Recover the twin from the journal, without making a plan or applying any edit.
 
-        Raises InputError for files that cannot be taken in.
+        Args:
+            journal: The open journal.
+            plant: The plant as its file has it now.
+            settings: The settings of this run, which replace the stored ones.
+            source: Where the plant came from, and how to read the order table.
+            policy: The policy of this run. None is the default policy.
+
+        Returns:
+            The twin, with `change` and `edits` set for the caller to act on, or None if the journal is empty.
+
+        Raises:
+            InputError: `execution` differs from the stored setting, or the files cannot be taken in.
         """
         if (recorded := recorded_plant(journal)) is None:
             return None
@@ -108,32 +123,37 @@ class JournalledTwin:
             journal.set_fact("policy", twin.policy.name)
             journalled.change = f"the policy changed to {twin.policy.name}"
         if journal.fact("solved_after") == journal.last_entry and twin.wants_solve and not journalled.change:
-            twin.solve_ticket(Budget(work=0))  # Taking a ticket ends the twin's wish.
+            # The last run already solved this state. Requesting a solve and dropping the request clears `wants_solve`.
+            twin.solve_ticket(Budget(work=0))
         return journalled
 
     @property
     def plant(self) -> Plant:
-        """The one in force. Only the first version lists the opening orders."""
+        """The plant in force. Only its first version lists the opening orders."""
         return self._first_plant if plant_version(self.twin.shop) == 1 else stated_plant(self.twin.shop)
 
     def take_in_edits(self, files: Files | None = None) -> None:
-        """Those in these files, or else those found at the start. They become events like any others."""
+        """Submit the edits in `files` as events. With no `files`, submit those that `resume` found."""
         edits, self.edits = Edits(self.journal, self.twin, files) if files else self.edits, None
         if edits:
             edits.apply(self.twin, self.submit_own)
 
     def submit_own(self, event: Event) -> None:
-        """An event that the service has made, and that has no sender to warn."""
+        """Submit an event that the service itself made, and log its warnings, since it has no sender to tell."""
         self.submit(event_with_definite_dates(event, self.plant))
         for name, warning in take_warnings(self.twin.state):
             log.warning("an event has a warning", event_id=name, warning=warning)
 
     def is_repeat(self, event: Event) -> bool:
-        """Raises EventError if its id is taken by another event. Its dates are definite."""
+        """Return whether this event, whose dates must be definite, was accepted before.
+
+        Raises EventError if its id belongs to an event with different content.
+        """
         is_same: bool | None
         if (body := self.journal.event_body(event.id)) is not None:
             earlier = parse_event(with_plant_times_kept(json.loads(body), self.plant))
-            # One instant may be written with two offsets, and a null that removes a date shows only in the document.
+            # The models are compared too, because one instant may be written with different offsets. The keys are
+            # compared because a null that removes a date shows only in the document.
             is_same = event.repeats(earlier) or (
                 earlier == event and earlier.to_document().keys() == event.to_document().keys()
             )
@@ -144,7 +164,7 @@ class JournalledTwin:
         return True
 
     def ignored_by_1_0(self, document: Any) -> list[str] | None:
-        """If release 1.0 stored this very event, the fields of it that were left out. Otherwise None."""
+        """If release 1.0 stored this same event, return the fields that it ignored. Otherwise return None."""
         if not self._last_entry_of_1_0 or (name := event_id_of(document)) is None:
             return None
         if (number := self.journal.event_number(name)) is None or number > self._last_entry_of_1_0:
@@ -152,14 +172,14 @@ class JournalledTwin:
         return first_release.fields_ignored(document, self.journal.event_body(name) or "")
 
     def submit(self, event: Event) -> None:
-        """Its dates are definite."""
+        """Give the twin an event with definite dates, and record it. Raises EventError if the twin refuses it."""
         takes_effect = self.twin.submit(event)
         self.journal.append(self.twin.clock, takes_effect, "event", event.canonical_json(), event.id)
         # Replaying a change of plant compiles every order again, so a snapshot follows it at once.
         self._work_since_snapshot += WORK_BETWEEN_SNAPSHOTS if isinstance(event, PlantChanged) else 1
 
     def note_revision(self) -> None:
-        """Call it as soon as the twin has made one."""
+        """Record the twin's newest revision, with only the queues that changed. Call it right after each revision."""
         record, before = self.twin.record(), self._queues
         self._queues = record["queues"]
         record["queues"] = {machine: queue for machine, queue in self._queues.items() if before.get(machine) != queue}
@@ -167,7 +187,10 @@ class JournalledTwin:
         self._work_since_snapshot += WORK_OF_A_PLAN
 
     def note_solved(self) -> None:
-        """A re-solve that changes nothing leaves no entry, yet a restart need not repeat it."""
+        """Record that the present state has been solved, so that a restart does not repeat the solve.
+
+        A re-solve that changes nothing leaves no entry to show this.
+        """
         if self.twin.state.planning.changed_at is None:
             self.journal.set_fact("solved_after", self.journal.last_entry)
 
@@ -176,22 +199,27 @@ class JournalledTwin:
         return self._work_since_snapshot >= WORK_BETWEEN_SNAPSHOTS
 
     def take_snapshot(self) -> None:
+        """Replace the journal's snapshot by the twin's present state, at the next commit."""
         self._note_forgotten_orders()
         self.journal.keep_snapshot(_compact(self.twin.snapshot()))
         self._work_since_snapshot, self._queues = 0, {}
 
     def commit(self) -> None:
+        """Write all that was recorded, and the twin's clock, to disk. Raises JournalError."""
         self._note_forgotten_orders()
         self.journal.set_fact("clock", self.twin.clock)
         self.journal.set_fact("clock_noted_at", self.instant_of(self.twin.clock))
         self.journal.commit()
 
     def clock_noted_at(self) -> float:
-        """The instant of the twin's clock at the last commit, or else of plant time 0."""
+        """Return the epoch seconds that correspond to the twin's clock at the last commit.
+
+        Before the first commit, it is the instant at which the journal was opened.
+        """
         return self.journal.fact("clock_noted_at") or self._opened_at
 
     def reload(self) -> None:
-        """After a commit: drop whatever the twin did that the journal does not hold."""
+        """Rebuild the twin from the journal, dropping any change that is not recorded. Commit first."""
         self.twin, self._queues = recover(self.journal, self._first_plant, self.twin.policy), {}
 
     def _note_settings(self, settings: Settings) -> None:

@@ -1,4 +1,4 @@
-"""One service to a state folder."""
+"""The lock that lets only one service use a state folder."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -8,13 +8,17 @@ from pathlib import Path
 from scheduler.errors import InputError
 
 LOCK_FILE = "service.lock"
-# Long enough for the system to tidy up after a service that was killed just now.
+# Long enough for the system to release the lock of a service that was just killed.
 _WAIT_SECONDS = 1.0
 
 
 @contextmanager
 def exclusive_use(folder: Path) -> Iterator[None]:
-    """SQLite's file lock works on every system, ends with the process, and does not pass to its children."""
+    """Hold the folder's lock within the block.
+
+    Raises InputError if another service has it. SQLite's file lock is used because it works on every system, ends with
+    the process, and is not inherited by children.
+    """
     with closing(sqlite3.connect(folder / LOCK_FILE, timeout=_WAIT_SECONDS, isolation_level=None)) as lock:
         try:
             lock.execute("PRAGMA journal_mode = OFF")

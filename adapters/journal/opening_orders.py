@@ -1,4 +1,4 @@
-"""The opening orders of a journal that release 1.0 began, against what the same files say when they are read now."""
+"""Comparing the opening orders that release 1.0 stored with the same files as this release reads them."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -13,6 +13,8 @@ _ORDER_FIELDS = ("kind", "product", "quantity", "area", "height", "machine", "re
 
 
 class StoredOrders(NamedTuple):
+    """The result of the comparison."""
+
     plant: Plant
     """The given plant, with the stored values wherever the two releases may read the same file differently."""
     dates_kept: list[str]
@@ -22,7 +24,10 @@ class StoredOrders(NamedTuple):
 
 
 def with_stored_orders(recorded: Plant, given: Plant, table_from: int | None) -> StoredOrders:
-    """`given.orders[table_from:]` come from a table. Any other difference is an edit."""
+    """Undo the differences between `recorded` and `given` that come only from how the files are read.
+
+    Any other difference is an edit, and stays. `given.orders[table_from:]` are the orders that came from a table.
+    """
     stored = {order.id: order for order in recorded.orders}
     orders, dates_kept, differences = [], [], list[str]()
     for number, order in enumerate(given.orders):
@@ -53,7 +58,10 @@ def _old_dates(old: Order, new: Order, plant: Plant, *, in_table: bool) -> dict[
 
 
 def _without_ignored_columns(old: Order, new: Order) -> tuple[Order, list[str]]:
-    """A column that was ignored left its field at the default, or ran the rows of a routing together."""
+    """Return the order without the values of columns that release 1.0 ignored, and a line for each such value.
+
+    An ignored column left its field at the default, or merged the rows of a routing into one step.
+    """
     place = f"orders[{old.id}]."
     fields = [name for name in _ORDER_FIELDS if getattr(old, name) == Order.model_fields[name].default]
     differences = list(_changed(place, old, new, fields))

@@ -6,23 +6,27 @@ EntryKind = Literal["event", "plan"]
 
 
 class Entry(NamedTuple):
+    """One accepted event or one plan, with its JSON in `body`. Entries are numbered from 1."""
+
     number: int
     clock: int
     """The twin's clock, in ticks."""
     takes_effect: int
-    """Later than `clock` for an event that had to wait for its time."""
+    """In ticks. It is later than `clock` for an event that had to wait for its time."""
     kind: EntryKind
     body: str
     event_id: str | None = None
 
 
 class FinishedOrder(NamedTuple):
+    """An order that the twin no longer remembers, with its outcome: `completed` or `cancelled`."""
+
     order_id: str
     outcome: str
 
 
 class StartingPoint(NamedTuple):
-    """An earlier snapshot with the facts that went with it. The entries after it need none of those before it."""
+    """An earlier snapshot with the journal's facts at that time, from which the later entries can be replayed."""
 
     after_entry: int
     clock: int
@@ -31,7 +35,7 @@ class StartingPoint(NamedTuple):
 
 
 class Archive(NamedTuple):
-    """The journal's note of one archive file."""
+    """The journal's record of one archive file. The clocks are those of its first and last entries, in ticks."""
 
     number: int
     name: str
@@ -44,6 +48,8 @@ class Archive(NamedTuple):
 
 
 class Rejection(NamedTuple):
+    """A rejected event, with the ISO 8601 time of its receipt and the start of its payload."""
+
     received: str
     event_id: str | None
     reason: str

@@ -1,4 +1,4 @@
-"""The twin again, from a journal: its last snapshot, then each later event and plan. Nothing is solved."""
+"""Rebuilding the twin from a journal: its last snapshot, then each later event and plan. Nothing is solved."""
 
 import json
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from twin.storage.migrations import under_rules_of_1_0, with_plant_times_kept
 
 
 def recorded_plant(journal: Journal) -> Plant | None:
-    """The one that the journal began with. None until a service has started on it."""
+    """Return the plant that the journal began with, or None if no service has started on it."""
     if not (text := journal.fact("plant")):
         return None
     plant = Plant.model_validate_json(text)
@@ -25,16 +25,20 @@ def recorded_plant(journal: Journal) -> Plant | None:
 
 
 def recorded_policy(journal: Journal) -> str:
-    """The name of the policy at the last start."""
+    """Return the name of the policy at the service's last start."""
     return journal.fact("policy") or Policy().name
 
 
 def recorded_settings(journal: Journal) -> Settings:
+    """Return the twin's settings at the service's last start."""
     return Settings.model_validate_json(journal.fact("settings"))
 
 
 def history(journal: Journal, plant: Plant, after: int = 0) -> Iterator[tuple[Entry, dict[str, Any]]]:
-    """Each entry with its document. A stored plan leaves out unchanged queues, unless it follows a snapshot."""
+    """Yield each entry later than entry number `after`, with its document in the present format.
+
+    A stored plan omits unchanged queues unless it follows a snapshot, so they are filled in from the plans before it.
+    """
     queues: dict[str, Any] = {}
     last_of_1_0 = first_release.last_entry_of_1_0(journal) or 0
     for entry in journal.entries(after):
@@ -48,7 +52,11 @@ def history(journal: Journal, plant: Plant, after: int = 0) -> Iterator[tuple[En
 
 
 def recover(journal: Journal, plant: Plant, policy: Policy | None = None) -> Twin:
-    """`plant` is the recorded one. The policy is not asked for any plan, so it may differ from that of the last run."""
+    """Return the twin as it was at the journal's last commit.
+
+    `plant` is the result of `recorded_plant`. The policy is not asked for any plan, so it may differ from that of the
+    last run.
+    """
     settings, snapshot = recorded_settings(journal), journal.snapshot()
     twin = Twin.restore(plant, json.loads(snapshot), settings, policy) if snapshot else Twin(plant, settings, policy)
     twin.state.past.forgotten = []
@@ -58,7 +66,7 @@ def recover(journal: Journal, plant: Plant, policy: Policy | None = None) -> Twi
             twin.submit(parse_event(document))
         else:
             twin.restore_revision(document)
-    take_warnings(twin.state)  # They were given when the events first took effect.
+    take_warnings(twin.state)  # These warnings were reported when the events first took effect.
     twin.advance(max(twin.clock, journal.fact("clock") or 0))
     return twin
 

@@ -17,12 +17,12 @@ _NO_RIGHT_TO_WRITE = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 
 
 def connect(path: Path) -> sqlite3.Connection:
-    """It may be opened on one thread and then used on another, but never on both at once."""
+    """Open a database in autocommit mode. Different threads may use the connection, but never two at once."""
     return sqlite3.connect(path, isolation_level=None, check_same_thread=False)
 
 
 def make_durable(database: sqlite3.Connection) -> None:
-    """From now on a commit returns only once it is on the disk, and readers do not hold it up."""
+    """Make each commit wait until it is on the disk, and keep readers from blocking it."""
     database.execute("PRAGMA journal_mode = WAL")
     database.execute("PRAGMA synchronous = FULL")
     database.execute("PRAGMA fullfsync = ON")  # On macOS a plain fsync stops at the drive's cache.
@@ -30,19 +30,21 @@ def make_durable(database: sqlite3.Connection) -> None:
 
 
 def value_of(database: sqlite3.Connection, query: str, *values: Any) -> Any:
-    """The first column of the first row, or None."""
+    """Return the first column of the query's first row, or None if there is no row."""
     row = database.execute(query, values).fetchone()
     return row[0] if row else None
 
 
 @contextmanager
 def transaction(database: sqlite3.Connection) -> Iterator[None]:
+    """Run the block in a write transaction, which is rolled back if the block raises."""
     database.execute("BEGIN IMMEDIATE")
     with database:
         yield
 
 
 def require_format(database: sqlite3.Connection, path: Path, *known: str) -> str:
+    """Return the database's format. Raises InputError unless it is one of `known`, which ends with the newest."""
     found = value_of(database, "SELECT value FROM facts WHERE name = 'format'")
     if found not in known:
         raise InputError(f"{path}: format: this release reads {known[-1]}, not {found!r:.60}; upgrade hmrs-twin")
@@ -51,6 +53,7 @@ def require_format(database: sqlite3.Connection, path: Path, *known: str) -> str
 
 @contextmanager
 def plain_errors(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors within the block into an InputError that names the file."""
     try:
         yield
     except sqlite3.Error as error:
@@ -59,7 +62,7 @@ def plain_errors(path: Path) -> Iterator[None]:
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """It works while a service writes, and in a folder that cannot be written."""
+    """Open a database read-only. This works while a service writes, and in a folder that cannot be written."""
     with plain_errors(path), ExitStack() as stack:
         try:
             database = stack.enter_context(_read_only(path, "mode=ro"))
@@ -71,7 +74,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def copy_database(path: Path, target: Path) -> None:
-    """One instant of it, without its free pages. SQLite's own backup would start again after each write."""
+    """Write a consistent and compact copy. SQLite's backup API is not used, as it restarts after each write."""
     with reading(path) as database:
         try:
             database.execute("VACUUM INTO ?", (str(target),))
@@ -81,7 +84,7 @@ def copy_database(path: Path, target: Path) -> None:
 
 
 def sync(path: Path) -> None:
-    """Put a file, or a folder's list of names, on the disk. Windows cannot open a folder, and has no need to."""
+    """Flush a file, or a folder's list of names, to the disk. Windows cannot open a folder, and has no need to."""
     if os.name == "nt" and path.is_dir():
         return
     descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
@@ -100,7 +103,10 @@ def _read_only(path: Path, how: str) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def _without_locks(path: Path) -> Iterator[sqlite3.Connection]:
-    """SQLite locks through a file that it could not make. No service has made it either, so none is running."""
+    """Read a database whose folder does not allow SQLite to create its shared-memory file.
+
+    A running service would already have created that file, so nothing is writing.
+    """
     log = path.with_name(f"{path.name}-wal")
     with ExitStack() as stack:
         try:

@@ -22,7 +22,7 @@ FIRST_FORMAT, FORMAT = "hmrs-journal/1", "hmrs-journal/2"
 JOURNAL_FILE = "journal.sqlite"
 REJECTIONS_KEPT = 10_000
 PAYLOAD_BYTES_KEPT = 4096
-_LAST_ENTRY_OF_1_0 = "last_entry_of_1_0"
+LAST_ENTRY_OF_1_0 = "last_entry_of_1_0"
 
 _FIRST_SCHEMA = f"""
 BEGIN;
@@ -54,11 +54,15 @@ CREATE {0} TABLE IF NOT EXISTS finished_orders (
 
 
 class JournalError(OSError):
-    """The journal cannot be written. What was to be written is kept for the next try."""
+    """The journal cannot be written. The pending writes are kept for the next `commit`."""
 
 
 class Journal:
-    """Writes gather in memory until `commit` puts them all on disk, or none of them."""
+    """The stored entries, snapshot, rejections and facts.
+
+    A fact is a named value, such as the plant or the clock. Writes gather in memory until `commit` puts all of them on
+    disk, or none.
+    """
 
     def __init__(self, database: sqlite3.Connection, path: Path, index: ArchiveIndex | None = None) -> None:
         self._database, self.path, self._index = database, path, index
@@ -66,35 +70,45 @@ class Journal:
         self._unwritten_events: dict[str, str] = {}
         self._unwritten_outcomes: dict[str, str] = {}
         self.writing = threading.Lock()
-        """Shared with the archiver, since SQLite's own lock makes the one who waits sleep too long."""
+        """Held for each write, by the archiver too. Waiting for SQLite's own lock would mean long sleeps."""
         self.last_snapshot: int = self._value("SELECT max(after_entry) FROM snapshots") or 0
         # Every entry up to the snapshot may have been archived.
         self.last_entry: int = max(self.last_snapshot, self._value("SELECT max(number) FROM entries") or 0)
         self._may_be_of_1_0 = self.last_entry > 0 and self.last_entry_of_1_0 >= 0
 
     def fact(self, name: str) -> Any:
+        """Return a fact's committed value, or None."""
         return self._value("SELECT value FROM facts WHERE name = ?", name)
 
     def event_body(self, event_id: str) -> str | None:
-        """None also for an archived event, unless release 1.0 stored it."""
+        """Return an accepted event's JSON, committed or not.
+
+        It is None for an unknown id, and also for an archived event unless release 1.0 stored it.
+        """
         return self._unwritten_events.get(event_id) or (self._stored_event(event_id) or (None, None))[1]
 
     def event_number(self, event_id: str) -> int | None:
-        """Its entry's, once that is on disk, and for as long as `event_body` knows it."""
+        """Return the entry number of a committed event that `event_body` knows, and otherwise None."""
         return (self._stored_event(event_id) or (None, None))[0]
 
     def matches_archived(self, event_id: str, body: Callable[[], str]) -> bool | None:
-        """Whether the archived event of this id had this body. None if there is none. Ask `event_body` first."""
+        """Return whether the archived event with this id had the same content, or None if there is no such event.
+
+        Call `event_body` first, so that an event that is being archived cannot be missed.
+        """
         return self._index.matches(event_id, body) if self._index else None
 
     def finished_order(self, order_id: str) -> str | None:
-        """The outcome that was last noted for it, however long ago."""
+        """Return the last outcome that `note_finished` recorded for an order, however long ago, or None."""
         outcome = self._unwritten_outcomes.get(order_id)
         outcome = outcome or self._value("SELECT outcome FROM finished_orders WHERE order_id = ?", order_id)
         return outcome or (self._index.finished_order(order_id) if self._index else None)
 
     def entries(self, after: int = 0) -> Iterator[Entry]:
-        """Archived ones too. Raises InputError on reaching an archive that is gone or damaged."""
+        """Yield the committed entries later than entry number `after`, archived ones included.
+
+        Raises InputError on reaching an archive that is missing or damaged.
+        """
         for archive in self.archives():
             if archive.last_entry > after:
                 lines = read_archive(self.path.parent, archive)
@@ -104,21 +118,22 @@ class Journal:
         yield from map(Entry._make, self._database.execute(query, (after,)))
 
     def archives(self) -> list[Archive]:
-        """All that were ever completed, oldest first, whether or not their files are still there."""
+        """Return every archive that was ever completed, oldest first, whether or not its file still exists."""
         query = f"SELECT {', '.join(Archive._fields)} FROM archives WHERE sha256 IS NOT NULL ORDER BY number"
         return list(map(Archive._make, self._database.execute(query)))
 
     def starting_points(self, since: int, before: int) -> Iterator[StartingPoint]:
-        """Those that are not yet archived, between these entries."""
+        """Yield the unarchived starting points with `since <= after_entry < before`."""
         query = "SELECT * FROM starting_points WHERE after_entry >= ? AND after_entry < ? ORDER BY after_entry"
         for after_entry, clock, facts, snapshot in self._database.execute(query, (since, before)).fetchall():
             yield StartingPoint(after_entry, clock, json.loads(facts), zlib.decompress(snapshot).decode())
 
     def snapshot(self) -> str | None:
-        """The twin as it was after entry `last_snapshot`."""
+        """Return the JSON of the twin as it was after entry `last_snapshot`, or None if there is no snapshot."""
         return self._value("SELECT body FROM snapshots WHERE after_entry = ?", self.last_snapshot)
 
     def latest_starting_point(self) -> StartingPoint | None:
+        """Return the latest snapshot with the present facts, or None if there is no snapshot."""
         if (snapshot := self.snapshot()) is None:
             return None
         clock = self._value("SELECT json_extract(body, '$.clock') FROM snapshots")
@@ -126,7 +141,7 @@ class Journal:
         return StartingPoint(self.last_snapshot, clock, facts, snapshot)
 
     def starting_point_after(self, entry: int) -> StartingPoint:
-        """The earliest one that needs no entry up to this one, the last of an archive."""
+        """Return the earliest starting point that needs no entry up to `entry`, which is the last of an archive."""
         later = (archive for archive in self.archives() if archive.first_entry > entry)
         first_lines = (next(read_archive(self.path.parent, archive)) for archive in later)
         archived = (line for line in first_lines if isinstance(line, StartingPoint))
@@ -136,16 +151,19 @@ class Journal:
         return point
 
     def rewound_to(self, point: StartingPoint) -> "Journal":
-        """To read: the same entries and clock, as if no snapshot had been taken since."""
+        """Return a view for reading that has the same entries and clock, and `point` as its latest snapshot."""
         return _Rewound(self._database, self.path, point._replace(facts=point.facts | {"clock": self.fact("clock")}))
 
     @property
     def last_entry_of_1_0(self) -> int:
-        """Below 0 if a later release began the journal, and 0 until a service has noted it."""
-        return self.fact(_LAST_ENTRY_OF_1_0) or 0
+        """The last entry that release 1.0 wrote.
+
+        It is negative if a later release began the journal, and 0 until a service has recorded it.
+        """
+        return self.fact(LAST_ENTRY_OF_1_0) or 0
 
     def rejections(self, limit: int = REJECTIONS_KEPT) -> list[Rejection]:
-        """The newest ones, oldest first."""
+        """Return the newest `limit` rejections, oldest first."""
         query = f"SELECT {', '.join(Rejection._fields)} FROM rejections ORDER BY number DESC LIMIT ?"
         return [Rejection(*row) for row in self._database.execute(query, (limit,))][::-1]
 
@@ -153,6 +171,7 @@ class Journal:
         self._writes.append(("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value)))
 
     def append(self, clock: int, takes_effect: int, kind: EntryKind, body: str, event_id: str | None = None) -> None:
+        """Add an entry at the next commit. `clock` and `takes_effect` are in ticks."""
         self.last_entry += 1
         row = (self.last_entry, clock, takes_effect, kind, event_id, body)
         self._writes.append(("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?)", row))
@@ -160,12 +179,13 @@ class Journal:
             self._unwritten_events[event_id] = body
 
     def note_finished(self, outcomes: Mapping[str, str]) -> None:
-        """By order id, whether each was completed or cancelled."""
+        """Record, by order id, whether each of these orders was `completed` or `cancelled`."""
         statement = "INSERT OR REPLACE INTO finished_orders VALUES (?, ?, ?)"
         self._writes += [(statement, (order, outcome, self.last_entry)) for order, outcome in outcomes.items()]
         self._unwritten_outcomes.update(outcomes)
 
     def keep_snapshot(self, body: str) -> None:
+        """Replace the snapshot by one that includes every entry so far."""
         self.last_snapshot = self.last_entry
         self._writes += [
             ("DELETE FROM snapshots", ()),
@@ -173,12 +193,14 @@ class Journal:
         ]
 
     def keep_rejection(self, rejection: Rejection) -> None:
+        """Record a rejection, and drop the oldest beyond REJECTIONS_KEPT."""
         self._writes += [
             ("INSERT INTO rejections VALUES (NULL, ?, ?, ?, ?, ?)", rejection),
             ("DELETE FROM rejections WHERE number <= last_insert_rowid() - ?", (REJECTIONS_KEPT,)),
         ]
 
     def commit(self) -> None:
+        """Write all pending changes in one transaction, and wait for the disk. Raises JournalError."""
         if not self._writes:
             return
         with self.writing:
@@ -196,8 +218,8 @@ class Journal:
         self._unwritten_outcomes.clear()
 
     def checkpoint(self) -> None:
-        """Fold the write-ahead log in now, rather than in a commit that an acknowledgement waits for."""
-        with suppress(sqlite3.OperationalError):  # The next commit will tell of a full disk.
+        """Merge SQLite's write-ahead log now, rather than during a commit that an acknowledgement waits for."""
+        with suppress(sqlite3.OperationalError):  # The next commit will report a full disk.
             self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def _stored_event(self, event_id: str) -> tuple[int, str] | None:
@@ -224,7 +246,10 @@ class _Rewound(Journal):
 
 @contextmanager
 def open_journal(folder: Path) -> Iterator[Journal]:
-    """For the service: makes the folder and the journal if need be, and locks them."""
+    """Open and lock a state folder for the service, creating the folder and the journal if need be.
+
+    Raises InputError if the folder is in use, damaged or of a later release.
+    """
     make_folder(folder)
     path = folder / JOURNAL_FILE
     with plain_errors(path), ExitStack() as stack:
@@ -239,7 +264,8 @@ def open_journal(folder: Path) -> Iterator[Journal]:
         journal = Journal(database, path, index := stack.enter_context(open_index(folder)))
         with plain_errors(folder / INDEX_FILE):
             index.align(journal.archives(), journal.last_entry_of_1_0)
-        # It waits for the first commit, so that after a refused start the older release still opens the folder.
+        # The new format is stored only by the first commit, so release 1.0 still opens the folder after a refused
+        # start.
         if found != FORMAT:
             journal.set_fact("format", FORMAT)
         yield journal
@@ -247,7 +273,10 @@ def open_journal(folder: Path) -> Iterator[Journal]:
 
 @contextmanager
 def read_journal(folder: Path) -> Iterator[Journal]:
-    """One consistent view of a journal, even while its service runs. It does not know archived ids."""
+    """Open a consistent, read-only view of a journal, even while its service runs.
+
+    The view has no archive index, so it cannot look up archived ids. Raises InputError.
+    """
     path = journal_in(folder)
     with reading(path) as database:
         database.execute("PRAGMA temp_store = MEMORY")
@@ -259,6 +288,7 @@ def read_journal(folder: Path) -> Iterator[Journal]:
 
 
 def journal_in(folder: Path) -> Path:
+    """Return the path of a state folder's journal. Raises InputError if there is none."""
     path = folder / JOURNAL_FILE
     try:
         if path.is_file():

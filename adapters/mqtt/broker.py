@@ -11,7 +11,7 @@ from scheduler.errors import InputError
 
 MqttVersion = Literal["auto", "5", "3.1.1"]
 
-# MQTT's own limit, and the least that is assumed of any broker.
+# The largest packet that MQTT allows, and the size that every broker is assumed to accept.
 LARGEST_PACKET_BYTES = 2**28
 SMALLEST_LIMIT_BYTES = 1024
 
@@ -21,6 +21,8 @@ _USUAL_WEBSOCKET_PATH = "/mqtt"
 
 @dataclass(frozen=True)
 class Broker:
+    """A broker's address, login and connection options. Its `str` and `repr` show no secret."""
+
     host: str
     port: int
     version: MqttVersion = "auto"
@@ -29,12 +31,12 @@ class Broker:
     tls: ssl.SSLContext | None = None
     keepalive_seconds: int = 15
     websocket_path: str | None = field(default=None, repr=False)
-    """None for plain MQTT. It includes the query, which may hold a token."""
+    """The path with its query, which may hold a token. It is None for plain MQTT."""
     max_packet_size: int | None = None
 
     @classmethod
     def from_url(cls, url: str) -> "Broker":
-        """Errors never repeat the URL, which may hold a password."""
+        """Parse a broker's URL. Raises InputError, whose text never repeats the URL, as it may hold a password."""
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
             host, port = parts.hostname, parts.port
@@ -68,7 +70,10 @@ class Broker:
 
 
 def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
-    """Verifies the broker and its host name, against `ca_file` or else the system's authorities."""
+    """Return a context that verifies the broker and its host name against `ca_file`, or the system's authorities.
+
+    Raises InputError if a file cannot be read.
+    """
     if key_file and not cert_file:
         raise InputError("key_file: needs cert_file too")
     try:

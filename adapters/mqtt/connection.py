@@ -1,4 +1,4 @@
-"""One connection to a broker, from CONNECT until it ends. One thread drives it."""
+"""One connection to a broker, from CONNECT until it ends. Only one thread may use it."""
 
 import select
 import socket
@@ -51,57 +51,75 @@ Cause = Literal[
     "ended",
     "lost",
 ]
-"""The broker gives its reason for `ended`, and none for `lost`."""
+"""Why a connection ended. With `ended` the broker gave a reason, and with `lost` it gave none."""
 
 
 class Ending(NamedTuple):
+    """Why a connection ended, with a detail for the log."""
+
     cause: Cause
     detail: str
 
 
 class Delivery(NamedTuple):
+    """A message received from the broker."""
+
     topic: str
     payload: bytes
     receipt: Receipt
     received_at: float
-    """On `time.monotonic`."""
+    """The `time.monotonic()` of its arrival."""
     response_topic: str | None = None
     correlation_data: bytes | None = None
     retained: bool = False
-    """The broker kept it from before our subscription."""
+    """Whether the broker had stored the message before the subscription began."""
     redelivered: bool = False
 
 
 @dataclass(frozen=True)
 class Session:
+    """A client's identity, subscriptions and callbacks, which stay the same across connections."""
+
     client_id: str
     subscriptions: tuple[str, ...]
     on_delivery: Callable[[Delivery], None]
     """Called on the link's thread, so it must be quick."""
     persistent: bool = False
-    """The broker queues messages while we are away, and keeps each until we send its receipt."""
+    """Whether the broker queues messages while the client is away, and keeps each until it gets the receipt."""
     will: Message | None = None
     has_room: Callable[[], bool] = lambda: True
     """While false, nothing more is read from the broker."""
     on_accepted: Callable[[bool], None] = lambda resumed: None
-    """Told whether the broker still had the session. Called on the link's thread, in order with the deliveries."""
+    """Called on the link's thread, before any delivery, with whether the broker still had the session."""
     on_lost: Callable[[], None] = lambda: None
-    """Likewise, when an accepted connection has ended."""
+    """Called on the link's thread, after the last delivery, when an accepted connection has ended."""
     longest_retry_seconds: float = 5.0
 
     @classmethod
     def transient(cls, subscriptions: tuple[str, ...], on_delivery: Callable[[Delivery], None]) -> Self:
-        """With an id of its own, for which the broker keeps nothing while it is away."""
+        """Return a session with a random client id, for which the broker keeps nothing while it is away."""
         return cls(f"hmrs-{uuid.uuid4().hex[:16]}", subscriptions, on_delivery)
 
 
 class InFlight(NamedTuple):
+    """A published message that the broker has not confirmed yet."""
+
     message: Message
     sent: Message
-    """The same, or truncated."""
+    """The message as it was sent, which may be truncated."""
 
 
 class Connection:
+    """A paho client that the caller drives by calling `exchange` until `ending` is set.
+
+    Attributes:
+        number: Counts the link's connections, so that a receipt is never sent on a later one.
+        accepted: Whether the broker has accepted the login.
+        ready: Whether it has also granted the subscriptions.
+        ending: Why the connection ended, or None while it lasts.
+        unconfirmed: The messages in flight, by packet id.
+    """
+
     def __init__(self, number: int, broker: Broker, session: Session, publisher: Publisher, *, version_5: bool) -> None:
         self.number, self._broker, self._session = number, broker, session
         self._publisher, self._outbox = publisher, publisher.outbox
@@ -116,6 +134,7 @@ class Connection:
         self._client = self._new_client()
 
     def open(self) -> None:
+        """Connect and send CONNECT. A failure sets `ending` instead of raising."""
         broker, options = self._broker, self._version_5_options() if self._version_5 else {}
         try:
             self._client.connect(broker.host, broker.port, broker.keepalive_seconds, **options)
@@ -132,8 +151,8 @@ class Connection:
         self._opened_at = time.monotonic()
 
     def exchange(self) -> None:
-        """Send what waits, then wait briefly for the broker or the outbox."""
-        # The answer to our subscription may come behind a long queue of events, so those are answered meanwhile.
+        """Send what is waiting, and then wait briefly for data from the broker or a new item in the outbox."""
+        # SUBACK may come behind a long queue of events, so sending starts before the connection is `ready`.
         if self.accepted:
             self._send()
         elif time.monotonic() - self._opened_at > HANDSHAKE_SECONDS:
@@ -145,13 +164,13 @@ class Connection:
         reading = not self.accepted or self._session.has_room()
         decrypted = reading and sockets.has_decrypted_bytes(stream)
         readable, writable, _ = select.select(
-            [self._outbox.bell, *([stream] if reading else [])],
+            [self._outbox.wake_socket, *([stream] if reading else [])],
             [stream] if self._client.want_write() else [],
             [],
             0 if decrypted else 0.25,
         )
-        if self._outbox.bell in readable:
-            self._outbox.hush()
+        if self._outbox.wake_socket in readable:
+            self._outbox.clear_wake()
         if decrypted or stream in readable:
             self._read(stream)
         if writable:
@@ -160,14 +179,14 @@ class Connection:
         return None
 
     def close(self, *, cleanly: bool) -> None:
-        """A clean close tells the broker not to publish the will."""
+        """Close the socket. A clean close first sends DISCONNECT, so that the broker does not publish the will."""
         if cleanly:
             self._client.disconnect()
         if stream := self._client.socket():
             stream.close()
 
     def _read(self, stream: socket.socket) -> None:
-        """Read on while more has come, and hand it over together, so that a burst shares its disk writes."""
+        """Read several packets and then hand them over together, so that a burst of events shares one disk write."""
         for _ in range(READS_AT_ONCE):
             self._client.loop_read()
             if self.ending or self._client.socket() is None:
@@ -211,7 +230,8 @@ class Connection:
             reconnect_on_failure=False,
             manual_ack=session.persistent,
         )
-        client.max_inflight_messages = 0  # `_send` keeps the window, so that receipts never overtake messages.
+        # `_send` limits the messages in flight instead of paho, so that receipts never overtake messages.
+        client.max_inflight_messages = 0
         if self._broker.username:
             client.username_pw_set(self._broker.username, self._broker.password)
         if self._broker.tls:
@@ -299,13 +319,13 @@ class Connection:
             self._end("lost", "the connection closed" if str(reason) == "Unspecified error" else str(reason))
 
     def _why_unanswered(self) -> str:
-        """MQTT 3.1.1 has no answer for a will that the broker cannot keep."""
+        """Suggest causes. Under MQTT 3.1.1 a broker that cannot keep the will just closes the connection."""
         question = "does this port need mqtts://, ws:// or wss://?"
         if self._session.will and not self._version_5:
             question += " Or does the broker lack retained messages (retain_available) or QoS 1 (max_qos)?"
         return question
 
     def _on_log(self, _: Any, __: Any, level: int, text: str) -> None:
-        # TLS 1.3 refuses a client certificate only after the handshake, and paho tells of it only here.
+        # TLS 1.3 refuses a client certificate only after the handshake, and paho reports that only in its log.
         if level == paho.MQTT_LOG_ERR and not self.accepted and "alert" in text:
             self._end("tls", f"it wants a client certificate that it trusts ({text.partition(': ')[2]})")

@@ -17,7 +17,7 @@ _LEADING_ID = re.compile(rb'[^{\[]{0,8}\{[^{\[]*?"id"\s*:\s*(?:"([^"\\]+)"|(\d+)
 
 
 def decode_events(payload: bytes) -> list[Any]:
-    """The one event of a message, or each of an array. They are not yet validated."""
+    """Return the event of a message, or the events of an array, as unvalidated JSON values. Raises InputError."""
     value = decode_json(payload, _with_repeated_keys)
     if not isinstance(value, list):
         return [value]
@@ -27,7 +27,10 @@ def decode_events(payload: bytes) -> list[Any]:
 
 
 def decode_json(payload: bytes, as_object: Callable[[list[tuple[str, Any]]], Any] | None = None) -> Any:
-    """Read JSON past byte-order marks and NUL padding, within the limits of size and depth."""
+    """Decode JSON, ignoring a byte-order mark and NUL padding.
+
+    `as_object` builds each object from its pairs. Raises InputError, also beyond the limits on size and depth.
+    """
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise InputError(f"payload: its size, {len(payload):,} bytes, is past the limit of {MAX_PAYLOAD_BYTES:,}")
     text = _text(payload).replace("\0", "")
@@ -47,7 +50,7 @@ def decode_json(payload: bytes, as_object: Callable[[list[tuple[str, Any]]], Any
 
 
 def claimed_id(document: Any) -> str | None:
-    """The id that a faulty event seems to have, so that its sender can match the rejection."""
+    """Return the id that a faulty event seems to have, so that its sender can match the rejection."""
     name = document.get("id") if isinstance(document, dict) else None
     if isinstance(name, float) and name.is_integer():
         name = int(name)
@@ -55,13 +58,17 @@ def claimed_id(document: Any) -> str | None:
 
 
 def leading_id(payload: bytes) -> str | None:
-    """The id near the start of a payload that cannot be decoded as a whole."""
+    """Return the id near the start of a payload that cannot be decoded as a whole, if there is one."""
     found = _LEADING_ID.match(payload[:1024])
     return (found[1] or found[2]).decode(errors="replace")[:MAX_ID_LENGTH] if found else None
 
 
 def _with_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """The last value of a key counts. An earlier one stays under a name of its own, and so is named as unused."""
+    """Keep the last value of a repeated key.
+
+    In an event or an order, an earlier value that differs is kept under another key, so that it gets the warning for an
+    unused field.
+    """
     entries = dict(pairs)
     if len(entries) < len(pairs) and ("type" in entries or "id" in entries):
         entries |= {f"{key} (its earlier value)": value for key, value in pairs if value != entries[key]}

@@ -16,6 +16,7 @@ _LOOPBACK = "127.0.0.1"
 
 @contextmanager
 def embedded_broker() -> Iterator[Broker]:
+    """Run an MQTT 3.1.1 broker on a free loopback port within the block, and yield its address."""
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     loop = asyncio.new_event_loop()

@@ -26,6 +26,8 @@ STEP_SECONDS = 0.01
 
 @dataclass(frozen=True)
 class FloorNoise:
+    """The random durations and scrap of the emulated floor. Each draw depends only on the seed and the batch id."""
+
     spread: float = 0.1
     """The standard deviation of a batch's working time, as a share of the planned one."""
     scrap_rate: float = 0.0
@@ -33,13 +35,13 @@ class FloorNoise:
     seed: int = 0
 
     def duration(self, batch: PlannedBatch) -> float:
-        """Without its pauses."""
+        """Draw the batch's working time, which leaves out its pauses."""
         sigma = math.sqrt(math.log1p(self.spread**2))
         factor = self._rng(batch, "time").lognormvariate(-(sigma**2) / 2, sigma)
         return working_time(batch, batch.start, batch.end) * factor
 
     def outcome(self, batch: PlannedBatch) -> Document:
-        """The fields of its `batch_completed`."""
+        """Draw the batch's scrap, and return it as fields of its `batch_completed` event."""
         rng = self._rng(batch, "scrap")
         if not batch.items:
             return {"failed_orders": [order for order in batch.orders if rng.random() < self.scrap_rate]}
@@ -53,7 +55,7 @@ class FloorNoise:
 
 
 def working_time(batch: PlannedBatch, since: float, until: float) -> float:
-    """The time between two moments that lies outside the batch's pauses."""
+    """Return the plant time between `since` and `until` that lies outside the batch's pauses."""
     return until - since - sum(max(0, min(until, end) - max(since, start)) for start, end in batch.pauses or ())
 
 
@@ -66,13 +68,13 @@ class _RunningBatch:
     """The revision in which the twin first showed it as running."""
 
     def may_clash_with(self, batch: PlannedBatch, revision: int) -> bool:
-        """A list made before the twin heard of this start may offer the same pieces again."""
+        """Return whether `batch` may hold the same pieces, because its list was made before this start was known."""
         is_known = self.confirmed_in is not None and self.confirmed_in <= revision
         return not is_known and not set(batch.orders).isdisjoint(self.batch.orders)
 
 
 class FloorEmulator:
-    """It knows nothing of the plant but what the service publishes."""
+    """Runs the dispatched batches in real time. It knows only what the service publishes about the plant."""
 
     def __init__(self, broker: Broker, topics: Topics, noise: FloorNoise) -> None:
         self.sender = Sender(broker, topics, {topics.state: self._on_state, topics.all_dispatches: self._on_dispatch})
@@ -87,7 +89,7 @@ class FloorEmulator:
 
     @property
     def is_done(self) -> bool:
-        """Nothing runs, nothing that can be made waits, and no event is parked."""
+        """Whether nothing is running, every waiting order is held, and no event waits for its time."""
         state = self._state
         if state is None or self._runs or self.sender.outstanding:
             return False
@@ -98,6 +100,7 @@ class FloorEmulator:
         return state.orders.waiting + state.orders.running + state.parked_events == held
 
     def step(self) -> None:
+        """Listen briefly, then advance each machine and report its starts and ends. Call it in a loop."""
         self.sender.listen(STEP_SECONDS)
         before, self._stepped_at = self._stepped_at, time.monotonic()
         if self._state is None:
@@ -120,7 +123,7 @@ class FloorEmulator:
             return
         if not batch.ready or any(run.may_clash_with(batch, dispatch.revision) for run in self._runs.values()):
             return
-        if batch.state == "running":  # It began before this emulator did.
+        if batch.state == "running":  # The batch began before this emulator started.
             self._runs[machine] = _RunningBatch(batch, working_time(batch, now, batch.end), dispatch.revision)
         elif not any(start <= now < end for start, end in batch.pauses or ()):
             self._runs[machine] = _RunningBatch(batch, self._noise.duration(batch))

@@ -1,4 +1,4 @@
-"""A link to a broker that mends itself, and says why whenever it is down."""
+"""A link to a broker that reconnects by itself, and says why whenever it is down."""
 
 import random
 import threading
@@ -43,7 +43,7 @@ _INFERRED_CLASH = (
 
 
 class Link:
-    """Owns a network thread. Its methods may be called from any thread."""
+    """Keeps a session connected, on a thread of its own, while it is entered. Any thread may call its methods."""
 
     def __init__(self, broker: Broker, session: Session) -> None:
         self.broker, self.session = broker, session
@@ -66,10 +66,11 @@ class Link:
 
     @classmethod
     def transient(cls, broker: Broker, subscriptions: tuple[str, ...], on_delivery: Callable[[Delivery], None]) -> Self:
+        """Return a link with a random client id, for which the broker keeps nothing while it is away."""
         return cls(broker, Session.transient(subscriptions, on_delivery))
 
     def beside(self, subscriptions: tuple[str, ...], on_delivery: Callable[[Delivery], None]) -> Self:
-        """A transient link to the same broker, which keeps to the packet limit that this one finds."""
+        """Return a transient link to the same broker that also respects the packet limit that this link finds."""
         link = self.transient(self.broker, subscriptions, on_delivery)
         link._limit.known_elsewhere = lambda: self.packet_limit
         return link
@@ -79,12 +80,12 @@ class Link:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Send what still waits, if that is quick, and disconnect."""
+        """Send what is still waiting, for a few seconds at most, and disconnect."""
         self._stop_by = time.monotonic() + FLUSH_SECONDS
         self._stopping.set()
         if self._read_back:
             self._read_back.close()
-        self._outbox.ring()
+        self._outbox.wake()
         self._thread.join(FLUSH_SECONDS + 1)
         self._outbox.close()
 
@@ -94,11 +95,12 @@ class Link:
 
     @property
     def backlog(self) -> int:
+        """The number of messages and receipts that wait to be sent."""
         return len(self._outbox)
 
     @property
     def packet_limit(self) -> int:
-        """In bytes, as far as it is known."""
+        """The broker's packet limit in bytes, as far as it is known."""
         return self._limit.bytes
 
     @property
@@ -107,11 +109,11 @@ class Link:
         return self._publisher.setbacks
 
     def payload_room(self, topic: str) -> int:
-        """A longer payload is known to be past the broker's limit."""
+        """Return the size in bytes above which a payload on this topic is known to exceed the broker's limit."""
         return self._limit.payload_room(Message(topic, b""))
 
     def retained(self, topic: str) -> bytes | None:
-        """The topic's newest value, whole, whatever the broker has of it."""
+        """Return the newest retained payload that was given for a topic, untruncated, or None."""
         return self._outbox.retained(topic)
 
     def is_waiting(self, retained_topic: str) -> bool:
@@ -119,15 +121,18 @@ class Link:
         return self._outbox.is_waiting(retained_topic)
 
     def send(self, *items: Message | Receipt) -> None:
-        """Retained messages are sent again after every reconnection."""
+        """Queue messages and receipts, and return at once. Retained messages are sent again after each reconnection."""
         self._outbox.add(*items)
 
     def wake(self) -> None:
         """Have the link ask `Session.has_room` again."""
-        self._outbox.ring()
+        self._outbox.wake()
 
     def raise_if_refused(self) -> None:
-        """A refusal before the first connection means wrong settings. Later ones are retried."""
+        """Raise InputError if the broker refused the link before it had ever connected.
+
+        Such a refusal means wrong settings, whereas later ones are retried.
+        """
         if self._refusal:
             raise InputError(self._refusal)
 
@@ -179,11 +184,15 @@ class Link:
         return not (self.backlog or connection.unconfirmed) or time.monotonic() > self._stop_by
 
     def _blame_size(self, connection: Connection, ending: Ending, *, short: bool) -> Ending:
-        """Many brokers just close the connection on a packet past their limit. It shows by happening again."""
+        """Attribute the ending to a large packet if one was in flight, and update the packet limit.
+
+        Many brokers close the connection on an oversized packet without a reason, so only repetition shows the cause.
+        """
         sizes = [packet_bytes(in_flight.sent) for in_flight in connection.unconfirmed.values()]
         size = max([self._read_back.size_in_doubt if self._read_back else 0, *sizes])
         is_suspect = ending.cause in ("lost", "too large") and size > SMALLEST_LIMIT_BYTES
-        # Drops that go on with no large message in sight cast doubt on what earlier ones seemed to show.
+        # A limit found by trial is dropped if the broker may have changed, or if connections keep ending with no large
+        # message in flight.
         if not short or (not is_suspect and self._short_connections >= DROPS_THAT_MEAN_A_CLASH):
             self._limit.forget_trials()
         if not short and self._read_back:
@@ -194,7 +203,10 @@ class Link:
         return Ending("too large", f"{ending.detail}; {size:,} bytes") if short else ending
 
     def _falls_back(self, ending: Ending) -> bool:
-        """Once a version has worked it is kept, so that a broker's restart is not mistaken for an old broker."""
+        """Choose the MQTT version for the next try, and return whether that is an immediate fallback to 3.1.1.
+
+        A version that has worked is kept, so that a broker's restart is not mistaken for an old broker.
+        """
         if self.broker.version != "auto" or self.connections:
             return False
         self._version_5 = not (self._version_5 and ending.cause == "version")

@@ -1,4 +1,4 @@
-"""What the service publishes, as models. They give the schemas; tests hold real messages against them."""
+"""Models of the messages that the service publishes. Their docstrings appear in the JSON Schemas."""
 
 from datetime import datetime
 from typing import Annotated, Literal
@@ -38,15 +38,15 @@ class Acknowledgement(_Publication):
     reason: str | None = None
     """For a rejection: the field and the cause."""
     warnings: list[str] = []
-    """Lines of text that name whatever was not used, or looks wrong."""
+    """Lines of text that name whatever in the event was not used or looks wrong."""
 
 
 class Status(_Publication):
-    """Whether the service is ready to plan. Also its last will."""
+    """Whether the service is ready to plan. The service's last will has the same form."""
 
     online: bool
     reason: str | None = None
-    """Why it is not."""
+    """Why the service is not online."""
 
 
 class _Staged(_Message):
@@ -61,7 +61,10 @@ class PlannedBatch(BatchRun, _Staged):
     """A setup, then its orders one after another. Its id stays the same across revisions while its contents do."""
 
     ready: bool = True
-    """False until every piece in it has ended the step before. It may then start, but not before its `start`."""
+    """False until every piece in the batch has ended its previous step.
+
+    It may start once it is ready and `start` has come.
+    """
 
 
 class PlannedHeadService(HeadService, _Staged):
@@ -72,6 +75,8 @@ PlannedActivity = Annotated[PlannedReconfiguration | PlannedBatch | PlannedHeadS
 
 
 class PlannedMachine(_Message):
+    """One machine's running and planned activities, in order."""
+
     id: str
     activities: list[PlannedActivity]
 
@@ -84,9 +89,9 @@ class Pin(_Message):
     machine: str
     next: bool
     kept: bool
-    """False while the machine is down, retired or unable to make it. The work then waits."""
+    """False while the machine is down, retired or unable to do the work, which then waits."""
     reason: str | None = None
-    """Why it is not kept."""
+    """Why the pin is not kept."""
 
 
 class Explanation(Revision):
@@ -100,9 +105,9 @@ class ScheduleRevision(Schedule, _Publication):
 
     machines: list[PlannedMachine]  # type: ignore[assignment]
     revision: int
-    """Only grows, across restarts too."""
+    """The number of the plan. It only grows, across restarts too."""
     caused_by: list[str]
-    """The ids of the events that it takes in."""
+    """The ids of the events that this revision takes in."""
     time: float
     pins: list[Pin] = []
     explanation: Explanation
@@ -126,32 +131,34 @@ class Durations(_Message):
 
     batches: int
     bias: float
-    """0.3 is 30% slower than the plant file says."""
+    """How much longer the real times are. 0.3 means 30% longer than the plant file says."""
     spread: float | None
 
 
 class MachineStatus(_Message):
+    """The state of one machine. Times are plant time."""
+
     id: str
     state: Literal["idle", "working", "changing", "servicing", "maintenance", "down"]
     off_shift: bool = False
-    """Its calendar has it closed. `state` is then `idle` unless it has an activity."""
+    """Whether the machine's calendar has it closed. `state` is then `idle` unless it has an activity."""
     opens_at: float | None = None
     """When its next shift begins, while it is off shift."""
     has_head_changer: bool = False
     mounted: str | None
     activity: PlannedActivity | None
     overdue: bool
-    """The running activity has passed its expected end. If it is paused, so has the repair."""
+    """Whether the running activity is past its expected end. For a paused batch, the repair must be overdue too."""
     down_since: float | None
     expected_up: float | None
     heads_down: list[str]
     heads_expected_up: dict[str, float] = {}
-    """When each of those should be back, where that is known."""
+    """When each configuration in `heads_down` is expected back, where that is known."""
     wear: dict[str, float]
     """Each head's processing time since its last service."""
     maintenance: list[tuple[float, float]]
     maintenance_ids: dict[str, tuple[float, float]] = {}
-    """The same windows, by the id that cancels each."""
+    """The windows in `maintenance`, by the `maintenance_id` that cancels each."""
     durations: Durations | None = None
     stale: bool = False
     """A signal of this machine cannot be read, so `state` is only the last that was known."""
@@ -164,17 +171,19 @@ class SignalStatus(_Message):
     configuration: str | None
     source: str
     value: str | None
-    """The last that it read since the service started, as text."""
+    """The last value read since the service started, as text."""
     level: Literal["down", "up", "start", "end"] | None
     stale: str | None
-    """Why its value is not known now."""
+    """Why the signal's present value is unknown, or null if it is known."""
     problem: str | None
-    """The last thing that it could not use."""
+    """The signal's most recent problem, such as a value that could not be used."""
 
 
 class OrderCounts(_Message):
+    """The number of orders in each state."""
+
     waiting: int
-    """Held orders included."""
+    """This includes held orders."""
     running: int
     completed: int
     cancelled: int
@@ -189,16 +198,16 @@ class State(_Publication):
     start: datetime
     """The instant of plant time 0."""
     timezone: str | None = None
-    """The plant's, in which a date with no offset is read. Null if it has none."""
+    """The plant's time zone, in which a date with no offset is read. Null if it has none."""
     speed: float
     execution: Literal["simulated", "reported"]
     revision: int
     plant_version: int = 1
-    """One more for each `plant_changed`."""
+    """The version of the plant, which each `plant_changed` event raises by one."""
     machines: list[MachineStatus]
     orders: OrderCounts
     held: list[Unscheduled]
     pins: list[Pin] = []
     signals: list[SignalStatus] = []
     parked_events: int
-    """Acknowledged events that wait for their time."""
+    """The number of acknowledged events that wait for their time."""

@@ -15,19 +15,21 @@ LAST_BACK_OFF_SECONDS = 30.0
 
 
 class Message(NamedTuple):
+    """A message to publish."""
+
     topic: str
     payload: bytes
     retain: bool = False
     correlation_data: bytes | None = None
-    """For a reply under MQTT 5."""
+    """Links a reply to its request under MQTT 5."""
     truncate: Callable[[bytes, int], bytes] | None = None
-    """Shortens the payload to so many bytes, on the link's thread. Without it a message too large is not sent."""
+    """Shortens a payload to the given bytes, on the link's thread. Without it, an oversized message is not sent."""
     qos: int = 1
-    """At 0 it is sent once, and may be lost."""
+    """At QoS 0 the message is sent once, and may be lost."""
 
 
 class Receipt(NamedTuple):
-    """Lets the broker forget a delivery. It is good only on the connection that made the delivery."""
+    """The PUBACK that lets the broker forget a delivery. It is valid only on the connection of that delivery."""
 
     connection: int
     packet_id: int
@@ -36,16 +38,19 @@ class Receipt(NamedTuple):
 
 @dataclass
 class _BackOff:
-    """Of a topic on which the broker has refused a message."""
+    """The wait before retrying a topic on which the broker has refused a message."""
 
     seconds: float = FIRST_BACK_OFF_SECONDS
     until: float | None = None
-    """None once it has run out, and the broker's answer to the retry is awaited."""
+    """The `time.monotonic()` at which the wait ends. It is None while the broker's answer to the retry is awaited."""
     messages: list[Message] = field(default_factory=list)
 
 
 class Outbox:
-    """Messages and receipts go in order, ahead of retained topics, of which only the newest value is kept."""
+    """The queue of outgoing messages and receipts, which leave in order.
+
+    Retained messages leave after those, and only the newest one of each topic is kept.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -53,15 +58,16 @@ class Outbox:
         self._retained: dict[str, Message] = {}
         self._unsent: dict[str, None] = {}
         self._back_offs: dict[str, _BackOff] = {}
-        self._put_off = 0
-        self._rung = False
-        self.bell, self._clapper = socket.socketpair()
-        """Readable when there is news, so that `select` can wait for it beside the broker's socket."""
+        self._deferred = 0
+        self._is_woken = False
+        self.wake_socket, self._wake_sender = socket.socketpair()
+        """Becomes readable after `wake`, so that one `select` can wait for both the outbox and the broker."""
 
     def __len__(self) -> int:
-        return len(self._queue) + len(self._unsent) + self._put_off
+        return len(self._queue) + len(self._unsent) + self._deferred
 
     def is_waiting(self, retained_topic: str) -> bool:
+        """Return whether the topic's newest value has yet to be sent."""
         return retained_topic in self._unsent
 
     def retained(self, topic: str) -> bytes | None:
@@ -69,6 +75,7 @@ class Outbox:
         return message.payload if message else None
 
     def add(self, *items: Message | Receipt) -> None:
+        """Queue the items. A message that is not retained is dropped if MAX_WAITING are already waiting."""
         with self._lock:
             for item in items:
                 if isinstance(item, Message) and item.retain:
@@ -76,9 +83,13 @@ class Outbox:
                     self._unsent[item.topic] = None
                 elif len(self._queue) < MAX_WAITING or isinstance(item, Receipt):
                     self._queue.append(item)
-        self.ring()
+        self.wake()
 
     def take(self, *, may_publish: bool, retained_too: bool) -> Message | Receipt | None:
+        """Remove and return the next item that may be sent, or None.
+
+        Without `may_publish` only a receipt at the head of the queue is returned.
+        """
         with self._lock:
             if self._back_offs:
                 self._end_back_offs()
@@ -93,7 +104,10 @@ class Outbox:
             return self._retained[topic]
 
     def retry_later(self, message: Message) -> None:
-        """Each refusal of a retry doubles the topic's wait. A retained topic then sends its newest value."""
+        """Send a refused message again after a wait, which doubles with each refused retry on its topic.
+
+        A retained topic then sends its newest value.
+        """
         with self._lock:
             back_off = self._back_offs.setdefault(message.topic, _BackOff())
             if back_off.until is None:
@@ -101,11 +115,12 @@ class Outbox:
                 back_off.seconds = min(2 * back_off.seconds, LAST_BACK_OFF_SECONDS)
             if message.retain:
                 self._unsent[message.topic] = None
-            elif self._put_off < MAX_WAITING:
+            elif self._deferred < MAX_WAITING:
                 back_off.messages.append(message)
-                self._put_off += 1
+                self._deferred += 1
 
     def note_confirmed(self, topic: str) -> None:
+        """Reset the topic's back-off, because the broker has accepted a message on it."""
         if topic in self._back_offs:
             with self._lock:
                 if not self._is_backing_off(topic):
@@ -114,31 +129,36 @@ class Outbox:
     def send_retained_again(self) -> None:
         with self._lock:
             self._unsent |= dict.fromkeys(self._retained)
-        self.ring()
+        self.wake()
 
     def start_over(self, unconfirmed: list[Message], last_topic: str | None) -> None:
-        """After a lost connection: the broker may have missed these messages, and forgotten every retained topic."""
+        """After a lost connection, queue the unconfirmed messages and every retained topic again.
+
+        `last_topic` is sent last, so that the status says online only once the other topics are restored.
+        """
         with self._lock:
             self._queue.extendleft(message for message in reversed(unconfirmed) if not message.retain)
             # The smallest first, so that they pass even if a large one costs the connection again.
             in_order = sorted(self._retained.values(), key=lambda kept: (kept.topic == last_topic, len(kept.payload)))
             self._unsent = dict.fromkeys(message.topic for message in in_order)
 
-    def ring(self) -> None:
+    def wake(self) -> None:
+        """End the link thread's wait in `select`."""
         with self._lock:
-            if self._rung:
+            if self._is_woken:
                 return
-            self._rung = True
+            self._is_woken = True
         with suppress(OSError):
-            self._clapper.send(b"!")
+            self._wake_sender.send(b"!")
 
-    def hush(self) -> None:
-        self.bell.recv(16)
-        self._rung = False
+    def clear_wake(self) -> None:
+        """Drain `wake_socket` after `select` has found it readable."""
+        self.wake_socket.recv(16)
+        self._is_woken = False
 
     def close(self) -> None:
-        self.bell.close()
-        self._clapper.close()
+        self.wake_socket.close()
+        self._wake_sender.close()
 
     def _is_backing_off(self, topic: str) -> bool:
         return topic in self._back_offs and self._back_offs[topic].until is not None
@@ -148,5 +168,5 @@ class Outbox:
         for back_off in self._back_offs.values():
             if back_off.until is not None and back_off.until <= now:
                 self._queue.extendleft(reversed(back_off.messages))
-                self._put_off -= len(back_off.messages)
+                self._deferred -= len(back_off.messages)
                 back_off.until, back_off.messages = None, []

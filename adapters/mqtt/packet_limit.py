@@ -15,24 +15,33 @@ _LOSSES_THAT_MEAN_TOO_LARGE = 2
 
 
 def packet_bytes(message: Message) -> int:
+    """Return an upper bound on the size of the message's PUBLISH packet."""
     return _FRAMING_BYTES + len(message.topic.encode()) + len(message.correlation_data or b"") + len(message.payload)
 
 
 class PacketLimit:
-    """Only MQTT 5 lets a broker state its limit, and it may enforce a lower one. Any thread may call this."""
+    """What is known of a broker's packet limit.
+
+    Any thread may use it. Only MQTT 5 lets a broker state its limit, and a broker may enforce a lower one than it
+    states.
+    """
 
     def __init__(self, broker: Broker) -> None:
         self.stated = self._not_yet_refused = LARGEST_PACKET_BYTES
         self._setting = broker.max_packet_size or LARGEST_PACKET_BYTES
         self.known_elsewhere: Callable[[], int] = lambda: LARGEST_PACKET_BYTES
-        """What another link to the same broker has found."""
+        """Returns the limit that another link to the same broker has found."""
         self._lost: list[int] = []
         self._lock = threading.Lock()
         self._log = structlog.get_logger().bind(broker=str(broker))
 
     @property
     def bytes(self) -> int:
-        """Limits are mostly powers of two, and each further trial may cost a connection."""
+        """The limit to assume.
+
+        One found by trial is rounded down to a power of two, as most limits are, because each further trial may cost a
+        connection.
+        """
         return min(self._at_most, 1 << (self._not_yet_refused.bit_length() - 1))
 
     @property
@@ -40,16 +49,23 @@ class PacketLimit:
         return min(self._setting, self.stated, self._not_yet_refused, self.known_elsewhere())
 
     def payload_room(self, message: Message) -> int:
-        """How long the payload of such a message may be. One that cannot be truncated is worth any trial."""
+        """Return how many bytes this message's payload may have.
+
+        A message that cannot be truncated is tried at any size that is not known to fail.
+        """
         return (self.bytes if message.truncate else self._at_most) - packet_bytes(message) + len(message.payload)
 
     def note_passed(self, size: int) -> None:
+        """A packet of this size arrived, so forget the losses of packets that were no larger."""
         if self._lost:
             with self._lock:
                 self._lost = [lost for lost in self._lost if lost > size]
 
     def note_lost(self, size: int, *, for_its_size: bool = False) -> None:
-        """A packet did not arrive. `for_its_size` is for when the broker has said that it was too large."""
+        """Record a lost packet, and lower the limit on the second loss.
+
+        `for_its_size` means that the broker called the packet too large, which lowers the limit at once.
+        """
         with self._lock:
             if not SMALLEST_LIMIT_BYTES < size <= self._at_most:
                 return
@@ -65,6 +81,6 @@ class PacketLimit:
         )
 
     def forget_trials(self) -> None:
-        """The broker may have been set up anew."""
+        """Forget the limit found by trial, since the broker's configuration may have changed."""
         with self._lock:
             self._not_yet_refused, self._lost = LARGEST_PACKET_BYTES, []

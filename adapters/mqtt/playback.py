@@ -19,12 +19,12 @@ _STATE_REPORTS = ("machine_down", "machine_up", "configuration_down", "configura
 
 
 class Answers:
-    """What the acknowledgements of a file's events say beyond their status."""
+    """Collects the warnings from the acknowledgements of a file's events."""
 
     def __init__(self, events: Sequence[Document]) -> None:
         self.warnings: list[str] = []
         self.has_lost_a_report = False
-        """The file's last word on a machine was taken for a repeat, and the machine is not in that state."""
+        """Whether the file's last report on a machine counted as a duplicate, which left it in another state."""
         undated = (event for event in events if not event.keys() & {"time", "timestamp"})
         self._undated_rows = {
             name for event in undated if (name := event_id_of(event) or "").startswith(MADE_ID_PREFIX)
@@ -36,6 +36,7 @@ class Answers:
         self._count = 0
 
     def note(self, ack: Document) -> None:
+        """Take in one acknowledgement, and log its warnings."""
         name, listed = ack["event_id"], ack.get("warnings")
         warnings = [str(warning) for warning in listed] if isinstance(listed, list) else []
         if ack.get("status") == "duplicate" and name in self._undated_rows:
@@ -51,7 +52,11 @@ class Answers:
 
 
 def seconds_into_scenario(events: Sequence[Document], seconds_per_unit: float) -> list[float]:
-    """Timestamps count from the first. An event with no date, an earlier one or a fault goes with the one before."""
+    """Return the seconds from the scenario's start at which to send each event.
+
+    Timestamps count from the first one. An event that is undated, invalid or dated before its predecessor goes with
+    that predecessor.
+    """
     moments, latest, start = [], 0.0, None
     for document in events:
         try:
@@ -71,7 +76,10 @@ def seconds_into_scenario(events: Sequence[Document], seconds_per_unit: float) -
 def play(
     sender: Sender, events: Sequence[Document], delays: Sequence[float], give_up: Callable[[], bool] = lambda: False
 ) -> bool:
-    """Send each event that many seconds from now. True once all are acknowledged; `give_up` is asked often."""
+    """Send each event after its delay in seconds, and return whether all were acknowledged.
+
+    `give_up` is polled, and ends the sending when it returns True.
+    """
     began, ahead = time.monotonic(), deque(zip(delays, events, strict=True))
     while ahead or sender.outstanding:
         while ahead and began + ahead[0][0] <= time.monotonic():

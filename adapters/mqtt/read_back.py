@@ -20,7 +20,10 @@ REST_SECONDS = 1.0
 
 
 class ReadBack:
-    """Each message that is larger than all before it is looked for, on a connection and a thread of its own."""
+    """Subscribes to each retained message that is larger than all before it, to see whether the broker kept it.
+
+    It uses a separate connection and thread.
+    """
 
     def __init__(self, broker: Broker, outbox: Outbox, limit: PacketLimit, control_topic: str) -> None:
         """`control_topic` holds a small retained message. If that cannot be read either, nothing is concluded."""
@@ -36,12 +39,13 @@ class ReadBack:
 
     @property
     def size_in_doubt(self) -> int:
+        """The size of the largest packet that is still to be verified, or 0."""
         with self._lock:
             sizes = map(packet_bytes, [*self._unchecked.values(), *self._checked[:1]])
             return max((size for size in sizes if size > self._largest_settled), default=0)
 
     def check(self, message: Message) -> None:
-        """For each retained message that the broker has confirmed."""
+        """Verify this message in the background if need be. Call it for each retained message that is confirmed."""
         with self._lock:
             if self._checked and self._checked[0].topic == message.topic:
                 self._checked.append(message)
@@ -55,7 +59,7 @@ class ReadBack:
                 threading.Thread(target=self._run, name="mqtt-read-back", daemon=True).start()
 
     def forget(self) -> None:
-        """The broker may have been set up anew."""
+        """Forget which sizes have passed, since the broker's configuration may have changed."""
         self._largest_settled, self._can_read = SMALLEST_LIMIT_BYTES, True
 
     def close(self) -> None:
@@ -78,7 +82,7 @@ class ReadBack:
             return topic
 
     def _read(self, topic: str) -> set[bytes] | None:
-        """The payloads seen on the topic, or None if the broker shows us nothing."""
+        """Return the payloads seen on the topic, or None if nothing can be concluded from this attempt."""
         heard: dict[str, set[bytes]] = {}
 
         def note(delivery: Delivery) -> None:
@@ -108,7 +112,7 @@ class ReadBack:
         return [message for message in self._checked[:] if message.payload in payloads]
 
     def _conclude(self, payloads: set[bytes] | None) -> bool:
-        """False if the message was dropped."""
+        """Update the packet limit from what was read. Return False if the broker dropped the message."""
         with self._lock:
             found = [] if payloads is None else self._found(payloads)
             smallest, self._checked = min(map(packet_bytes, self._checked)), []

@@ -19,7 +19,7 @@ from twin.events.parsing import event_id_of
 
 log = structlog.get_logger()
 
-# Under Mosquitto's default queue of 1,000.
+# The most events that may await an acknowledgement. It stays below Mosquitto's default queue of 1,000.
 WINDOW = 500
 FIRST_RESEND_SECONDS = 1.0
 LAST_RESEND_SECONDS = 8.0
@@ -29,7 +29,11 @@ Document = dict[str, Any]
 
 
 class Sender:
-    """One thread calls `send` and `listen`. While the service is in doubt, no event overtakes an unanswered one."""
+    """Sends events, and repeats each until the service acknowledges it.
+
+    One thread calls `send` and `listen`. After a silence, a reconnection or a change of the service's status, no new
+    event is sent until an old one is answered, which keeps their order.
+    """
 
     def __init__(
         self, broker: Broker, topics: Topics, also: Mapping[str, Callable[[Document], None]] | None = None
@@ -38,7 +42,7 @@ class Sender:
         self.counts: Counter[str] = Counter()
         self.answered_at = time.monotonic()
         self.on_answer: Callable[[Document], None] | None = None
-        """Gets the first acknowledgement of each event sent."""
+        """Called with the first acknowledgement of each event that was sent."""
         self._topics = topics
         self._handlers = {topics.acks: self._on_ack, topics.status: self._on_status, **(also or {})}
         # Not a SimpleQueue, whose `get` waits for ever if a signal's handler runs past the time-out.
@@ -46,9 +50,9 @@ class Sender:
         self.link = Link.transient(broker, tuple(self._handlers), self._heard.put)
         self._waiting: deque[tuple[str, bytes]] = deque()
         self._unanswered: dict[str, bytes] = {}
-        self._trusted = False
+        self._is_answering = False
         self._connection = 0
-        self._patience, self._resend_at = FIRST_RESEND_SECONDS, 0.0
+        self._resend_seconds, self._resend_at = FIRST_RESEND_SECONDS, 0.0
 
     def __enter__(self) -> Self:
         self.link.__enter__()
@@ -59,10 +63,11 @@ class Sender:
 
     @property
     def outstanding(self) -> int:
+        """The number of events that are queued or unacknowledged."""
         return len(self._waiting) + len(self._unanswered)
 
     def send(self, event: Document) -> None:
-        """The event needs a valid id. It goes out during `listen`."""
+        """Queue an event, which must have a valid id. It is sent during `listen`."""
         name = event_id_of(event)
         assert name is not None
         if not self.outstanding:
@@ -70,7 +75,10 @@ class Sender:
         self._waiting.append((name, json.dumps(event, separators=(",", ":")).encode()))
 
     def listen(self, timeout: float) -> None:
-        """Send what may go, then handle what has been heard, waiting this long for the first of it."""
+        """Send the events that may go, and handle incoming messages, waiting up to `timeout` seconds or 0.1 s for one.
+
+        Raises InputError if the broker refused the first connection.
+        """
         self.link.raise_if_refused()
         self._transmit()
         with suppress(queue.Empty):
@@ -86,23 +94,23 @@ class Sender:
             self._resend()
         elif self._unanswered and time.monotonic() > self._resend_at and not self.link.backlog:
             self._warn_of_silence()
-            self._patience = min(2 * self._patience, LAST_RESEND_SECONDS)
+            self._resend_seconds = min(2 * self._resend_seconds, LAST_RESEND_SECONDS)
             self._resend()
-        window = WINDOW if self._trusted else 1
+        window = WINDOW if self._is_answering else 1
         while self._waiting and len(self._unanswered) < window and self._waiting[0][0] not in self._unanswered:
             if not self._unanswered:
-                self._resend_at = time.monotonic() + self._patience
+                self._resend_at = time.monotonic() + self._resend_seconds
             name, payload = self._waiting.popleft()
             self._unanswered[name] = payload
             self._publish(name)
 
     def _resend(self) -> None:
-        self._trusted, self._resend_at = False, time.monotonic() + self._patience
+        self._is_answering, self._resend_at = False, time.monotonic() + self._resend_seconds
         for name in list(self._unanswered):
             self._publish(name)
 
     def _publish(self, name: str) -> None:
-        """An event that the broker would never pass on counts as rejected, so that those behind it can go."""
+        """Send an event. One that is too large for the broker counts as rejected, so that later ones can go."""
         payload = self._unanswered[name]
         if len(payload) <= self.link.payload_room(self._topics.events):
             self.link.send(Message(self._topics.events, payload))
@@ -140,10 +148,10 @@ class Sender:
             self.on_answer(ack)
         if ack.get("status") == "rejected":
             log.warning("the service rejected an event", event_id=name, reason=ack.get("reason"))
-        self._trusted, self._patience, self.answered_at = True, FIRST_RESEND_SECONDS, time.monotonic()
-        self._resend_at = self.answered_at + self._patience
+        self._is_answering, self._resend_seconds, self.answered_at = True, FIRST_RESEND_SECONDS, time.monotonic()
+        self._resend_at = self.answered_at + self._resend_seconds
 
     def _on_status(self, status: Document) -> None:
-        self._trusted = False
+        self._is_answering = False
         if status.get("online"):
             self._resend()

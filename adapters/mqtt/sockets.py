@@ -1,4 +1,4 @@
-"""What paho leaves undone on its socket, be that plain, TLS or a WebSocket."""
+"""Adjustments to paho's socket, whether that is plain TCP, TLS or a WebSocket."""
 
 import socket
 from contextlib import suppress
@@ -6,18 +6,19 @@ from typing import Any
 
 
 def prepare(stream: Any) -> None:
+    """Turn off Nagle's algorithm, and work around paho's loss of partly sent WebSocket frames."""
     _carrier(stream).setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     if not isinstance(stream, socket.socket):
         _keep_half_sent_frames(stream)
 
 
 def has_decrypted_bytes(stream: Any) -> bool:
-    """`select` cannot see what TLS has already read."""
+    """Return whether the TLS layer holds bytes that are ready to read, which `select` cannot see."""
     return hasattr(stream, "pending") and stream.pending() > 0
 
 
 def acknowledge_segments_now(stream: Any) -> None:
-    """A broker without TCP_NODELAY holds its next packet until we do, which would take 40 ms."""
+    """Send the TCP ACK at once. A broker without TCP_NODELAY waits for it, which would otherwise take 40 ms."""
     if option := getattr(socket, "TCP_QUICKACK", None):
         with suppress(OSError):
             _carrier(stream).setsockopt(socket.IPPROTO_TCP, option, 1)
@@ -28,7 +29,10 @@ def _carrier(stream: Any) -> socket.socket:
 
 
 def _keep_half_sent_frames(websocket: Any) -> None:
-    """paho's WebSocket gives 0 for a frame that went out in part, and its client then throws the packet away."""
+    """Make a partly sent frame raise BlockingIOError.
+
+    Otherwise paho's WebSocket returns 0 for it, and paho's client discards the packet.
+    """
     send = websocket.send
 
     def send_or_wait(data: bytes) -> int:

@@ -12,12 +12,14 @@ _RESERVED = frozenset("/+#%")
 
 
 def topic_level(name: str) -> str:
-    """An id as one topic level. Separators, wildcards, `%` and unprintable characters are percent-encoded."""
+    """Return an id as one topic level. Separators, wildcards, `%` and unprintable characters are percent-encoded."""
     return "".join(quote(c, safe="") if c in _RESERVED or not c.isprintable() else c for c in name)
 
 
 @dataclass(frozen=True)
 class Topics:
+    """The names of one service's topics. Creating it raises InputError if the prefix is not a valid topic."""
+
     prefix: str
 
     def __post_init__(self) -> None:
@@ -28,6 +30,7 @@ class Topics:
 
     @classmethod
     def choose(cls, prefix: str | None, plant_name: str) -> "Topics":
+        """Use `prefix` if it is given, and otherwise `hmrs/v1/<plant name>`."""
         return cls(f"hmrs/v1/{topic_level(plant_name)}" if prefix is None else prefix.rstrip("/"))
 
     @property

@@ -10,23 +10,24 @@ Entries = list[Any] | Document
 
 
 class Part(NamedTuple):
-    """Lists or mappings within a document that give way together. `name` is their key in `truncated.omitted`."""
+    """Lists or mappings in a document that are shortened together. `name` is their key in `truncated.omitted`."""
 
     name: str
     lists: Sequence[Entries]
     ranks: Sequence[float] | None = None
-    """One for each entry of the lists, in their order. The lowest are kept; without ranks, the first."""
+    """A rank for each entry of the lists, in their order. The lowest ranks are kept, or with None the first entries."""
     weight: int = 1
-    """Its share of the room, against the other parts."""
+    """This part's share of the available bytes, relative to the other parts."""
 
 
 def truncate_lists(payload: bytes, room: int) -> bytes:
-    """For a message whose lists have their most useful entries first."""
+    """Shorten a message to `room` bytes by keeping only the first entries of its top-level lists."""
     document = from_json(payload)
     return truncated(document, room, other_lists(document))
 
 
 def other_lists(document: Document, *but: str) -> list[Part]:
+    """Return a Part for each top-level list of the document, except those named in `but`."""
     return [Part(name, [value]) for name, value in document.items() if isinstance(value, list) and name not in but]
 
 
@@ -37,9 +38,14 @@ def truncated(
     whole: str | None = None,
     omitted: dict[str, int] | None = None,
 ) -> bytes:
-    """The document, which is changed, in `room` bytes, unless it is longer even with its parts empty.
+    """Shorten the parts in place until the document fits, and return its JSON with a `truncated` field.
 
-    `whole` is the HTTP path of the whole message, and `omitted` counts what the caller has already left out.
+    Args:
+        document: The message. It is changed.
+        room: The bytes available. The result exceeds them if the document is too long even with its parts empty.
+        parts: The lists within `document` that may be shortened.
+        whole: The HTTP path that gives the whole message.
+        omitted: The counts of what the caller has already left out.
     """
     omitted = dict(omitted or {})
     queues = [_entries_by_rank(part) for part in parts]
@@ -68,11 +74,11 @@ def truncated(
     return to_json(document)
 
 
-class _Entry(NamedTuple):
+class _ListEntry(NamedTuple):
     home: Entries
     position: int
     value: Any
-    """With its key, in a mapping."""
+    """For a mapping, the pair of key and value."""
     size: int
 
     def put_back(self) -> None:
@@ -82,9 +88,9 @@ class _Entry(NamedTuple):
             self.home.append(self.value)
 
 
-def _entries_by_rank(part: Part) -> list[_Entry]:
+def _entries_by_rank(part: Part) -> list[_ListEntry]:
     entries = [
-        _Entry(home, position, value, len(to_json(value)) + 1)
+        _ListEntry(home, position, value, len(to_json(value)) + 1)
         for home in part.lists
         for position, value in enumerate(home.items() if isinstance(home, dict) else home)
     ]
@@ -93,5 +99,5 @@ def _entries_by_rank(part: Part) -> list[_Entry]:
     return [entry for _, entry in sorted(zip(part.ranks, entries, strict=True), key=lambda pair: pair[0])]
 
 
-def _need(part: Part, queue: list[_Entry]) -> float:
+def _need(part: Part, queue: list[_ListEntry]) -> float:
     return sum(entry.size for entry in queue) / part.weight

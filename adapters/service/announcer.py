@@ -1,4 +1,4 @@
-"""Everything that the service says: acknowledgements, and the retained topics."""
+"""Publishing the acknowledgements, the schedule, the dispatch lists and the state."""
 
 import math
 import time
@@ -38,16 +38,22 @@ MAX_LOGGED = 10
 
 
 class Publication(NamedTuple):
-    """What the retained topics are to say. With a fork as its twin, it keeps while more events are taken in."""
+    """The data for one update of the retained topics.
+
+    If `twin` is a fork, the update can be sent later, after the live twin has taken in more events.
+    """
 
     twin: Twin
     state: dict[str, Any]
     revisions: Sequence[Revision]
-    """Those made since the last publication."""
+    """The revisions made since the last publication."""
     oldest_event_at: float | None
+    """The `time.monotonic()` at which the oldest event that this plan takes in was received, if there is one."""
 
 
 class Announcer:
+    """Sends the service's messages, and keeps the live view and the metrics in step with them."""
+
     def __init__(self, link: Link, topics: Topics, view: LiveView, metrics: Metrics) -> None:
         self._link, self._topics, self._view, self._metrics = link, topics, view, metrics
         self._dispatched: dict[str, tuple[int, LaneText]] = {}
@@ -57,7 +63,10 @@ class Announcer:
         metrics.follow(link)
 
     def acknowledge(self, acks: Sequence[Ack], deliveries: Sequence[Delivery]) -> None:
-        """The broker's receipts go last: if the connection breaks first, it brings the events again."""
+        """Answer the senders, and then confirm the deliveries to the broker.
+
+        In this order, a connection that breaks in between makes the broker deliver the events again.
+        """
         answers = (Message(self._topics.acks, ack.to_payload(), truncate=truncate_answer) for ack in acks)
         self._link.send(*answers, *(delivery.receipt for delivery in deliveries))
         now = time.monotonic()
@@ -73,9 +82,10 @@ class Announcer:
             log.warning("rejected an event", event_id=rejection.event_id, reason=rejection.reason)
 
     def publish(self, publication: Publication) -> None:
+        """Publish the state, the schedule if there is a new revision, and each dispatch list that has changed."""
         twin, state, revisions, oldest_event_at = publication
         schedule = self._view.latest.schedule
-        # Timing thousands of batches every second would keep events waiting, so a still floor keeps its lists.
+        # Timing thousands of batches every second would delay events, so it is skipped while nothing has changed.
         if revisions or not schedule or self._floor_has_moved(state):
             lanes = self._encoder.lanes(twin, plan := twin.timed_plan())
             if revisions or not schedule:
@@ -101,7 +111,7 @@ class Announcer:
             _log_revision(revision)
 
     def _announce_retirements(self, twin: Twin) -> None:
-        """An empty list, not a deleted topic, so that a machine that was offline meanwhile drops its work too."""
+        """Publish an empty list rather than delete the topic, so that an offline machine also drops its work later."""
         retired = twin.out_of_service()
         for machine in retired - self._retired:
             self._dispatched.pop(machine, None)
@@ -113,7 +123,10 @@ class Announcer:
         return state["clock"] >= self._dispatches_hold_until or state["machines"] != self._view.latest.state["machines"]
 
     def _figures(self, twin: Twin, plan: TimedPlan, revisions: Sequence[Revision]) -> dict[str, Any]:
-        """A revision that is overtaken before it reaches the broker hands its causes on."""
+        """Return the schedule without its machines.
+
+        `caused_by` includes the causes of revisions that were replaced before they reached the broker.
+        """
         schedule = schedule_figures(twin.state, plan, twin.revisions[-1] if twin.revisions else None, twin.policy.name)
         overtaken = self._view.latest.schedule if self._link.is_waiting(self._topics.schedule) else {}
         causes = [*overtaken.get("caused_by", ()), *(name for revision in revisions for name in revision.caused_by)]

@@ -1,7 +1,7 @@
 """The service's side of `hmrs sync`, `hmrs plant` and SIGHUP.
 
-Requests come on a link of their own, for which the broker keeps nothing: one that a stopped service missed must not
-surprise it at its next start.
+Requests arrive on a separate connection with no persistent session. The broker therefore drops a request that is sent
+to a stopped service, and it cannot change the plant unexpectedly at the next start.
 """
 
 import queue
@@ -63,7 +63,7 @@ class _Host(Protocol):
     def correct(self, function: OnTwin) -> "Future[Any]": ...
 
 
-class _Request(BaseModel):
+class _CorrectionRequest(BaseModel):
     kind: Literal["plant", "orders", "change-plant"]
     ids: Annotated[list[str], Field(max_length=MAX_IDS)] = []
     event_id: Id = "plant"
@@ -73,6 +73,8 @@ class _Request(BaseModel):
 
 @dataclass
 class _Exchange:
+    """One request and its reply, each as numbered pages."""
+
     pages: int
     heard_at: float
     request: dict[int, str] = field(default_factory=dict)
@@ -82,7 +84,10 @@ class _Exchange:
 
 
 class Corrections:
-    """Pages are gathered on the network thread, and a thread of its own reads and answers the whole."""
+    """Answers requests about the plant and the orders, and applies changes to the plant.
+
+    The network thread collects the pages of a request. A worker thread then decodes and answers it.
+    """
 
     def __init__(self, service: _Host, plant: Plant, origin: PlantOrigin) -> None:
         self._service, self._origin, self._topics = service, origin, service.topics
@@ -102,7 +107,10 @@ class Corrections:
         self._link.__exit__()
 
     def read_files_again(self) -> None:
-        """With the same effect as a restart. A signal handler may call it."""
+        """Queue a new reading of the plant file and the order table, with the same effect as a restart.
+
+        It is safe to call from a signal handler.
+        """
         self._tasks.put(self._read_files)
 
     def _work(self) -> None:
@@ -152,9 +160,11 @@ class Corrections:
             self._send(Envelope(id=asked.id, wanted=missing(exchange.request, exchange.pages)))
 
     def _exchange_of(self, asked: Envelope) -> _Exchange | None:
+        """Find or begin the exchange of this message. Return None if too many others are still unanswered."""
         now, asker = time.monotonic(), _asker_of(asked.id)
         if asked.id not in self._exchanges:
-            # An asker has one question at a time, and one that is answered makes way before one that is not.
+            # A client has one request at a time, so its earlier one is dropped. If there is still no room, the oldest
+            # answered exchange is dropped.
             others = [(name, e) for name, e in self._exchanges.items() if _asker_of(name) != asker]
             live = [(name, e) for name, e in others if now - e.heard_at < FORGOTTEN_AFTER_SECONDS]
             live.sort(key=lambda pair: (pair[1].reply is None, pair[1].heard_at))
@@ -175,7 +185,7 @@ class Corrections:
     def _answer(self, name: str, exchange: _Exchange) -> None:
         room = self._link.payload_room(self._topics.correction_reply(_asker_of(name)))
         try:
-            reply = paged(self._reply(validated(_Request, unpaged(exchange.request), "the request")), room)
+            reply = paged(self._reply(validated(_CorrectionRequest, unpaged(exchange.request), "the request")), room)
         except InputError as error:
             reply = paged({"refused": error.reason if isinstance(error, EventError) else str(error)}, room)
         except Exception as error:
@@ -184,7 +194,7 @@ class Corrections:
         exchange.request, exchange.reply = {}, reply
         self._send_pages(name, reply, list(range(PAGES_AT_ONCE)))
 
-    def _reply(self, request: _Request) -> dict[str, Any]:
+    def _reply(self, request: _CorrectionRequest) -> dict[str, Any]:
         if request.kind == "plant":
             shop = self._on_twin(lambda journalled: journalled.twin.shop)
             return whole_plant_document(shop) | {"file_has_start": self._file_has_start}
@@ -210,13 +220,16 @@ def _asker_of(exchange: str) -> str:
 
 
 def _change_plant(journalled: JournalledTwin, event: PlantChanged, *, dry_run: bool) -> dict[str, Any]:
-    """A request that is repeated after a restart finds its event in the journal."""
+    """Preview the change, and apply it unless this is a dry run.
+
+    A request that is repeated after a restart changes nothing, because its event is already in the journal.
+    """
     definite = event_with_definite_dates(event, journalled.plant)
     assert isinstance(definite, PlantChanged)
     if journalled.is_repeat(definite):
         return {"version": plant_version(journalled.twin.shop), "differences": [], "consequences": []}
-    outlook = preview(journalled.twin, definite)
-    if outlook.differences and not dry_run:
+    effects = preview(journalled.twin, definite)
+    if effects.differences and not dry_run:
         journalled.submit_own(definite)
-        log.info("the plant has changed", version=outlook.version + 1, differences=outlook.differences)
-    return outlook._asdict()
+        log.info("the plant has changed", version=effects.version + 1, differences=effects.differences)
+    return effects._asdict()

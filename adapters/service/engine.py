@@ -1,4 +1,8 @@
-"""The loop of the one thread that owns the twin: take events in, acknowledge, repair, publish, re-solve."""
+"""The main loop of the twin's thread: take events in, acknowledge, repair, publish and re-solve.
+
+Acknowledging events comes first. All other work is divided into chores, which run one at a time in the pauses between
+events. If no pause comes for a while, the chores that are due all run together.
+"""
 
 import queue
 import threading
@@ -32,17 +36,18 @@ from twin.rescheduling.revisions import Revision
 
 log = structlog.get_logger()
 
-# Other work waits for this long a pause in the events, which also lets the network thread send.
+# A chore starts after a pause in the events of this length, which also lets the network thread send.
 QUIET_SECONDS = 0.002
 QUIET_SECONDS_IN_A_BURST = 0.02
 BURST_DELIVERIES = 5
-# With no pause it waits this long. In a burst it waits this many times what it last took, leaving intake the most.
+# Chores wait at most this long for a pause. During a burst they wait for a multiple of the time that they last took, so
+# that most of the time goes to taking events in.
 LONGEST_WAIT_SECONDS = 0.03
 WAIT_PER_SECOND_OF_WORK = 4
 FLOOR_SLICE_SECONDS = 0.03
 FLOOR_NEWS_SECONDS = 0.05
 HEARTBEAT_SECONDS = 1.0
-# A correction compares with the twin, so it lets the events that have arrived go first, but not for ever.
+# A correction is compared with the twin, so events that have already arrived go first, for up to this long.
 LONGEST_CORRECTION_WAIT_SECONDS = 2.0
 DISK_RETRY_SECONDS = 1.0
 FAULT_RETRY_SECONDS = 10.0
@@ -53,6 +58,8 @@ Chore = Callable[[], None]
 
 
 class Correction(NamedTuple):
+    """A function to run on the twin's thread, which may submit events, and the future for its result."""
+
     function: Callable[[JournalledTwin], Any]
     answer: "Future[Any]"
 
@@ -76,6 +83,8 @@ class EngineParts:
 
 
 class Engine:
+    """Runs the main loop. Nothing is acknowledged or published before the journal holds it."""
+
     def __init__(self, parts: EngineParts, journalled: JournalledTwin) -> None:
         self._parts, self._journalled, self._resolver = parts, journalled, parts.resolver
         self._intake = Intake(journalled, parts.settings.max_days_ahead, self._commit, parts.settings.max_clock_skew)
@@ -87,6 +96,12 @@ class Engine:
         self._corrections_since: float | None = None
 
     def run(self) -> None:
+        """Catch up with the clock, take in edited files, publish, and then serve until `stopping` is set.
+
+        Raises:
+            InputError: The broker refused the first connection.
+            JournalError: The service was stopped while the journal could not be written.
+        """
         self._set_clock()
         with self._surviving_faults():
             if self._journalled.twin.revision == 0:
@@ -94,7 +109,7 @@ class Engine:
                 self._set_clock()
             self._repair()
             self._run_floor_through_downtime()
-        # Even if planning has failed, since an edit may remove the cause.
+        # Edits are taken in even if planning has failed, since an edit may remove the cause.
         edits = Correction(JournalledTwin.take_in_edits, Future())
         self._correct(edits)
         edits.answer.result()
@@ -111,7 +126,7 @@ class Engine:
             self._publish()
 
     def _turn(self, group: list[Delivery]) -> float:
-        """Returns how long to wait for the next group."""
+        """Make one pass of the loop. Return the seconds to wait for the next group of deliveries."""
         # A revision is quicker to publish while the clock still stands where it was made.
         publishes_first = self._unpublished and not (group or self._publication)
         if self._may_plan and not publishes_first:
@@ -141,7 +156,11 @@ class Engine:
 
     @contextmanager
     def _surviving_faults(self) -> Iterator[None]:
-        """A restart would meet the same fault. Staying up lets an event, such as a cancellation, remove its cause."""
+        """After a fault in planning, rebuild the twin from the journal and go offline for a while.
+
+        Exiting would not help, because a restart would meet the same fault. While the service stays up, an event such
+        as a cancellation can remove the cause.
+        """
         try:
             yield
         except JournalError:
@@ -149,7 +168,8 @@ class Engine:
         except Exception:
             policy = self._journalled.twin.policy.name
             log.exception("planning failed; the twin is rebuilt from the journal, and tries again", policy=policy)
-            self._commit(self._journalled.journal.commit)  # Without the clock, which may have reached the fault.
+            # The twin's clock is not stored, because recovery would then run into the fault.
+            self._commit(self._journalled.journal.commit)
             self._journalled.reload()
             self._publication, self._retry_at = None, time.monotonic() + FAULT_RETRY_SECONDS
             self._parts.readiness.set_problem(PLANNING_FAILED)
@@ -165,7 +185,7 @@ class Engine:
         journalled.instant_of = self._clock.instant_of
 
     def _make_first_plan(self) -> None:
-        """Solved before anything is dispatched, since work that has started cannot be taken back."""
+        """Solve before anything is dispatched, since work that has started cannot be taken back."""
         if self._parts.settings.execution == "reported":
             self._journalled.twin.advance(self._clock.now())
         self._repair()
@@ -237,7 +257,7 @@ class Engine:
         except JournalError:
             raise
         except Exception as error:
-            if not isinstance(error, InputError):  # It may have left the twin half changed.
+            if not isinstance(error, InputError):  # The function may have left the twin half changed.
                 self._commit(journalled.journal.commit)
                 journalled.reload()
             correction.answer.set_exception(error)
@@ -248,7 +268,7 @@ class Engine:
             self._retry_at = 0.0
 
     def _run_floor_through_downtime(self) -> None:
-        """Before any new event or edit, which belongs after all that was to happen while the service was down."""
+        """Simulate the time for which the service was down. New events and edits must take effect after it."""
         settings, until = self._parts.settings, self._clock.now()
         if (settings.execution, settings.speed) != ("simulated", 1):
             return
@@ -260,7 +280,7 @@ class Engine:
                 self._take_snapshot()
 
     def _run_floor(self) -> None:
-        """The floor waits for a repair, so that it never starts work from a plan that an event has overtaken."""
+        """Advance the twin to the present. It waits while a repair is due, so that no work starts from a stale plan."""
         twin, now = self._journalled.twin, self._clock.now()
         if now <= twin.clock or twin.needs_repair:
             return
@@ -268,7 +288,7 @@ class Engine:
             self._publish_at = min(self._publish_at, self._published_at + FLOOR_NEWS_SECONDS)
         began = time.monotonic()
         for revision in twin.run_until(now):
-            self._note(revision, began)
+            self._record_revision(revision, began)
             if time.monotonic() - began > FLOOR_SLICE_SECONDS:
                 # A simulated floor runs only what is planned, so it falls behind the clock rather than skip a repair.
                 if twin.settings.execution == "simulated":
@@ -295,13 +315,13 @@ class Engine:
         return next((chore for is_due, chore in by_urgency if is_due and chore not in skip), None)
 
     def _do_chores(self, delivered: int) -> None:
-        """One in each pause, so that the next event waits for one at most."""
+        """Do one chore in each pause, so that the next event waits for one chore at most."""
         now = time.monotonic()
         self._chores_since = self._chores_since or now
         if self._publication:
             self._send_publication()
             self._work_seconds += time.monotonic() - now
-        elif now - self._chores_since > self._patience(delivered):
+        elif now - self._chores_since > self._longest_chore_wait(delivered):
             self._catch_up()
             self._chores_since, self._work_seconds = None, time.monotonic() - now
         elif not delivered and (chore := self._next_chore()):
@@ -310,7 +330,7 @@ class Engine:
             self._chores_since = None
 
     def _catch_up(self) -> None:
-        """With no pause in the events, do all that needs a repaired twin. The rest waits for the next turn."""
+        """Do all chores that are due, because the events leave no pause. The next turn sends the publication."""
         done: list[Chore] = [self._publish]
         if self._resolver.would_be_cancelled:
             done.append(self._start_solve)
@@ -324,7 +344,7 @@ class Engine:
     def _publishing_is_due(self) -> bool:
         return bool(self._unpublished) or time.monotonic() >= self._publish_at
 
-    def _patience(self, delivered: int) -> float:
+    def _longest_chore_wait(self, delivered: int) -> float:
         if delivered >= BURST_DELIVERIES:
             return max(LONGEST_WAIT_SECONDS, WAIT_PER_SECOND_OF_WORK * self._work_seconds)
         return LONGEST_WAIT_SECONDS if delivered else HEARTBEAT_SECONDS
@@ -332,7 +352,7 @@ class Engine:
     def _repair(self) -> None:
         began = time.monotonic()
         twin, change = self._journalled.twin, self._journalled.change
-        self._note(twin.reconsider(change) if change else twin.repair(), began)
+        self._record_revision(twin.reconsider(change) if change else twin.repair(), began)
         self._journalled.change = None
 
     def _start_solve(self) -> None:
@@ -340,7 +360,7 @@ class Engine:
 
     def _conclude_solve(self) -> None:
         began = time.monotonic()
-        self._note(self._resolver.conclude(self._journalled.twin), began)
+        self._record_revision(self._resolver.conclude(self._journalled.twin), began)
         if not self._resolver.is_wanted(self._journalled.twin):
             self._journalled.note_solved()
 
@@ -353,12 +373,12 @@ class Engine:
         self._commit()
         self._journalled.journal.checkpoint()
 
-    def _note(self, revision: Revision | None, began: float) -> None:
+    def _record_revision(self, revision: Revision | None, began: float) -> None:
         if revision is None:
             return
         self._journalled.note_revision()
         self._unpublished.append(revision)
-        # Each can list thousands of events, and the journal has them all.
+        # A revision can list thousands of events, and the journal has them all, so few are kept in memory.
         while len(self._journalled.twin.revisions) > REVISIONS_SHOWN:
             self._journalled.twin.revisions.popleft()
         if listener := self._parts.on_revision:
@@ -388,7 +408,10 @@ class Engine:
             self._parts.readiness.set_problem(None)
 
     def _commit(self, write: Callable[[], None] | None = None) -> None:
-        """With no room on the disk the whole service waits here, saying nothing that the journal does not hold."""
+        """Commit the journal, retrying for as long as the disk is full.
+
+        The twin's thread blocks here, so it cannot acknowledge or publish anything that the journal does not hold.
+        """
         before, stalled = self._parts.readiness.problem, False
         while True:
             try:

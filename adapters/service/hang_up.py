@@ -12,7 +12,7 @@ _STANDARD_ERROR = 2
 
 @contextmanager
 def on_hang_up(read_again: Callable[[], None], stop: Callable[[], None]) -> Iterator[None]:
-    """A terminal that closes sends the same signal, and that stops the service."""
+    """Call `read_again` on each SIGHUP, or `stop` if the signal came because the service's terminal closed."""
     if not hasattr(signal, "SIGHUP"):
         yield
         return

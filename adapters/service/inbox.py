@@ -8,13 +8,13 @@ from adapters.mqtt.decoding import MAX_PAYLOAD_BYTES
 
 MAX_DELIVERIES = 20_000
 MAX_BYTES = 32 * MAX_PAYLOAD_BYTES
-# One group is one disk write, and its first event waits for its last.
+# A group is committed in one disk write. It is kept small because its first event waits for its last.
 GROUP_DELIVERIES = 200
 GROUP_BYTES = 256 * 1024
 
 
 class Inbox:
-    """Bounded by `has_room`: while it is false the link stops reading, and the broker holds the rest."""
+    """A queue of deliveries. While `has_room` is false the link stops reading, and the broker holds the rest."""
 
     def __init__(self) -> None:
         self._deliveries: deque[Delivery] = deque()
@@ -41,7 +41,7 @@ class Inbox:
             self._news.notify()
 
     def take(self, timeout: float) -> list[Delivery]:
-        """The next group of deliveries, which is empty if none came in time."""
+        """Return the next group of deliveries. It is empty after `timeout` seconds with none, or after `wake`."""
         with self._news:
             if not (self._deliveries or self._woken):
                 self._news.wait(timeout)

@@ -1,4 +1,4 @@
-"""From a group of deliveries to an acknowledgement for each event in them."""
+"""Decoding, checking and applying the events of a delivery, with an acknowledgement for each."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -19,10 +19,10 @@ from scheduler.errors import InputError
 from scheduler.units import SECONDS_PER_UNIT, TICKS_PER_UNIT, to_ticks
 from twin.events import intake
 from twin.events.base import EventError
-from twin.events.doubts import on_the_clock
 from twin.events.machines import ConfigurationDown, MachineDown, StateReport
 from twin.events.maintenance import MaintenanceCancelled, MaintenancePlanned
 from twin.events.parsing import Event, event_id_of
+from twin.events.plausibility import on_the_clock
 from twin.storage.migrations import with_plant_times_kept
 
 log = structlog.get_logger()
@@ -32,19 +32,22 @@ DEFAULT_CLOCK_SKEW = 30
 
 
 class Ack(NamedTuple):
+    """The answer to one event. `event_id` is None if the message had no readable id."""
+
     event_id: str | None
     status: Literal["accepted", "duplicate", "rejected"]
     rejection: Rejection | None = None
     warnings: Sequence[str] = ()
 
     def to_payload(self) -> bytes:
+        """Return the JSON for the `acks` topic."""
         reason = {"reason": self.rejection.reason} if self.rejection else {}
         warnings = {"warnings": self.warnings} if self.warnings else {}
         return json.dumps({"event_id": self.event_id, "status": self.status, **reason, **warnings}).encode()
 
 
 class Intake:
-    """The acknowledgements that it makes are not to be sent before the journal's next commit."""
+    """Takes events into the twin and the journal. Send its acknowledgements only after the journal's next commit."""
 
     def __init__(
         self,
@@ -53,21 +56,23 @@ class Intake:
         commit: Callable[[], None],
         max_clock_skew: float = DEFAULT_CLOCK_SKEW,
     ) -> None:
-        """`max_clock_skew` is in seconds."""
+        """`max_clock_skew` is in seconds. `commit` is called before the twin is rebuilt after a fault."""
         self._journalled, self._max_days_ahead, self._commit = journalled, max_days_ahead, commit
         self._warned_of_start = False
         self._ticks_a_day = 86_400 * TICKS_PER_UNIT / SECONDS_PER_UNIT[journalled.plant.time_unit]
         self._skew = round(max_clock_skew * self._ticks_a_day / 86_400)
         self._reader, self._log = EventReader(journalled.plant), WarningLog()
-        intake.take_warnings(journalled.twin.state)  # The run that first applied those events has told of them.
+        # Drop the warnings of replayed events, which an earlier run has logged.
+        intake.take_warnings(journalled.twin.state)
 
     def log_warnings(self) -> None:
-        """Those of events that have waited for their time."""
+        """Log the warnings of events that took effect after they were acknowledged, because they were dated ahead."""
         for event_id, warning in intake.take_warnings(self._journalled.twin.state):
             self._log.write(event_id, warning)
         self._log.sum_up()
 
     def take_in(self, delivery: Delivery) -> Iterator[Ack]:
+        """Yield an acknowledgement for each event in the delivery, or one rejection if it cannot be decoded."""
         try:
             documents = decode_events(delivery.payload)
         except InputError as error:
@@ -82,7 +87,7 @@ class Intake:
                 reason = error.reason if isinstance(error, EventError) else str(error)
                 ack = self._reject(delivery, claimed_id(document), reason, shown)
             except Exception as error:
-                # Were the service to stop here, the broker would bring the same event back after every restart.
+                # The service must not stop here, because the broker would deliver the same event after every restart.
                 log.exception("an event broke the twin, which is now rebuilt from the journal")
                 self._commit()
                 self._journalled.reload()
@@ -97,7 +102,7 @@ class Intake:
         if self._reader.plant is not self._journalled.plant:
             self._reader = EventReader(self._journalled.plant)
         event = self._reader.read(document, warnings)
-        # Only the service may exempt an event from today's rules, or date a report past the time when it takes effect.
+        # A sender may not set `rules`, which exempts an event from checks, or an `original_time` after `time`.
         is_ahead = event.original_time is not None and (event.time is None or event.original_time > event.time)
         if unused := [name for name, is_given in (("rules", event.rules), ("original_time", is_ahead)) if is_given]:
             warnings += [f"{name}: is not used" for name in unused]
@@ -105,7 +110,10 @@ class Intake:
         return event_with_definite_dates(event, self._journalled.plant)
 
     def _resent_from_1_0(self, document: Any) -> Ack | None:
-        """Asked before the event is read, since a field that release 1.0 ignored may hold what is now refused."""
+        """Return `duplicate` if release 1.0 stored this event.
+
+        This is checked before validation, because a field that 1.0 ignored may hold a value that is now refused.
+        """
         if (ignored := self._journalled.ignored_by_1_0(document)) is None:
             return None
         name = event_id_of(document)
@@ -122,7 +130,7 @@ class Intake:
             warnings += self._about_repeat(event)
             return Ack(event.id, "duplicate")
         self._refuse_far_future(event)
-        doubts = [*intake.doubts(twin.state, event), *self._about_two_dates(event)]
+        doubts = [*intake.likely_mistakes(twin.state, event), *self._about_two_dates(event)]
         if twin.settings.execution == "reported":
             event, about_date = intake.on_receipt(twin.state, event, self._skew)
             doubts += about_date
@@ -131,7 +139,11 @@ class Intake:
         return Ack(event.id, "accepted")
 
     def _about_two_dates(self, event: Event) -> Iterator[str]:
-        """A signal, which names its `source`, keeps the gateway's timestamp only for the record."""
+        """Warn if `time` and `timestamp` disagree.
+
+        Events with a `source` are exempt, because an event made from a signal keeps the gateway's timestamp only for
+        the record.
+        """
         if event.time is not None and event.timestamp is not None and event.source is None:
             with suppress(InputError):
                 if abs(to_ticks(self._journalled.plant.plant_time(event.timestamp) - event.time)) <= self._skew:
@@ -139,7 +151,7 @@ class Intake:
             yield "timestamp: is not used, since `time` is given too, and the two differ"
 
     def _about_repeat(self, event: Event) -> Iterator[str]:
-        """With no date, a sender that uses one id for every stop looks like one that resends."""
+        """Warn if an undated duplicate contradicts the machine's state, as its sender may use one id for every stop."""
         state = self._journalled.twin.state
         if isinstance(event, StateReport) and event.time is None and event.timestamp is None:
             is_down = event.is_down_now(state)
@@ -150,7 +162,10 @@ class Intake:
                 )
 
     def _with_window(self, event: MaintenanceCancelled) -> Event:
-        """A snapshot of release 1.0 has its windows without their ids, but its journal says what each id planned."""
+        """Add the window's dates to a cancellation whose `maintenance_id` the twin does not know.
+
+        A snapshot of release 1.0 holds windows without their ids, so the planning event is looked up in the journal.
+        """
         state = self._journalled.twin.state
         if event.start is not None or event.maintenance_id is None or not intake.is_overtaken(state, event):
             return event
@@ -198,5 +213,5 @@ class Intake:
 
 
 def _storable(text: str) -> str:
-    """JSON can spell half of a surrogate pair, which UTF-8 cannot hold."""
+    """Escape lone surrogates, which JSON can carry and UTF-8 cannot."""
     return text.encode(errors="backslashreplace").decode()

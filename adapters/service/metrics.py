@@ -1,4 +1,4 @@
-"""What the service tells Prometheus."""
+"""The service's Prometheus metrics."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,7 +13,7 @@ _BUCKETS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
 class _Setbacks(Collector):
-    """The link keeps these counts itself."""
+    """Exports the link's counts of messages that were truncated, too large or refused."""
 
     def __init__(self) -> None:
         self.counts: Mapping[str, int] = {}
@@ -26,6 +26,8 @@ class _Setbacks(Collector):
 
 
 class Metrics:
+    """All metrics of one service, in a registry of their own."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -49,10 +51,12 @@ class Metrics:
             self.events.labels(status)
 
     def follow(self, link: Link) -> None:
+        """Read the packet limit and the publication setbacks from this link at each scrape."""
         self._packet_limit.set_function(lambda: link.packet_limit)
         self._setbacks.counts = link.setbacks
 
     def show(self, schedule: Mapping[str, Any], state: Mapping[str, Any]) -> None:
+        """Set the gauges from the schedule and the state that were just published."""
         self._revision.set(schedule["revision"])
         self._makespan.set(schedule["makespan"])
         self._lower_bound.set(float("nan") if schedule.get("lower_bound") is None else schedule["lower_bound"])

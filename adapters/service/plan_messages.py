@@ -1,7 +1,7 @@
 """The schedule and the dispatch lists as JSON, written straight from the timed plan.
 
-A plan has thousands of activities, and from one revision to the next mostly just their times change. So the rest of
-each one's text is kept, and the two kinds of message share their activities' texts.
+A plan has thousands of activities, and between two revisions mostly just their times change. The rest of each
+activity's JSON text is therefore cached, and the schedule and the dispatch lists share these texts.
 """
 
 import math
@@ -23,18 +23,22 @@ _TIMED_FIELDS = ("start", "end", "pauses")
 
 
 class LaneText(NamedTuple):
+    """One machine's activities as JSON objects with commas between them, without the enclosing brackets."""
+
     machine: str
     frozen: str
     revisable: str
-    """Activities, with commas between."""
 
 
 class PlanEncoder:
+    """Encodes timed plans, reusing the text of each activity that the previous plan also had."""
+
     def __init__(self) -> None:
         self._openings: dict[Hashable, str] = {}
         self._shop: Shop | None = None
 
     def lanes(self, twin: Twin, plan: TimedPlan) -> list[LaneText]:
+        """Return the activities of each machine that is in service."""
         # A changed plant may give the same batch another setup time.
         known, self._shop = self._openings if twin.shop is self._shop else {}, twin.shop
         state, lanes = twin.state, []
@@ -62,23 +66,25 @@ class PlanEncoder:
 
 
 def schedule_message(figures: dict[str, Any], lanes: list[LaneText]) -> bytes:
-    """`figures` is the schedule without its machines."""
+    """Return the payload of the `schedule` topic. `figures` is the schedule without its machines."""
     machines = (f'{{"id":{_text(name)},"activities":[{",".join(filter(None, texts))}]}}' for name, *texts in lanes)
     return f'{_text(figures)[:-1]},"machines":[{",".join(machines)}]}}'.encode()
 
 
 def dispatch_message(lane: LaneText, revision: int, time: float) -> bytes:
+    """Return the payload of one machine's dispatch topic. `time` is plant time."""
     opening = _text({"machine": lane.machine, "revision": revision, "time": time})[:-1]
     return f'{opening},"frozen":[{lane.frozen}],"revisable":[{lane.revisable}]}}'.encode()
 
 
 def retirement_message(machine: str, revision: int, time: float) -> bytes:
+    """Return the empty dispatch list of a machine that has left the plant."""
     nothing: dict[str, list[Any]] = {"frozen": [], "revisable": []}
     return to_json({"machine": machine, "revision": revision, "time": time, "retired": True, **nothing})
 
 
 def next_change(twin: Twin, plan: TimedPlan) -> float:
-    """The plant time at which an activity is next due to start, or a batch to be frozen."""
+    """Return the plant time at which an activity is next due to start, or a batch to become frozen."""
     horizon, times = twin.settings.thresholds(twin.state.order_time).frozen_horizon, [math.inf]
     for index, (queue, frozen) in enumerate(zip(plan.queues, plan.frozen, strict=True)):
         times += [next(views.planned_steps(plan, index))[0].start] if queue else []
@@ -87,6 +93,7 @@ def next_change(twin: Twin, plan: TimedPlan) -> float:
 
 
 def _opening(twin: Twin, index: int, step: Step, batch_id: str | None) -> str:
+    """Return an activity's JSON without its times and without the closing brace."""
     document = activity_document(twin.shop, index, step, batch_id)
     return _text({name: value for name, value in document.items() if name not in _TIMED_FIELDS})[:-1]
 

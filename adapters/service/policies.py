@@ -1,4 +1,4 @@
-"""The service's policy. A fault in a user's own must not stop the floor."""
+"""Loading the service's policy, so that a fault in a user's policy cannot stop the floor."""
 
 import math
 from numbers import Real
@@ -18,18 +18,18 @@ from twin.rescheduling.validation import checked
 
 log = structlog.get_logger()
 
-# The twin asks when to solve on every turn, so one fault would fill the log.
+# `next_solve` is called many times a second, so one fault would fill the log without a limit.
 FAULTS_LOGGED_PER_SECOND = 0.1
 FAULTS_LOGGED_AT_ONCE = 3
 
 
 def service_policy(name: str) -> Policy:
-    """Raises InputError if it cannot be loaded."""
+    """Load a policy by its name, wrapping a user's own in GuardedPolicy. Raises InputError."""
     return find_policy(name) if name in POLICIES else GuardedPolicy(name)
 
 
 class GuardedPolicy(Policy):
-    """A user's policy. Where its `repair` or `next_solve` fails, the default policy's stands in for that call."""
+    """Wraps a user's policy. If its `repair` or `next_solve` fails, the default policy answers that call."""
 
     def __init__(self, name: str) -> None:
         self._name, self._own = name, find_policy(name)
@@ -38,7 +38,7 @@ class GuardedPolicy(Policy):
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process makes its own, since a user's policy may hold what cannot be pickled."""
+        """Pickle only the name, since a user's policy may hold objects that cannot be pickled."""
         return _in_another_process, (self._name,)
 
     @property
@@ -64,7 +64,7 @@ class GuardedPolicy(Policy):
         return super().next_solve(changed_at, last_solve, order_time)
 
     def solve(self, request: Request) -> Result:
-        """A fault is raised: the repaired plan then stays in force."""
+        """Check the type of the user's result. A fault is raised, and the repaired plan then stays in force."""
         result = self._own.solve(request)
         if not isinstance(result, Result):
             raise TypeError(f"solve gave a {type(result).__name__}, not a Result")
@@ -82,5 +82,5 @@ class GuardedPolicy(Policy):
 
 def _in_another_process(name: str) -> GuardedPolicy:
     if not structlog.is_configured():
-        configure_logging()  # Its faults would otherwise be printed to standard output.
+        configure_logging()  # Unconfigured, structlog would print the policy's faults to standard output.
     return GuardedPolicy(name)

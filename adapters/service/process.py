@@ -1,4 +1,4 @@
-"""Settings of the whole process, for as long as it hosts a service."""
+"""Interpreter settings and signal handlers that hold for the whole process while it hosts a service."""
 
 import gc
 import signal
@@ -19,7 +19,7 @@ _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBRE
 
 @contextmanager
 def short_pauses() -> Iterator[None]:
-    """Keep the interpreter's own pauses well below an acknowledgement's time."""
+    """Tune thread switching and garbage collection, so that neither delays an acknowledgement noticeably."""
     interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS, *thresholds[1:])
     sys.setswitchinterval(SWITCH_SECONDS)
@@ -34,7 +34,7 @@ def short_pauses() -> Iterator[None]:
 
 @contextmanager
 def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C and SIGTERM ask for a clean stop."""
+    """Within the block, call `stop` on Ctrl-C or SIGTERM instead of ending the process."""
 
     def handle(_number: int, _frame: FrameType | None) -> None:
         # The interrupted thread may hold a lock that `stop` needs.

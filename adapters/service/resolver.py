@@ -20,7 +20,7 @@ from twin.rescheduling.revisions import Revision
 
 log = structlog.get_logger()
 
-# After this many time limits with every solve cancelled, the next one runs to its end.
+# If events have cancelled every solve for this many time limits, the next solve runs to its end.
 STARVED_AFTER_LIMITS = 2
 # A solve that was cancelled sooner than this share of its limit is not worth validating.
 LEAST_USEFUL_SHARE = 0.25
@@ -37,31 +37,35 @@ class _RunningSolve:
 
 
 def _solver_threads() -> int:
-    """One core stays free for events: even at a low priority, a busy thread makes each wake-up wait its turn."""
+    """Leave one core for events. Even a low-priority thread delays the wake-ups of others on its core."""
     return 2 if usable_cores() > 2 else 1
 
 
 class Resolver:
+    """Starts, cancels and concludes the re-solves and idle searches in the solver process, one at a time."""
+
     def __init__(self, solver: SolverProcess, seconds: float, metrics: Metrics, *, idle_search: bool = False) -> None:
         self._solver, self._seconds, self._metrics = solver, seconds, metrics
         self._running: _RunningSolve | None = None
         self._cancelled_since: float | None = None
-        self._owed = False
+        self._must_repeat = False
         self._searches_when_idle, self._idle = idle_search, IdleSearch(seconds, time.monotonic())
         self._events_seen: int | None = None
         self._is_answering = False
 
     @property
     def solving(self) -> bool:
+        """Whether a re-solve is running. An idle search does not count."""
         return self._running is not None and not self._running.is_idle
 
     @property
     def has_report(self) -> bool:
+        """Whether the solver process has sent a report for `conclude` to take."""
         return not self._solver.reports.empty()
 
     @property
     def would_be_cancelled(self) -> bool:
-        """Events cancelled the last solve, and may cancel the next too."""
+        """Whether events cancelled the last solve and are allowed to cancel the next one too."""
         return self._cancelled_since is not None and not self._is_starved
 
     @property
@@ -70,11 +74,15 @@ class Resolver:
         return now - (self._cancelled_since or now) > STARVED_AFTER_LIMITS * self._seconds
 
     def is_wanted(self, twin: Twin) -> bool:
-        return self._owed or twin.wants_solve
+        """Return whether the twin asks for a re-solve, or one must be repeated because the solver process died."""
+        return self._must_repeat or twin.wants_solve
 
     @contextmanager
     def giving_way(self) -> Iterator[None]:
-        """For the thread that answers questions. An idle search ends at the twin's next turn, and none starts."""
+        """Cancel the idle search and start no other within the block, so that a what-if question gets the CPU.
+
+        It may be used from another thread. The cancellation happens at the next call of `supervise`.
+        """
         self._is_answering = True
         try:
             yield
@@ -83,18 +91,24 @@ class Resolver:
             self._is_answering = False
 
     def can_start(self, twin: Twin) -> bool:
+        """Return whether the solver is free and a re-solve or an idle search is due."""
         if self._running or not self._solver.ready.is_set():
             return False
         may_search = self._searches_when_idle and not self._is_answering
         return self.is_wanted(twin) or (may_search and self._idle.is_due(twin, time.monotonic()))
 
     def start(self, twin: Twin, ticks_per_second: float) -> None:
+        """Start a re-solve if one is wanted, and otherwise an idle search.
+
+        `ticks_per_second` is the clock's rate, which tells how much work will start during the solve and must stay as
+        it is.
+        """
         is_idle = not self.is_wanted(twin)
         seconds = self._idle.seconds(twin, ticks_per_second) if is_idle else self._seconds
         budget = Budget(seconds=seconds, threads=1 if is_idle else _solver_threads())
         ticket = twin.solve_ticket(budget, lead=round(seconds * ticks_per_second))
         self._running = _RunningSolve(ticket, time.monotonic(), protected=self._is_starved, is_idle=is_idle)
-        self._owed, self._events_seen = False, twin.state.tally.events
+        self._must_repeat, self._events_seen = False, twin.state.tally.events
         request = ticket.request
         self._solver.solve(
             replace(request, seed=self._idle.fresh_seed(request.seed)) if is_idle else request, twin.policy.name
@@ -141,7 +155,7 @@ class Resolver:
         if is_proven:
             verdict = self._offered(twin, search, result)
         elif result.plan != search.ticket.request.warm_start:
-            # Each slightly better bound would be a revision that changes no plan.
+            # The bounds are dropped, or each slightly better one would make a revision that changes no plan.
             verdict = self._offered(twin, search, replace(result, lower_bound=0, tardiness_bound=0))
         else:
             verdict = Verdict("no_gain", "the plan is the same")
@@ -165,6 +179,6 @@ class Resolver:
     def _failed(self, report: SolverReport, solve: _RunningSolve | None, policy: str) -> None:
         is_idle = solve is not None and solve.is_idle
         self._metrics.solves.labels("idle_failed" if is_idle else "failed").inc()
-        self._owed = self._owed or (report.kind == "died" and solve is not None and not is_idle)
+        self._must_repeat = self._must_repeat or (report.kind == "died" and solve is not None and not is_idle)
         self._idle.note_end(time.monotonic(), has_gained=False, is_proven=False)
         log.error("the solver failed; the repaired plan stays in force", policy=policy, cause=report.error)

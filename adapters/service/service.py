@@ -44,7 +44,11 @@ Value = TypeVar("Value")
 
 
 class Service:
-    """Entering it locks the state, recovers the twin and connects. `run` then works until `stop`."""
+    """The live service. Entering it locks the state folder, recovers the twin and connects to the broker.
+
+    One thread then calls `run`, which works until `stop`. Other threads read `view`, and reach the twin only through
+    `ask`, `submit` and `correct`.
+    """
 
     def __init__(
         self,
@@ -54,7 +58,18 @@ class Service:
         solver: SolverProcess,
         source: PlantOrigin | None = None,
     ) -> None:
-        """`solver` is already running, since it takes longer to get ready than all the rest."""
+        """Wire the parts together, without touching the disk or the network.
+
+        Args:
+            plant: The plant as its file has it.
+            settings: The service's settings.
+            broker: The broker's address and login.
+            solver: The solver process. The caller starts it first, because it takes the longest to get ready.
+            source: How to read the order table, and how to read the plant file again.
+
+        Raises:
+            InputError: The prefix is invalid, or the policy cannot be loaded or does not suit the plant.
+        """
         self._given_plant, self.settings, self._source = plant, settings, source or PlantOrigin()
         self._journalled: JournalledTwin | None = None
         self._policy = service_policy(settings.policy)
@@ -112,13 +127,18 @@ class Service:
         self._opened.close()
 
     def run(self) -> None:
-        """The calling thread owns the twin from here on."""
-        import_module("numba")  # It takes a while, and the solver is not ready yet either.
+        """Serve until `stop` is called. The calling thread becomes the twin's thread.
+
+        Raises:
+            InputError: The broker refused the first connection.
+            JournalError: The service was stopped while the journal could not be written.
+        """
+        import_module("numba")  # This slow import overlaps with the solver's start-up.
         while not ((self.solver.ready.wait(0.02) or self.solver.deaths) and self._signals.wait_until_listening(0.02)):
             self.link.raise_if_refused()
             if self.stopping.is_set():
                 return
-        # Only now, so that on a first start the kernels are compiled by the solver alone.
+        # The kernels are loaded only now, so that on a first start the solver process alone compiles them.
         with collection_paused(keep=True):
             warm_up_repair()
         journalled = self._journalled = self._journalled or JournalledTwin.begin(
@@ -146,7 +166,7 @@ class Service:
 
     @property
     def plant(self) -> Plant:
-        """The one in force. It is another object after each change."""
+        """The plant in force. Each change of plant gives a new object."""
         return self._journalled.plant if self._journalled else self._given_plant
 
     @property
@@ -155,14 +175,16 @@ class Service:
 
     @property
     def problem(self) -> str | None:
-        """Why it is not ready to plan; None once it is."""
+        """Why the service is not ready to plan, or None once it is."""
         return self._readiness.problem
 
     def stop(self) -> None:
+        """Ask `run` to return. Any thread may call it."""
         self.stopping.set()
         self.inbox.wake()
 
     def health(self) -> dict[str, Any]:
+        """Return the document that `GET /health` gives."""
         problem = self.problem or self.link.problem
         return {
             "online": problem is None,
@@ -188,9 +210,10 @@ class Service:
         return answer
 
     def submit(self, origin: str, compose: Compose) -> "Future[list[Ack]]":
-        """Take events in as if the broker had brought them. The answer comes once they are on disk.
+        """Take events in as if the broker had delivered them.
 
-        May raise queue.Full.
+        The result is set once they are on disk. `origin` is recorded as the topic of a rejection. Raises queue.Full if
+        too many submissions are waiting.
         """
         answer: Future[list[Ack]] = Future()
         self._submissions.put_nowait(Submission(origin, compose, answer))
@@ -198,7 +221,7 @@ class Service:
         return answer
 
     def correct(self, function: Callable[[JournalledTwin], Value]) -> "Future[Value]":
-        """Run a function that may submit events on the twin's thread. Its answer comes once those are on disk."""
+        """Run a function on the twin's thread. It may submit events, and the result is set once those are on disk."""
         answer: Future[Value] = Future()
         self._corrections_due.put(Correction(function, answer))
         self.inbox.wake()

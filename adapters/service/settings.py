@@ -27,6 +27,8 @@ Speed = Annotated[float, Field(gt=0, le=MAX_SPEED, allow_inf_nan=False)]
 
 
 class ServiceSettings(Record):
+    """The settings of `hmrs serve`. docs/reference/settings.md describes each one."""
+
     format: Literal["hmrs-settings/1"] = "hmrs-settings/1"
 
     broker: SecretStr | None = None
@@ -69,19 +71,26 @@ class ServiceSettings(Record):
     sparkplug: SparkplugSettings = SparkplugSettings()
 
     def required(self, name: str) -> Any:
+        """Return a setting's value. Raises InputError, saying how to give it, if it is not set."""
         if (value := getattr(self, name)) is None:
             raise InputError(f"{name}: is required; give --{name}, HMRS_{name.upper()}, or `{name}` in a --config file")
         return value
 
     def for_twin(self) -> Settings:
+        """Return the settings that the twin itself uses."""
         shared = self.model_dump(include=set(Settings.model_fields), exclude_none=True)
         return Settings(**shared, history=HISTORY_KEPT)
 
     def client_id_for(self, topics: Topics) -> str:
-        """The same after a restart, so that the broker's queue is found again, and short enough for any broker."""
+        """Return the MQTT client id.
+
+        The default stays the same across restarts, so that the broker's queue is found again, and it is short enough
+        for any broker.
+        """
         return self.client_id or f"hmrs-{hashlib.sha256(topics.prefix.encode()).hexdigest()[:16]}"
 
     def to_broker(self) -> Broker:
+        """Return the broker's address and login, reading the password and the certificates. Raises InputError."""
         broker = Broker.from_url(self.required("broker").get_secret_value())
         if self.ca_file or self.cert_file or self.key_file:
             if not broker.tls:
@@ -106,7 +115,11 @@ class ServiceSettings(Record):
 
 
 def load_settings(flags: Mapping[str, Any]) -> ServiceSettings:
-    """`flags` holds what was given as a flag or in the environment, which wins over the file named by `config`."""
+    """Return the validated settings.
+
+    `flags` holds the values from flags and the environment, which win over those in the file that `flags["config"]`
+    names. Raises InputError.
+    """
     given = dict(flags)
     from_file = _read_settings(Path(given.pop("config"))) if "config" in given else {}
     return validated(ServiceSettings, from_file | given, "settings")

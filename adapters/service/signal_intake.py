@@ -1,4 +1,4 @@
-"""Signals' changes on their way into the twin. They enter as events, by the intake that all events pass."""
+"""Turning changes of signals into events, which then pass through the same intake as all other events."""
 
 import json
 import math
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 log = structlog.get_logger()
 
 FACT = "signals"
-# Events that wait behind them are acknowledged only afterwards.
+# At most this many changes are taken in on one turn, because other events wait behind them.
 CHANGES_AT_ONCE = 10
 LONGEST_WAIT_FOR_A_PLAN_SECONDS = 5.0
 
@@ -40,7 +40,11 @@ TakeIn = Callable[[Delivery], Iterable[Ack]]
 
 
 class SignalIntake:
-    """Entering it starts the listening. The rest is for the twin's thread. With no signals it does nothing."""
+    """Feeds the signals' changes to the twin.
+
+    Entering it starts the process that reads them, if there are any signals. Only the twin's thread may call its
+    methods.
+    """
 
     def __init__(
         self, settings: ServiceSettings, topics: Topics, plant: Plant, journal: Journal, wake: Callable[[], None]
@@ -73,14 +77,14 @@ class SignalIntake:
         self._opened.close()
 
     def wait_until_listening(self, seconds: float) -> bool:
-        """True also once the broker has proved out of reach."""
+        """Wait up to `seconds`, and return whether the signal process has subscribed or has failed to."""
         if self._process and not self._process.has_tried.wait(seconds):
             return False
-        self._read_news()  # Or the first state would show every machine as stale.
+        self._read_news()  # Without this, the first published state would show every machine as stale.
         return True
 
     def seconds_until_due(self, twin: Twin) -> float:
-        """Until `take_in` has work."""
+        """Return the seconds until `take_in` has work to do, which may be infinite."""
         if not self._signals:
             return math.inf if self._shop_seen else 0
         if self._memory.changes:
@@ -90,7 +94,11 @@ class SignalIntake:
         return self._levels.next_due() - time.monotonic()
 
     def take_in(self, twin: Callable[[], Twin], take_in: TakeIn) -> list[Ack]:
-        """Follow it with the journal's commit, and then with `confirm`. `twin` gives the twin, which may be rebuilt."""
+        """Submit the changes that are due as events, and return their acknowledgements.
+
+        The caller must then commit the journal and call `confirm`. `twin` is a function because a faulty event may
+        cause the twin to be rebuilt.
+        """
         if self.seconds_until_due(twin()) > 0:
             return []
         if twin().shop is not self._shop_seen:
@@ -110,11 +118,12 @@ class SignalIntake:
         return acks
 
     def confirm(self) -> None:
+        """Tell the signal process that its last readings are on disk, so that it may send more."""
         while self._confirmations:
             self._confirmations.pop(0)()
 
     def added_to(self, state: dict[str, Any]) -> dict[str, Any]:
-        """The state document, with what the signals read and which machines are stale."""
+        """Return the state document with the signals' values and each machine's `stale` flag added."""
         if not self._signals:
             return state
         signals, stale = self._levels.status(), dict[str, bool]()
@@ -146,7 +155,10 @@ class SignalIntake:
         return Listening(self._signals, sparkplug, self._timezone, self._client_id, self._levels.heard())
 
     def _require_fit(self, plant: Plant) -> None:
-        """A signal that the state folder knows is no slip of the pen: its machine has been retired since."""
+        """Refuse signals that do not fit the plant or the execution mode.
+
+        A signal that the state folder already knows is allowed, because its machine was retired and not misspelt.
+        """
         signals, known = self._signals, self._memory.signals
         faults = [f"signals[{n}].{fault}" for n, fault in misfits(signals, plant) if signals[n].key not in known]
         if self._settings.execution != "reported":
@@ -159,7 +171,7 @@ class SignalIntake:
             raise refusal("settings", faults)
 
     def _follow_plant(self, twin: Twin) -> None:
-        """A machine that returns to the plant is told the change that it missed."""
+        """Adapt to a new version of the plant. A machine that returns to it gets the change of state that it missed."""
         self._shop_seen, memory = twin.shop, self._memory
         plant = stated_plant(twin.shop)
         if self._process and plant.timezone != self._timezone:
@@ -179,7 +191,10 @@ class SignalIntake:
         memory.absent = absent
 
     def _waits_for_plan(self, twin: Twin) -> bool:
-        """A cycle's start is that of the dispatched batch, which an event just before it may have changed."""
+        """Return whether the next change is a cycle start that must wait for a repair.
+
+        The start refers to the machine's next dispatched batch, and the repair may change which batch that is.
+        """
         if self._memory.changes[0].level != "start" or not twin.needs_repair:
             return False
         now = time.monotonic()
@@ -208,7 +223,10 @@ class SignalIntake:
         return list(take_in(Delivery(signal.source, json.dumps(event).encode(), Receipt(0, 0, 0), time.monotonic())))
 
     def _plant_ticks(self, twin: Twin, change: Change) -> int | None:
-        """None on a floor that does not run in real time, where a gateway's clock means nothing."""
+        """Return the plant time of the gateway's timestamp.
+
+        It is None if there is no usable timestamp, or if the floor does not run in real time.
+        """
         plant, settings = twin.shop.plant, self._settings
         if change.dated is None or plant.start is None or (settings.execution == "simulated" and settings.speed != 1):
             return None
@@ -219,7 +237,7 @@ class SignalIntake:
         self._report(Notice(self._signals[number].source, text, (number,)))
 
     def _report(self, notice: Notice) -> None:
-        """Once, though a restarted listener tells it again."""
+        """Report a notice only once, although a restarted signal process sends it again."""
         if self._notices.first(notice):
             self._tell(notice)
 

@@ -1,4 +1,4 @@
-"""Signals are read in a process of their own, so that decoding never holds the interpreter lock against an event."""
+"""The process that reads signals. It is separate so that decoding them never holds the service's interpreter lock."""
 
 import os
 import queue
@@ -24,12 +24,17 @@ LAST_RESTART_SECONDS = 30.0
 
 
 class LogEntry(NamedTuple):
+    """A log entry of the child process, which the service writes to its own log."""
+
     level: str
     fields: dict[str, Any]
 
 
 class SignalProcess:
-    """Restarts its child whenever that dies. The child sends no more news until the last is confirmed."""
+    """Runs the process that reads signals, and restarts it whenever it dies.
+
+    The child sends no more readings until the last ones are confirmed.
+    """
 
     def __init__(
         self, broker: Callable[[], Broker], listening: Callable[[], Listening], on_news: Callable[[], None]
@@ -37,7 +42,7 @@ class SignalProcess:
         """`broker` is called in the child, as a TLS context cannot be sent there."""
         self._broker, self._listening, self._on_news = broker, listening, on_news
         self.news: queue.SimpleQueue[tuple[News, Callable[[], None]]] = queue.SimpleQueue()
-        """Each with the function that confirms it."""
+        """The child's readings, each with the function that confirms it."""
         self.has_tried = threading.Event()
         """Set once the child has subscribed, or failed to."""
         self._closing, self._outdated = threading.Event(), threading.Event()
@@ -52,7 +57,7 @@ class SignalProcess:
         self._supervisor.join()
 
     def restart(self) -> None:
-        """For when what it listens to has changed."""
+        """Replace the child, because the settings that `listening` returns have changed."""
         self._outdated.set()
 
     def _supervise(self) -> None:
@@ -68,7 +73,7 @@ class SignalProcess:
                 readings = [Reading(number, ended, stale=NOT_CONNECTED) for number in range(len(listening.signals))]
                 self._hand_over(News(readings, []), lambda: None)
                 delay = FIRST_RESTART_SECONDS if ended - began > LAST_RESTART_SECONDS else delay
-                # A signal to stop the service may have reached the child first.
+                # The error is logged after the wait, because a SIGTERM to the whole group may reach the child first.
                 if not self._closing.wait(delay):
                     log.error("the process that reads signals ended, and is started again", cause=repr(error))
                 delay = min(2 * delay, LAST_RESTART_SECONDS)
@@ -114,7 +119,7 @@ def _work(pipe: Connection, broker: Callable[[], Broker], listening: Listening) 
         log.error("signals cannot be read", cause=str(error))
     except Exception:
         log.exception("signals cannot be read")
-    # With no DISCONNECT, so that the broker publishes the host's will.
+    # Exit without an MQTT DISCONNECT, so that the broker publishes the Sparkplug host's last will.
     os._exit(0)
 
 

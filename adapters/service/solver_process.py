@@ -1,4 +1,4 @@
-"""Re-solves in a process of their own, so that they never hold the interpreter lock against an acknowledgement."""
+"""The service's end of the solver process. Solves run there so that they never hold the service's interpreter lock."""
 
 import queue
 import threading
@@ -24,7 +24,15 @@ LAST_RESTART_SECONDS = 30.0
 
 
 class SolverProcess:
-    """Restarts its child whenever that dies. A death is reported too."""
+    """Runs the solver process while it is entered, and restarts it whenever it dies.
+
+    Attributes:
+        reports: The outcome of each solve, and a `died` report for each death of the process.
+        ready: Set while the process can take a request.
+        compiling: Whether the process found that the kernels had to be compiled.
+        deaths: How often the process has died or failed to start.
+        on_report: Called from another thread when there is a new report or the process has become ready.
+    """
 
     def __init__(self, on_report: Callable[[], None] = lambda: None) -> None:
         self.reports: queue.SimpleQueue[SolverReport] = queue.SimpleQueue()
@@ -50,9 +58,12 @@ class SolverProcess:
         self._supervisor.join()
 
     def solve(self, request: "Request", policy: str) -> None:
-        """Only while `ready`, and one at a time. The policy goes by its name, and the answer comes in `reports`."""
+        """Send a request for the named policy to solve.
+
+        The outcome arrives in `reports`. Call it only while `ready` is set and no other solve is running.
+        """
         outgoing, problem = self._outgoing, request.problem
-        # A new plant brings a new shop, and a shop changes as its calendars are compiled further ahead.
+        # The shop is sent again to a new child, after a change of plant, and when its calendars are extended.
         is_known = self._shop_sent == (shop_sent := (outgoing, problem.shop, problem.shop.hours_exact_until))
         known = self._jobs_sent if is_known else set()
         self._shop_sent, self._jobs_sent = shop_sent, set(problem.jobs)
@@ -68,10 +79,11 @@ class SolverProcess:
         )
 
     def cancel(self) -> None:
-        """The solve under way returns its best plan so far."""
+        """Make the running solve return its best plan so far."""
         self._outgoing.put(CANCEL)
 
     def kill(self) -> None:
+        """Kill the child. Its death is reported, and a new child is started."""
         with self._child_lock:
             if self._child:
                 self._child.kill()
@@ -89,6 +101,7 @@ class SolverProcess:
                 return
 
     def _run_child(self) -> tuple[bool, str]:
+        """Run one child until it ends. Return whether it finished any solve, and why it ended."""
         with self._child_lock:
             if self._closing.is_set():
                 return False, "closed"
@@ -98,11 +111,11 @@ class SolverProcess:
                 return False, f"the solver process cannot start: {error}"
             self._child = child
         with pipe:
-            solved = self._converse(pipe, child.pid)
+            solved = self._relay(pipe, child.pid)
         child.join()
         return solved, f"the solver process ended with code {child.exitcode}"
 
-    def _converse(self, pipe: Any, pid: int | None) -> bool:
+    def _relay(self, pipe: Any, pid: int | None) -> bool:
         self._outgoing = queue.SimpleQueue()
         sender = threading.Thread(target=self._send_all, args=(pipe, self._outgoing), name="solver-pipe", daemon=True)
         sender.start()

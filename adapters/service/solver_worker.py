@@ -1,4 +1,4 @@
-"""The solver process. It takes one request at a time, and ends the moment its parent does."""
+"""The code that runs inside the solver process. It solves one request at a time."""
 
 import gc
 import os
@@ -12,11 +12,10 @@ from functools import cache
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from adapters.child_process import NICENESS as NICENESS
 from adapters.child_process import lower_own_priority
 from adapters.garbage import collection_paused
 
-# The parent starts this process before its own heavy imports, so the two load side by side.
+# The parent imports this module and starts the child before its own slow imports, so that both load in parallel.
 if TYPE_CHECKING:
     from scheduler.model.jobs import Job
     from scheduler.model.shop import Shop
@@ -26,13 +25,18 @@ CANCEL = "cancel"
 
 
 class SolverReport(NamedTuple):
+    """A message about the solver process. `result` is set for `solved`, and `error` for the three failures."""
+
     kind: Literal["compiling", "ready", "solved", "failed", "unreadable", "died"]
     result: "Result | None" = None
     error: str | None = None
 
 
 class SolverRequest(NamedTuple):
-    """Its problem leaves out the shop and the jobs. Few of those change between solves, and they are slow to pickle."""
+    """A request whose problem lacks the shop and the jobs, which are slow to pickle and rarely change.
+
+    The child keeps those from earlier requests, and gets only the new ones.
+    """
 
     request: "Request"
     policy: str
@@ -45,7 +49,7 @@ Send = Callable[[SolverReport], None]
 
 
 def work(pipe: Connection) -> None:
-    """The pipe brings SolverRequests and CANCEL."""
+    """Load the kernels and then solve for ever. The pipe brings SolverRequests and CANCEL, and takes SolverReports."""
     sending = threading.Lock()
 
     def send(report: SolverReport) -> None:
@@ -60,7 +64,7 @@ def work(pipe: Connection) -> None:
         from adapters.logs import configure_logging
         from adapters.service.policies import service_policy
         from scheduler.warm_up import warm_up
-        from twin.rescheduling.rehearsal import executed
+        from twin.rescheduling.fork_check import executed
 
         configure_logging("warning")  # A policy may warn.
         requests: queue.SimpleQueue[tuple[Request, str]] = queue.SimpleQueue()
@@ -71,7 +75,7 @@ def work(pipe: Connection) -> None:
     memory, shop, policy_named = None, None, cache(service_policy)
     while True:
         request, policy = requests.get()
-        if request.problem.shop is not shop:  # What earlier solves proved rests on the plant's times.
+        if request.problem.shop is not shop:  # What earlier solves proved holds only for the same plant.
             memory, shop = None, request.problem.shop
         try:
             result = policy_named(policy).solve(replace(request, memory=memory))

@@ -10,11 +10,16 @@ from adapters.service.intake import Ack
 MAX_SUBMISSIONS = 32
 
 Compose = Callable[[JournalledTwin], bytes | Ack]
-"""Runs on the twin's thread, and only reads. It gives a payload, or the answer if there is nothing to send."""
+"""Returns the payload to take in, or an Ack if there is nothing to send.
+
+It runs on the twin's thread, and only reads.
+"""
 
 
 class Submission(NamedTuple):
+    """Events that wait for the twin's thread, and the future for their acknowledgements."""
+
     origin: str
-    """Stands for the topic in a rejection."""
+    """Recorded in place of the topic if an event is rejected."""
     compose: Compose
     answer: "Future[list[Ack]]"

@@ -1,6 +1,6 @@
-"""What each of the service's messages gives up when it is past the broker's packet limit.
+"""How each of the service's messages is shortened when it exceeds the broker's packet limit.
 
-Each function takes the whole payload and the bytes that there is room for.
+Each function takes the whole payload and the bytes available. Its result is still too long if nothing shorter exists.
 """
 
 from collections import Counter
@@ -48,7 +48,7 @@ def truncate_dispatch(payload: bytes, room: int) -> bytes:
 
 
 def truncate_state(payload: bytes, room: int) -> bytes:
-    """Lists give way first, then each machine's activity and durations, and machines last."""
+    """Shortens the lists first, then drops each machine's activity and durations, and drops machines last."""
     for keeps_details, keeps_machines in ((True, True), (False, True), (False, False)):
         state = from_json(payload)
         machines, omitted = state["machines"], Counter[str]()
@@ -71,7 +71,7 @@ def truncate_state(payload: bytes, room: int) -> bytes:
 
 
 def truncate_answer(payload: bytes, room: int) -> bytes:
-    """For an acknowledgement or the status. Keeps as much of the reason and the warnings as fits."""
+    """Keeps as much of an acknowledgement's or a status's reason and warnings as fits."""
     reason = from_json(payload).get("reason", "")
     for length in (len(reason) >> halvings for halvings in range(len(reason).bit_length() + 1)):
         answer = from_json(payload)
@@ -84,7 +84,11 @@ def truncate_answer(payload: bytes, room: int) -> bytes:
 
 
 def _earliest_activities(machines: list[Document]) -> Part:
-    """Each machine keeps the start of its sequence, even where a paused batch's times are out of step."""
+    """Rank the activities by their start.
+
+    The running maximum makes each machine keep a prefix of its sequence, even where a paused batch's times are out of
+    order.
+    """
     lanes = [machine["activities"] for machine in machines]
     starts = [start for lane in lanes for start in accumulate((activity["start"] for activity in lane), max)]
     return Part("activities", lanes, starts, _MAIN_WEIGHT)

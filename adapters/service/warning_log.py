@@ -1,4 +1,4 @@
-"""Events' warnings in the log. A gateway repeats its habits in every event, and must not fill the disk with them."""
+"""Logging events' warnings at a limited rate, since a gateway may cause the same warning with every event."""
 
 import time
 
@@ -11,6 +11,8 @@ MAX_LINES_A_PERIOD = 100
 
 
 class WarningLog:
+    """Logs each distinct warning once a period, up to a limit, and counts the rest."""
+
     def __init__(self) -> None:
         self._logged: set[str] = set()
         self._left_out, self._since = 0, time.monotonic()
@@ -24,7 +26,7 @@ class WarningLog:
             log.warning("an event has a warning", event_id=event_id, warning=warning)
 
     def sum_up(self) -> None:
-        """Begin a new period, if it is time."""
+        """If the period is over, log how many warnings were left out and begin a new one."""
         if time.monotonic() - self._since >= PERIOD_SECONDS:
             if self._left_out:
                 log.warning("further warnings were left out of the log", count=self._left_out)

@@ -1,1 +1,1 @@
-"""The whole loop on the bundled plant."""
+"""`hmrs demo`: the whole service on the bundled plant, with an embedded broker."""

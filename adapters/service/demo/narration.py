@@ -12,6 +12,8 @@ _STEPS = {"repair": ("repaired", "yellow"), "solve": ("re-solved", "green"), "bo
 
 
 class Narrator:
+    """Prints what the demo does to standard output."""
+
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._console = Console(markup=False, highlight=False, soft_wrap=True)
@@ -29,6 +31,7 @@ class Narrator:
         self.say(f"Each gets an instant repair, then a warm LBBD re-solve. Makespans are in {plant.time_unit}s.")
 
     def tell(self, revision: Revision, seconds: float) -> None:
+        """Print a revision's cause and figures, with the `seconds` that it took to make."""
         if revision.kind == "repair":
             self.say()
             cause = printable(revision.cause)

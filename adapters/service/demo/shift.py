@@ -32,13 +32,15 @@ EARLY_SECONDS = 0.25
 
 
 class Demo:
+    """Plays the bundled shift at `speed` times real time, and writes its scenario and report into `out`."""
+
     def __init__(self, out: Path, speed: float, port: int | None = None) -> None:
         self._out, self._speed, self._port = out, speed, port
         self._plant, self._events = read_plant(DEMO_PLANT), read_event_documents(DEMO_EVENTS)
         self._narrator = Narrator(self._plant)
 
     def run(self, *, with_page: bool, stay: bool) -> None:
-        """`stay` keeps the page up after the shift, until Ctrl-C."""
+        """Run the demo. With `stay`, the service and its page stay up after the shift, until Ctrl-C."""
         with tempfile.TemporaryDirectory(prefix="hmrs-demo-") as state, ExitStack() as stack:
             settings = load_settings(
                 {"state": state, "speed": self._speed, "solve_seconds": SOLVE_SECONDS, "http_port": self._port}
@@ -98,7 +100,7 @@ class Demo:
             time.sleep(0.01)
 
     def _report(self, state: Path) -> None:
-        """The journal's own plans are run again, which gives the trace that the live twin executed."""
+        """Write the report from a replay of the journal's plans, which gives the trace that the live twin executed."""
         recording = read_recording(state)
         recording.write(self._out)
         run = replay(recording.plant, recording.events, settings=recording.settings, recorded=recording.plans)
