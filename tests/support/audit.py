@@ -45,7 +45,7 @@ def assert_applied_exactly_once(state, acks):
 
 
 def assert_messages_fit_their_schemas(heard):
-    """And hold no field that the models leave out."""
+    """Check every heard message against its JSON Schema, and check that it has no field that its model lacks."""
     schemas = json_schemas()
     for topic, name, model in [
         ("acks", "ack", messages.Acknowledgement),

@@ -10,8 +10,8 @@ from collections import defaultdict
 import pytest
 from paho.mqtt import client as paho
 
-from adapters.experiments.rigs.host import PATIENCE_SECONDS, find_program, free_port, wait_until
-from adapters.experiments.rigs.mosquitto import MosquittoProcess
+from adapters.experiments.harness.host import PATIENCE_SECONDS, find_program, free_port, wait_until
+from adapters.experiments.harness.mosquitto import MosquittoProcess
 
 __all__ = [
     "PATIENCE_SECONDS",
@@ -27,31 +27,36 @@ __all__ = [
 
 
 def require(*names):
-    """The path of a program that a test needs. Without it the test is skipped, or in CI failed."""
+    """Return the path of a program that a test needs. Without it the test is skipped, or fails in CI."""
     return find_program(*names) or missing(names[0])
 
 
 def missing(what):
+    """Skip the test because a tool is not installed. In CI, fail it."""
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not installed")
 
 
 class Mosquitto(MosquittoProcess):
+    """A real broker on a free loopback port, which runs while it is entered."""
+
     def __init__(self, folder, *settings, anonymous=True):
         require("mosquitto")
         super().__init__(folder, *settings, anonymous=anonymous)
 
     def publish(self, topic, payload, *options):
-        """Through the real `mosquitto_pub`."""
+        """Publish one message with the real `mosquitto_pub`."""
         address = ["-h", "127.0.0.1", "-p", str(self.port)]
         command = [require("mosquitto_pub"), *address, "-q", "1", "-t", topic, "-s", *options]
         subprocess.run(command, input=as_payload(payload), check=True, timeout=PATIENCE_SECONDS)
 
 
 def as_payload(value):
+    """Return bytes as they are, and anything else as JSON."""
     return value if isinstance(value, bytes) else json.dumps(value).encode()
 
 
 def password_file(path, **passwords):
+    """Write a Mosquitto password file for these users, and return its path."""
     path.touch(0o600)
     for user, password in passwords.items():
         subprocess.run([require("mosquitto_passwd"), "-b", path, user, password], check=True, capture_output=True)

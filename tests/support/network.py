@@ -1,4 +1,4 @@
-"""A cable that can be cut, a link's refusal, and certificates for loopback."""
+"""A TCP proxy whose connections can be cut, a helper to await a link's refusal, and certificates for loopback."""
 
 import socket
 import subprocess
@@ -64,6 +64,7 @@ class Cable:
 
 
 def refusal_of(link):
+    """Start the link, and return the text of the refusal that it must end with."""
     with link, pytest.raises(InputError) as refusal:
         wait_until(link.raise_if_refused, "a refusal")
     return str(refusal.value)

@@ -10,6 +10,8 @@ _CONNECT, _PUBLISH, _DISCONNECT = 1, 3, 14
 
 
 class Attempt(NamedTuple):
+    """One publication, with the reason code that it got and its `time.monotonic()`."""
+
     topic: str
     payload: bytes
     code: int

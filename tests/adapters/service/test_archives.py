@@ -312,7 +312,7 @@ def test_a_backup_overwrites_nothing_and_names_the_archives_that_it_lacks(state,
 
 @contextmanager
 def with_no_right_to_write(folder):
-    """Root may write anywhere, so it becomes another user meanwhile."""
+    """Root may write anywhere, so a test that runs as root becomes another user within the block."""
     paths, user = [folder, *folder.rglob("*")], os.geteuid()
     for path in paths:
         path.chmod(0o555)
@@ -330,7 +330,7 @@ def with_no_right_to_write(folder):
 @pytest.mark.skipif(os.name != "posix", reason="it sets POSIX permissions")
 @pytest.mark.parametrize("beside", [(), ("-wal",), ("-wal", "-shm")], ids=["stopped", "copied", "killed"])
 def test_a_folder_that_cannot_be_written_is_read_whole(state, beside, monkeypatch):
-    with tempfile.TemporaryDirectory(dir="/tmp") as name:  # Another user cannot reach pytest's folders.
+    with tempfile.TemporaryDirectory(dir="/tmp") as name:  # The other user could not reach pytest's temporary folders.
         (shared := Path(name)).chmod(0o777)
         monkeypatch.setattr(tempfile, "tempdir", name)
         with open_journal(state) as journal:
@@ -352,7 +352,7 @@ def test_a_folder_that_cannot_be_written_is_read_whole(state, beside, monkeypatc
 
 
 def test_every_commit_waits_for_the_disk(whole, tmp_path, monkeypatch):
-    """No kill shows this, since the system keeps what a dead process wrote. Only a power cut would."""
+    """Killing the process cannot test this, because the system keeps what it wrote. Only a power cut could."""
     state, levels = shutil.copytree(whole.state, tmp_path / "state"), set()
 
     class Watched(sqlite3.Connection):

@@ -39,7 +39,7 @@ def service_link(broker):
 
 
 def numbers(topic, count):
-    """Six bytes for each."""
+    """Return a retained message with a list of `count` numbers, each of which takes six bytes."""
     payload = json.dumps({"numbers": list(range(10_000, 10_000 + count))}, separators=(",", ":")).encode()
     return Message(topic, payload, retain=True, truncate=truncate_lists)
 

@@ -45,7 +45,7 @@ def dues(journalled):
 
 
 def left_by_1_0(folder, plant, *events):
-    """Its journal differs only by two facts, given input that both releases read alike."""
+    """Imitate release 1.0, whose journal differs only by two facts if both releases read the input alike."""
     with opened(folder, plant) as journalled:
         assert set(statuses(journalled, *events)) <= {"accepted"}
     with closing(sqlite3.connect(folder / JOURNAL_FILE)) as database, database:

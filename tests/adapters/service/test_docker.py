@@ -17,7 +17,7 @@ from adapters.mqtt.connection import Session
 from adapters.mqtt.link import Link
 from tests.support.audit import assert_applied_exactly_once
 from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto, Observer, require, wait_until
-from tests.support.service import PREFIX, ROOT, Command, arrival, small_plant
+from tests.support.service import PREFIX, ROOT, ColdCommand, arrival, small_plant
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="runs a shell script")
 
@@ -79,7 +79,7 @@ def test_the_images_commands_work_with_the_composed_broker(tmp_path, broker):
     place(tmp_path, COMPOSE["services"]["twin"]["volumes"][0].split(":")[1], json.dumps(small_plant()))
     assert run_python(instruction("RUN")) == 0
 
-    with Command(*arguments, environment=environment) as service:
+    with ColdCommand(*arguments, environment=environment) as service:
         url = service.logged("serving HTTP")["url"]
         health = {"HMRS_HTTP_PORT": url.rpartition(":")[2]}
         with logged_in(broker, "gateway") as gateway, logged_in(broker, "viewer") as viewer:

@@ -1,4 +1,4 @@
-"""Searching on while nothing happens, with a solver that the test plays."""
+"""Searching on while nothing happens, with the test standing in for the solver process."""
 
 import queue
 import threading

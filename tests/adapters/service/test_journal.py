@@ -58,7 +58,7 @@ def random_event(rng, number, now):
 
 
 def live_through(journalled, rng, count):
-    """Drive a journalled as the service does, and yield at each point where it would have committed."""
+    """Drive a journalled twin as the service does, and yield at each point where it would have committed."""
     twin = journalled.twin
     for number in range(count):
         if rng.random() < 0.6:

@@ -40,7 +40,7 @@ class Invalid(Policy):
 
 
 class Moody(Policy):
-    """The newest order says how its solve goes."""
+    """A policy whose solve raises, hangs or is invalid, depending on the id of the newest order."""
 
     def solve(self, request):
         newest = request.problem.jobs[-1].order

@@ -37,7 +37,7 @@ def rig(monkeypatch):
 
 
 def interrupted_solve(rig):
-    """Whether a solve that meets an arrival after a second is cancelled."""
+    """Start a solve, send an arrival a second later, and return whether the solve was cancelled."""
     rig.solver.reset_mock()
     assert rig.resolver.can_start(rig.twin)
     rig.resolver.start(rig.twin, 0)

@@ -10,14 +10,14 @@ import pytest
 from tests.support.audit import assert_applied_exactly_once, assert_messages_fit_their_schemas
 from tests.support.cli import hmrs
 from tests.support.mosquitto import Observer, wait_until
-from tests.support.service import PREFIX, Served, arrival, planned_orders, small_plant
+from tests.support.service import PREFIX, ColdServed, Served, arrival, planned_orders, small_plant
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 
 @posix_only
 def test_the_whole_loop(tmp_path, broker, observer):
-    with Served(tmp_path, broker.url) as service:
+    with ColdServed(tmp_path, broker.url) as service:
         observer.latest("status", lambda status: status["online"])
         assert planned_orders(observer.latest("schedule")) == ["O1", "O2", "O3", "O4"]
         observer.latest("state", lambda state: state["orders"]["running"] == 2)

@@ -1,4 +1,4 @@
-"""How the solver process ends when its listener does."""
+"""How the solver process exits when its pipe closes or brings something unreadable."""
 
 import multiprocessing
 import queue
