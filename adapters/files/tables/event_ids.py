@@ -13,7 +13,7 @@ from datetime import datetime
 from itertools import takewhile
 from typing import Any
 
-from adapters.files.tables.table import Row, Table
+from adapters.files.tables.table import Table, TableRow
 from scheduler.model.orders import Order
 
 MADE_ID_PREFIX = "row-"
@@ -28,7 +28,7 @@ class EventIds:
         self._table = table
         self._seen: Counter[str] = Counter()
 
-    def id_of(self, document: dict[str, Any], rows: list[Row], order: Order | None) -> str:
+    def id_of(self, document: dict[str, Any], rows: list[TableRow], order: Order | None) -> str:
         """Return the id of the event in `rows`. `document` holds its fields, and `order` is the order that arrives."""
         content = {name: value for name, value in document.items() if name not in ("produced", "source")}
         for name, moment in self._moments(rows[0], list(content)).items():
@@ -41,7 +41,7 @@ class EventIds:
         self._seen[digest] += 1
         return f"{MADE_ID_PREFIX}{digest}-{self._seen[digest]}"
 
-    def _order(self, order: Order, rows: list[Row]) -> dict[str, Any]:
+    def _order(self, order: Order, rows: list[TableRow]) -> dict[str, Any]:
         first = rows[0]
         names = [name for name in _ORDER_FIELDS if name in self._table.columns and self._is_own(name)]
         moments = self._moments(first, names)
@@ -58,7 +58,7 @@ class EventIds:
                 times.setdefault(machine, {}).update({name: round(float(time), 3) for name, time in listed.items()})
         return content | ({"processing_times": times} if times else {})
 
-    def _moments(self, row: Row, names: list[str]) -> dict[str, Any]:
+    def _moments(self, row: TableRow, names: list[str]) -> dict[str, Any]:
         """Return the row's dates as release 1.0 read them. It could not read a date split over two columns."""
         table = self._table
         columns = [table.columns[name] for name in names if name not in table.clocks]

@@ -14,7 +14,7 @@ from adapters.files.tables.event_ids import EventIds
 from adapters.files.tables.order_rows import ORDER_FIELDS, STEP_FIELDS, OrderRows, continues_an_order
 from adapters.files.tables.order_times import gives_times
 from adapters.files.tables.produced import produced_in
-from adapters.files.tables.table import Row, Table
+from adapters.files.tables.table import Table, TableRow
 from scheduler.model.dates import EPOCH_SECONDS_FROM
 from scheduler.model.plant import Plant
 from twin.events.orders import OrderArrived, OrderChanged
@@ -43,15 +43,15 @@ def read_event_table(
     return [event for event in events if event]
 
 
-def _model_of(row: Row) -> type[Event] | None:
+def _model_of(row: TableRow) -> type[Event] | None:
     return _TYPES.get(plain(row.values.get("type", "")))
 
 
-def _rows_by_event(rows: list[Row]) -> list[list[Row]]:
+def _rows_by_event(rows: list[TableRow]) -> list[list[TableRow]]:
     """Group the rows by event. A row that repeats an id but adds no step, time or pieces is a second event."""
-    events: list[list[Row]] = []
-    latest: dict[Any, list[Row]] = {}
-    own: list[Row] = []
+    events: list[list[TableRow]] = []
+    latest: dict[Any, list[TableRow]] = {}
+    own: list[TableRow] = []
     for row in rows:
         if row.has("id") or row.has("type"):
             own = latest.get(_key(row), [])
@@ -63,12 +63,12 @@ def _rows_by_event(rows: list[Row]) -> list[list[Row]]:
     return events
 
 
-def _key(row: Row) -> Any:
+def _key(row: TableRow) -> Any:
     subject = "batch_id" if _model_of(row) is BatchCompleted else "order_id"
     return row.values.get("id") or (_model_of(row), row.values.get(subject))
 
 
-def _continues(row: Row, first: Row) -> bool:
+def _continues(row: TableRow, first: TableRow) -> bool:
     """Return whether `row` belongs to the event that begins with the row `first`."""
     model = _model_of(first)
     if row.values == first.values or (row.has("type") and _model_of(row) is not model):
@@ -85,11 +85,11 @@ def _continues(row: Row, first: Row) -> bool:
     )
 
 
-def _gives_work(rows: list[Row]) -> bool:
+def _gives_work(rows: list[TableRow]) -> bool:
     return any(gives_times(row) or row.has("operation") for row in rows)
 
 
-def _differing(row: Row, first: Row) -> list[str]:
+def _differing(row: TableRow, first: TableRow) -> list[str]:
     """Return the fields on which two rows of one event disagree, among those that an event has only once."""
     subject = ("machine", "batch_id", "failed_orders") if _model_of(first) is BatchCompleted else ("order_id",)
     names = ("time", "timestamp", *subject)
@@ -104,7 +104,7 @@ class _EventRows:
         self._orders, self._ids = OrderRows(table, plant, options, "order_id"), EventIds(table)
         self._unused: dict[tuple[str, str | Pair], list[int]] = {}
 
-    def event(self, rows: list[Row]) -> Event | None:
+    def event(self, rows: list[TableRow]) -> Event | None:
         """Return the event that these rows describe, or None if they have a fault or describe a closed order."""
         table, first = self._table, rows[0]
         if (model := _model_of(first)) is None:
@@ -163,7 +163,7 @@ class _EventRows:
             return not (self._plant and self._plant.start and time < 1e10 and self._plant.definite(time) == time)
         return isinstance(time, str)
 
-    def _note_unused(self, rows: list[Row], model: type[Event]) -> None:
+    def _note_unused(self, rows: list[TableRow], model: type[Event]) -> None:
         kind, used = model.model_fields["type"].default, set(_readable_fields(model))
         has_work = model is OrderArrived or (model is OrderChanged and _gives_work(rows))
         used |= {"order_id", *STEP_FIELDS} if has_work else set()
@@ -180,7 +180,7 @@ class _EventRows:
                 else:
                     self._unused.setdefault((kind, field), []).append(row.number)
 
-    def _unused_cell_fault(self, model: type[Event], field: str | Pair, row: Row) -> str | None:
+    def _unused_cell_fault(self, model: type[Event], field: str | Pair, row: TableRow) -> str | None:
         """Return a fault if the user surely meant this unused cell to have an effect. Other cells get a warning."""
         heading = self._table.columns[field].heading
         if model is BatchCompleted and field == "quantity" and not row.has("produced"):
@@ -191,7 +191,7 @@ class _EventRows:
         return None
 
 
-def _fields(row: Row, model: type[Event]) -> dict[str, Any]:
+def _fields(row: TableRow, model: type[Event]) -> dict[str, Any]:
     """Return the row's values for the fields of `model`."""
     document = {
         name: field_value(model.model_fields[name], row.values[name])

@@ -14,7 +14,7 @@ from adapters.files.tables.columns import Field, plain
 from adapters.files.tables.order_times import TIME_ROW, Places, TimeCells, gives_times
 from adapters.files.tables.routings import product_step, steps_in_sequence
 from adapters.files.tables.statuses import Statuses
-from adapters.files.tables.table import Row, Table
+from adapters.files.tables.table import Table, TableRow
 from scheduler.errors import InputError
 from scheduler.model.orders import Operation, Order, Product, RoutingStep
 from scheduler.model.plant import Plant, order_faults
@@ -43,11 +43,11 @@ STEP_FIELDS = {
 _BESIDE_A_TIME = {*TIME_ROW, "wait", "status", "description"}
 _PRODUCTS_LOGGED = 10
 
-Sources = dict[str, Row]
+Sources = dict[str, TableRow]
 """For each field, the row that its value came from, so that a fault can name that row."""
 
 
-def continues_an_order(row: Row) -> bool:
+def continues_an_order(row: TableRow) -> bool:
     """Return whether a row with no id gives a further step, or a further processing time, of the order above it."""
     cells = row.values.keys() | row.unread
     return "operation" in cells or (cells <= _BESIDE_A_TIME and not cells.isdisjoint(TIME_ROW))
@@ -65,7 +65,7 @@ class OrderRows:
         self._products = {product.id: product for product in plant.products} if plant else {}
         self._unknown_products: dict[str, None] = {}
 
-    def order(self, rows: list[Row]) -> Order | None:
+    def order(self, rows: list[TableRow]) -> Order | None:
         """Return the order that these rows describe, or None if it is closed or cannot be built."""
         if routed := any(row.has("operation") for row in rows):
             self._carry_steps_down(rows)
@@ -109,13 +109,13 @@ class OrderRows:
                 such_as=list(self._unknown_products)[:_PRODUCTS_LOGGED],
             )
 
-    def _carry_steps_down(self, rows: list[Row]) -> None:
+    def _carry_steps_down(self, rows: list[TableRow]) -> None:
         """Give a row with neither an order id nor an operation the operation of the row above, as an alternative."""
         for above, row in pairwise(rows):
             if "operation" in above.values and not row.has("operation") and not row.has(self._id_field):
                 row.values["operation"] = above.values["operation"]
 
-    def _without_repeats(self, rows: list[Row]) -> list[Row]:
+    def _without_repeats(self, rows: list[TableRow]) -> list[TableRow]:
         kept = rows[:1]
         for row in rows[1:]:
             if row.has("processing_time"):
@@ -127,7 +127,7 @@ class OrderRows:
                 self.cells.require_time(row)
         return kept
 
-    def _resolve_products(self, rows: list[Row], *, has_times: bool) -> None:
+    def _resolve_products(self, rows: list[TableRow], *, has_times: bool) -> None:
         """Match product names to the plant's. An ERP's unknown item is ignored if the rows give their own times."""
         names = self.cells.names and self.cells.names.products
         for row in rows:
@@ -137,7 +137,7 @@ class OrderRows:
                 else:
                     self.cells.resolve(row, "product", names)
 
-    def _sources(self, to_make: list[Row], done: list[Row], describes_steps: bool) -> Sources:
+    def _sources(self, to_make: list[TableRow], done: list[TableRow], describes_steps: bool) -> Sources:
         sources: Sources = {}
         for rows, must_agree in ((to_make, True), (done, False)):
             for row in rows:
@@ -149,7 +149,7 @@ class OrderRows:
                         self._table.fault(row, name, f"differs from row {source.number}, which is the same order")
         return sources
 
-    def _with_one_step(self, document: dict[str, Any], rows: list[Row]) -> tuple[dict[str, Any], Places]:
+    def _with_one_step(self, document: dict[str, Any], rows: list[TableRow]) -> tuple[dict[str, Any], Places]:
         times, places = self.cells.joined(rows, [row.times for row in rows])
         first, chosen = rows[0], {}
         if not first.has("processing_time") and (first.has("machine") or first.has("configuration")):
@@ -162,7 +162,7 @@ class OrderRows:
                 self._table.fault(row, "wait", "is the time between two steps, so its row needs an operation")
         return document | chosen | ({"processing_times": times} if times else {}), places
 
-    def _routing(self, rows: list[Row], product: Product | None, describes_steps: bool) -> dict[str, Any]:
+    def _routing(self, rows: list[TableRow], product: Product | None, describes_steps: bool) -> dict[str, Any]:
         """Return the order's `operations`, and its `machine` if a first row with no operation names one."""
         fields: dict[str, Any] = {}
         for row in rows:
@@ -186,7 +186,7 @@ class OrderRows:
         return {"processing_times": {}}  # The faults of the steps are already recorded.
 
     def _step(
-        self, rows: list[Row], usual: RoutingStep | None, *, has_faults: bool
+        self, rows: list[TableRow], usual: RoutingStep | None, *, has_faults: bool
     ) -> tuple[dict[str, Any], Sources, Places]:
         alternatives = [self.cells.of_step(row, usual, quietly=has_faults) for row in rows]
         times, places = self.cells.joined(rows, alternatives)
@@ -203,7 +203,7 @@ class OrderRows:
         return document, sources, places
 
     def _validated(
-        self, model: type[Model], document: dict[str, Any], first: Row, sources: Sources, places: Places
+        self, model: type[Model], document: dict[str, Any], first: TableRow, sources: Sources, places: Places
     ) -> Model | None:
         try:
             return model.model_validate(document)
@@ -217,7 +217,7 @@ class OrderRows:
                     self._table.fault(sources.get(name, first), columns.get(name, name), fault.cause)
             return None
 
-    def _checked(self, order: Order | None, rows: list[Row], sources: Sources) -> Order | None:
+    def _checked(self, order: Order | None, rows: list[TableRow], sources: Sources) -> Order | None:
         """Check that the order's chosen machine can make it, and that its dates convert to plant times."""
         if order is None or self._plant is None or any(row.unread for row in rows):
             return order

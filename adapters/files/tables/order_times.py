@@ -5,7 +5,7 @@ from typing import Any
 from adapters.files.options import flag
 from adapters.files.tables.columns import Pair
 from adapters.files.tables.names import Names, PlantNames
-from adapters.files.tables.table import Row, Table
+from adapters.files.tables.table import Table, TableRow
 from adapters.files.tables.time_lists import times_in
 from scheduler.model.orders import RoutingStep
 from scheduler.model.plant import Plant, eligibility_faults
@@ -13,11 +13,11 @@ from scheduler.model.plant import Plant, eligibility_faults
 TIME_ROW = ("machine", "configuration", "processing_time")
 
 Times = dict[str, dict[str, Any]]
-Places = dict[Pair, tuple[Row, str | Pair]]
+Places = dict[Pair, tuple[TableRow, str | Pair]]
 """For each processing time, the row and the field that it came from, so that a fault can name that cell."""
 
 
-def gives_times(row: Row) -> bool:
+def gives_times(row: TableRow) -> bool:
     """Return whether a row has a processing time, in any of the three layouts."""
     cells = (*row.values, *row.unread)
     return any(isinstance(field, tuple) or field in ("processing_time", "processing_times") for field in cells)
@@ -31,7 +31,7 @@ class TimeCells:
         self.names = PlantNames(plant) if plant else None
         self.slots = {m.id: {c.id: 0 for c in m.configurations} for m in plant.machines} if plant else {}
 
-    def resolve(self, row: Row, field: str, names: Names | None) -> None:
+    def resolve(self, row: TableRow, field: str, names: Names | None) -> None:
         """Replace a cell's text with the plant's own spelling of that id."""
         if names and field in row.values:
             try:
@@ -41,13 +41,13 @@ class TimeCells:
                 hint = f" (if this column is not the {field}, give {flag('column', column.heading, 'ignore')})"
                 self._table.refuse(row, field, f"{error}{hint if column.known_as == 'erp' else ''}")
 
-    def resolve_pair(self, row: Row) -> None:
+    def resolve_pair(self, row: TableRow) -> None:
         """Replace the row's machine and configuration with the plant's spellings, if the plant is known."""
         if self.names:
             self.resolve(row, "machine", self.names.machines)
             self.resolve(row, "configuration", self.names.configurations.get(row.values.get("machine", "")))
 
-    def read(self, row: Row) -> None:
+    def read(self, row: TableRow) -> None:
         """Set the row's `times` from its cells."""
         self.resolve_pair(row)
         row.times = self._in_one_cell(row)
@@ -59,11 +59,11 @@ class TimeCells:
                 self._table.fault(row, field, f"this row gives a time for {machine}/{configuration} twice")
             row.times[machine][configuration] = row.values[field]
 
-    def require_time(self, row: Row) -> None:
+    def require_time(self, row: TableRow) -> None:
         """Record the fault of a row that names a machine or configuration but has no time for it."""
         self._table.refuse(row, "processing_time", "is required: a time needs its machine, configuration and time")
 
-    def of_step(self, row: Row, usual: RoutingStep | None, *, quietly: bool) -> Times:
+    def of_step(self, row: TableRow, usual: RoutingStep | None, *, quietly: bool) -> Times:
         """Return a step's times: the row's own, or else those of the product's step `usual`.
 
         A machine with no time beside it selects among these. With `quietly`, a step with no times is not reported.
@@ -87,7 +87,7 @@ class TimeCells:
             self._table.refuse(row, "machine", f"{pair!r} has no time for step {row.values['operation']!r:.60}")
         return {name: listed for name, listed in chosen.items() if listed}
 
-    def joined(self, rows: list[Row], alternatives: list[Times]) -> tuple[Times, Places]:
+    def joined(self, rows: list[TableRow], alternatives: list[Times]) -> tuple[Times, Places]:
         """Merge the `alternatives` that the rows give for one step. A configuration given twice is a fault."""
         times: Times = {}
         places: Places = {}
@@ -103,7 +103,7 @@ class TimeCells:
                     places[pair] = row, field
         return times, places
 
-    def _pair_of(self, row: Row) -> Pair | None:
+    def _pair_of(self, row: TableRow) -> Pair | None:
         own = list(self.slots.get(row.values.get("machine", ""), ()))
         if len(own) == 1 and "configuration" not in row.unread:
             row.values.setdefault("configuration", own[0])
@@ -112,7 +112,7 @@ class TimeCells:
             return None
         return row.values["machine"], row.values["configuration"]
 
-    def _in_one_cell(self, row: Row) -> Times:
+    def _in_one_cell(self, row: TableRow) -> Times:
         if "processing_times" not in row.values:
             return {}
         try:

@@ -10,7 +10,7 @@ from adapters.files.tables import erp_headings as erp
 from adapters.files.tables.columns import Field
 from adapters.files.tables.order_rows import ORDER_FIELDS, STEP_FIELDS, OrderRows, continues_an_order
 from adapters.files.tables.statuses import means_closed
-from adapters.files.tables.table import Row, Table, TableLayout
+from adapters.files.tables.table import Table, TableLayout, TableRow
 from scheduler.errors import InputError
 from scheduler.model.orders import Order
 from scheduler.model.plant import MAX_ORDERS, Plant
@@ -85,9 +85,9 @@ def _require_room(table: Table, plant: Plant, orders: int) -> None:
         raise InputError(f"{table.source}: {orders:,} orders take the plant past the limit of {MAX_ORDERS:,}")
 
 
-def _rows_by_order(rows: Iterable[Row]) -> list[list[Row]]:
+def _rows_by_order(rows: Iterable[TableRow]) -> list[list[TableRow]]:
     """Group the rows by order id. A row with no id joins the order above if it gives a further step or time."""
-    groups: dict[Any, list[Row]] = {}
+    groups: dict[Any, list[TableRow]] = {}
     name = None
     for row in rows:
         if name is None or row.has("id") or not continues_an_order(row):

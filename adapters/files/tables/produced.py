@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from adapters.files.documents import json_in_cell
-from adapters.files.tables.table import Row, Table
+from adapters.files.tables.table import Table, TableRow
 
 # A comma between digits is part of a number.
 _BETWEEN_ITEMS = re.compile(r"[;|\n]|,(?!\d+\s*(?:$|[;|,\n]))")
@@ -12,7 +12,7 @@ _ITEM_FIELDS = {"order", "operation", "quantity"}
 _FORMS = "must be a list such as WO-7=9; WO-8=3, or a number with its order under order_id"
 
 
-def produced_in(table: Table, rows: list[Row]) -> list[Any]:
+def produced_in(table: Table, rows: list[TableRow]) -> list[Any]:
     """Return the items that a report's rows list as produced, and record each unreadable cell in the table."""
     items = []
     for row in rows:
@@ -23,7 +23,7 @@ def produced_in(table: Table, rows: list[Row]) -> list[Any]:
     return items
 
 
-def _items(table: Table, row: Row) -> list[Any]:
+def _items(table: Table, row: TableRow) -> list[Any]:
     text = row.values["produced"]
     if isinstance(items := json_in_cell(text), list):
         if unknown := {name for item in items if isinstance(item, dict) for name in item} - _ITEM_FIELDS:

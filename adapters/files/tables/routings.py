@@ -2,19 +2,19 @@
 
 import re
 
-from adapters.files.tables.table import Row, Table
+from adapters.files.tables.table import Table, TableRow
 from scheduler.model.orders import Product, RoutingStep, steps_of
 
 _WHOLE_NUMBER = re.compile(r"([0-9]{1,18})(?:[.,]0+)?")
 _NUMBER = re.compile(r"[0-9]{1,18}(?:[.,][0-9]+)?")
 
 
-def step_key(row: Row) -> int | str | None:
+def step_key(row: TableRow) -> int | str | None:
     """Return a key for comparing the row's operation with others, under which `10` and `0010` are equal."""
     return _key(row.values.get("operation"))
 
 
-def product_step(product: Product | None, row: Row, *, is_alone: bool) -> RoutingStep | None:
+def product_step(product: Product | None, row: TableRow, *, is_alone: bool) -> RoutingStep | None:
     """Return the product's step that the row names. An order's only step also matches a product with no routing."""
     steps = steps_of(product) if product else []
     if is_alone and steps and steps[0].operation is None:
@@ -22,10 +22,10 @@ def product_step(product: Product | None, row: Row, *, is_alone: bool) -> Routin
     return next((step for step in steps if _key(step.operation) == step_key(row)), None)
 
 
-def steps_in_sequence(table: Table, rows: list[Row]) -> list[list[Row]]:
+def steps_in_sequence(table: Table, rows: list[TableRow]) -> list[list[TableRow]]:
     """Return the rows of each step. Steps are sorted by number if all are numbers, and otherwise stay in file order."""
     numbered = all(_NUMBER.fullmatch(row.values["operation"]) for row in rows)
-    steps: dict[int | str | None, list[Row]] = {}
+    steps: dict[int | str | None, list[TableRow]] = {}
     above = None
     for row in rows:
         key = step_key(row)
@@ -40,7 +40,7 @@ def steps_in_sequence(table: Table, rows: list[Row]) -> list[list[Row]]:
             above = key
     if not numbered:
         return list(steps.values())
-    by_number: dict[float, list[Row]] = {}
+    by_number: dict[float, list[TableRow]] = {}
     for key, step in steps.items():
         if (other := by_number.setdefault(float(str(key).replace(",", ".")), step)) is not step:
             cause = f"{key!r} is the same number as the step in row {other[0].number}, so their sequence is unknown"

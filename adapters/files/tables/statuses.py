@@ -6,7 +6,7 @@ from adapters.files.log import reader_log
 from adapters.files.options import TableOptions, flag
 from adapters.files.tables.erp_headings import folded
 from adapters.files.tables.routings import step_key
-from adapters.files.tables.table import Row, Table
+from adapters.files.tables.table import Table, TableRow
 
 _OPEN = (
     "open,opened,new,created,planned,firm,firmed,firm planned,scheduled,confirmed,approved,released,ready,pending,"
@@ -44,7 +44,7 @@ class Statuses:
         self._closed_orders: list[str] = []
         self._is_by_step = self._has_statuses_on_later_steps()
 
-    def closed(self, rows: list[Row]) -> set[int]:
+    def closed(self, rows: list[TableRow]) -> set[int]:
         """Return the row numbers of those rows of one order that are closed, and so are not to be made."""
         if "status" not in self._table.columns:
             return set()
@@ -84,7 +84,7 @@ class Statuses:
                 such_as=self._closed_orders[:_ORDERS_LOGGED],
             )
 
-    def _is_closed(self, row: Row) -> bool:
+    def _is_closed(self, row: TableRow) -> bool:
         if (text := row.values.get("status")) is None:
             return False
         if text not in self._known:

@@ -40,7 +40,7 @@ class TableLayout:
 
 
 @dataclass
-class Row:
+class TableRow:
     """One row below the header. `number` is the row number that a spreadsheet shows."""
 
     number: int
@@ -91,7 +91,7 @@ class Table:
         return CellReader(cells, self._plant, self._options, self._delimiter)
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[TableRow]:
         """The rows below the header, without empty rows, repeated headers and totals."""
         return [row for row in map(self._row, self._body) if row.values or row.unread]
 
@@ -107,7 +107,7 @@ class Table:
         index = self.columns[name].index
         return len({cells[index] for cells in rows if index < len(cells)} - {None})
 
-    def fault(self, row: Row, field: str | Pair | None, cause: str) -> None:
+    def fault(self, row: TableRow, field: str | Pair | None, cause: str) -> None:
         """Record a fault of one cell, or of the whole row if `field` is None. A refused cell gets no second one."""
         if field in row.unread:
             return
@@ -116,13 +116,13 @@ class Table:
         else:
             self._list(row.number, f": {field}: {cause}" if field else f": {cause}")
 
-    def refuse(self, row: Row, field: str | Pair, cause: str) -> None:
+    def refuse(self, row: TableRow, field: str | Pair, cause: str) -> None:
         """Record a cell's fault, and exclude the cell from all further checks."""
         self.fault(row, field, cause)
         row.values.pop(field, None)
         row.unread.add(field)
 
-    def withdraw_faults(self, row: Row, but: Collection[str]) -> None:
+    def withdraw_faults(self, row: TableRow, but: Collection[str]) -> None:
         """Forget the faults of a row that turns out not to be used, except those of the fields in `but`."""
         self._faults[row.number] = [fault for fault in self._faults.get(row.number, ()) if fault[1] in but]
 
@@ -185,8 +185,8 @@ class Table:
             (c, cells[c.index]) for c in self.columns.values() if c.index < len(cells) and cells[c.index] is not None
         ]
 
-    def _row(self, cells: NumberedRow) -> Row:
-        row = Row(*cells)
+    def _row(self, cells: NumberedRow) -> TableRow:
+        row = TableRow(*cells)
         clocks = {name: row.cells[c.index] for name, c in self.clocks.items() if c.index < len(row.cells)}
         for column, cell in self._filled(row.cells):
             try:
