@@ -81,9 +81,6 @@ def likely_mistakes(state: ShopState, event: Event) -> list[str]:
     return found
 
 
-doubts = likely_mistakes
-
-
 def take_warnings(state: ShopState) -> list[tuple[str, str]]:
     """Return and clear the warnings that events gave as they took effect, as pairs of event id and text."""
     warnings = list(state.warnings)

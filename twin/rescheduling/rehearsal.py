@@ -1,3 +1,0 @@
-"""The old import path, until its users have moved."""
-
-from twin.rescheduling.fork_check import executed as executed
