@@ -11,7 +11,7 @@ from tests.support.shaft_shop import LATHE, PLANT, TRACE, WORKDAYS, batch, shaft
 
 OWN_WEEK = {"week": [{"days": WORKDAYS, "from": "06:00", "to": "14:00"}]}
 SATURDAY = {"from": "2026-03-28T06:00", "to": "2026-03-28T10:00"}
-# The cell keeps a calendar of its own, since it would not pause over overtime.
+# The cell has a calendar of its own, so that the plant's overtime does not fill the break over which it pauses.
 LATHE_OVERTIME = {"plant.machines.0.calendar": PLANT["calendar"], "plant.calendar.extra": [SATURDAY]}
 RUNS_ON = {"plant.machines.1.at_shift_end": "run_on"}
 # The lathe's first batch ends 30 minutes after Friday's shift.

@@ -43,7 +43,7 @@ def test_the_kernel_times_every_plan_it_visits_like_the_timetable():
         tables = tables_of(problem, repair(problem, None), seed)
         state = tables.state[0]
         for visit in range(5):
-            # With every weight at zero each move is accepted; forgetting the best saves the next plan.
+            # With all weights at zero every move is accepted. Resetting the best score makes the next plan be saved.
             state["best_tardiness"] = float("inf")
             anneal(tables, 3000, visit == 0)
             list_open_choices(tables)

@@ -1,4 +1,4 @@
-"""The solvers' hours, the timing rule and the checker's hours, each against a look at the clock every few minutes."""
+"""Compares the solvers' hours, the timing rule and the checker's hours with a naive minute-by-minute calendar."""
 
 import random
 from itertools import pairwise, takewhile
@@ -14,13 +14,13 @@ from scheduler.timing.timetable import lay_out
 from tests.support.minute_hours import DAYS, minute_of, open_windows
 
 WEEK = 7 * 1440
-# Lord Howe moves its clocks by half an hour, and in the other half of the year.
+# Lord Howe changes its clocks by only half an hour, and has its summer time in the northern winter.
 CLOCK_CHANGES = {
     "Europe/Prague": ["2026-03-29", "2026-10-25", "2027-03-28", "2061-10-30"],
     "America/Chicago": ["2026-03-08", "2026-11-01", "2027-03-14", "2061-11-06"],
     "Australia/Lord_Howe": ["2026-04-05", "2026-10-04", "2027-04-04", "2061-10-02"],
 }
-# No edge lies in an hour that a clock change skips or repeats.
+# No shift starts or ends in an hour that a clock change skips or repeats.
 CLOCK_TIMES = ["00:00", "04:05", "06:00", "11:35", "14:00", "22:00"]
 
 
