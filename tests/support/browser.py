@@ -27,8 +27,9 @@ def visit(tab, url, width=1400, height=900):
         tab.goto(url)
         yield tab
     finally:
-        tab.evaluate("location.protocol === 'http:' && sessionStorage.clear()")
-        tab.goto("about:blank")
-        tab.unroute_all()
+        if tab.url.startswith("http:"):  # A live page keeps its token, and goes on reading the feed.
+            tab.evaluate("sessionStorage.clear()")
+            tab.goto("about:blank")
+            tab.unroute_all()
         tab.emulate_media(media="null")
         tab.mouse.move(0, 0)
