@@ -1,4 +1,4 @@
-"""Compares the solvers' hours, the timing rule and the checker's hours with a naive minute-by-minute calendar."""
+"""Compares the solvers' hours, the timing rule and the checker's hours with a naive reading of the plant's clock."""
 
 import random
 from itertools import pairwise, takewhile
