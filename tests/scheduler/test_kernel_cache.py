@@ -16,7 +16,7 @@ PACKAGE = Path(scheduler.__file__).parent
     ("kernels", "changed", "recompiles"),
     [
         ("search/makespan/annealing_loop.py", "blocks/model.py", True),
-        ("bounds/machine_subproblem.py", "bounds/relaxation.py", True),
+        ("bounds/machine_subproblem.py", "bounds/makespan_relaxation.py", True),
         ("search/timed/annealing.py", "search/timed/tables.py", True),
         ("search/timed/annealing.py", "units.py", True),
         ("search/timed/annealing.py", "paper/milp.py", False),
