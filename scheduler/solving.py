@@ -33,7 +33,7 @@ def solve(
 ) -> Schedule:
     """Schedule all of a plant's orders, from plant time 0.
 
-    The default method minimises weighted tardiness first and makespan second. Its first use on a machine compiles the
+    The default method minimises weighted tardiness first and makespan second. Its first use on a computer compiles the
     solver, which takes a minute or two and does not count against the time limit.
 
     Args:

@@ -62,7 +62,8 @@ class Omissions:
             if (missing := demand.quantity - output.pieces) <= 0:
                 ready = max(ready, output.last_end) + step.wait
             elif regular := next(filter(self._fits_a_shift, options), None):
-                # There is always a later shift, but it may come after all the overtime.
+                # A regular shift can always take this step, but perhaps only after all the overtime that later steps
+                # need.
                 able[regular.machine.id], ready = None, math.inf
             # In a trace, overtime may have passed while the machine was down.
             elif self._is_trace or not (found := self._free_overtime(options, missing, ready)):

@@ -70,7 +70,8 @@ class _Queue:
         ends = np.maximum(self.free[slots] + changes, self.releases[rank]) + durations
         spent = MACHINE_TIME_WEIGHT * (durations + changes)
         best = (np.inf, 0, 0)
-        # Lateness counts double. Closures and services only delay, so few slots need exact timing.
+        # Time past the due date counts twice. Closures and services only add to these estimates, so only the best few
+        # slots need exact timing.
         costs = ends + np.maximum(ends - self.dues[rank], 0) + spent
         for row in costs.argsort(kind="stable")[:LOOK_AHEAD].tolist():
             if costs[row] >= best[0]:

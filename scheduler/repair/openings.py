@@ -28,7 +28,7 @@ class OpeningColumns(NamedTuple):
     overhead: Floats
     """The setup and changes that are added."""
     latest_end: Floats
-    """The batch may end by then and delay nothing that is planned."""
+    """The latest end of the batch that delays no planned work."""
     lane_end: Floats
     idle: Floats
     """The machine's idle time after the opening, which absorbs a delay."""

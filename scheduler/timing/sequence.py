@@ -103,7 +103,7 @@ def misfits(problem: Problem, lots: Rows) -> bool:
     slots, sizes, pieces = lots["slot"][firsts], np.diff(firsts, append=len(lots)), lots["pieces"]
     if lots["time"].min() < 0 or pieces.min() < 1 or (pieces > problem.columns["pieces"][lots["job"]]).any():
         return True
-    # Floats are exact up to the largest plate, and do not run over beyond it.
+    # Areas are summed as floats, which are exact up to the largest machine's area and cannot overflow beyond it.
     areas = np.add.reduceat(pieces * problem.columns["area"][lots["job"]].astype(np.float64), firsts)
     is_too_full = (areas > shop.capacity[shop.machine_of[slots]]) | (shop.single_order[slots] & (sizes > 1))
     is_too_long = np.add.reduceat(pieces * lots["time"], firsts) > shop.max_piece_work[slots]

@@ -1,4 +1,4 @@
-"""What is still valid of a previous plan, as a sequence in which every other piece waits in a lot with no slot."""
+"""Turns the valid part of a previous plan into a sequence of lots. All other pieces go into lots with no slot."""
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def _valid_lots(problem: Problem, previous: Plan) -> Rows:
                 if members and (room < 0 or spare_work < 0):
                     room, spare_work = room + pieces * job.area, spare_work + pieces * time
                     continue
-                # A first job with too many pieces stays, and the decoder divides it.
+                # A batch's first job is kept even if it has too many pieces, as the decoder can divide it.
                 rows.append((index, pieces, slot, time, number, room < 0 or spare_work < 0))
                 left[index] -= pieces
                 members.append(index)

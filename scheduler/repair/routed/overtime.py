@@ -9,11 +9,11 @@ from scheduler.timing.timetable import Timetable, lay_out
 from scheduler.units import NEVER
 
 MAX_LOTS_TIMED = 100_000
-"""Each try times the whole plan, and a repair must stay quick."""
+"""The limit on the lots timed in all tries. Each try times the whole plan, and a repair must stay quick."""
 
 
 def with_free_overtime_used(problem: Problem, plan: Plan) -> Plan:
-    """Return the plan with as many of its untimed orders as possible moved into free overtime."""
+    """Return the plan with each untimed order moved into free overtime, where a place for it is found."""
     timetable = lay_out(problem, plan)
     untimed = [index for index, job in enumerate(problem.jobs) if job.id not in timetable.completions]
     tries = iter(range(MAX_LOTS_TIMED // (50 + sum(map(len, plan)))))

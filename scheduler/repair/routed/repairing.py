@@ -11,7 +11,7 @@ from scheduler.timing.sequence import plan_of_sequence
 from scheduler.timing.timetable import lay_out
 
 MAX_FIRST_INSERTIONS = 100
-"""With nothing to keep, a larger problem is dispatched instead."""
+"""With no previous plan to keep, a problem with more jobs than this is planned by the due-date rule alone."""
 
 
 def repair(problem: Problem, previous: Plan | None) -> Plan:
