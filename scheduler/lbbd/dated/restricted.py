@@ -13,7 +13,7 @@ from scheduler.budget import Meter
 from scheduler.lbbd.dated.instance import MAX_FREE_JOBS, relaxed_machines
 from scheduler.lbbd.dated.loop import DatedBenders, FreeBatch
 from scheduler.lbbd.dated.whole import MAX_COST
-from scheduler.lbbd.dated.window import PlanWindow, TimedPlan
+from scheduler.lbbd.dated.window import PlanSensitivities, PlanWindow
 from scheduler.model.plan import Plan
 from scheduler.model.problem import Problem
 from scheduler.timing.tables import compiled_tables
@@ -37,7 +37,7 @@ class WindowMasters:
         slots = tables.slots.copy()
         slots["life"] = slots["max_work"]  # A plan's batch must fit a regular shift as well as a head's life.
         self._machines = relaxed_machines(tables._replace(slots=slots))
-        self._timed: TimedPlan | None = None
+        self._timed: PlanSensitivities | None = None
         self.least_work = WORK_PER_WINDOW + 2 * (WORK_PER_PLAN + WORK_PER_LOT * len(problem.jobs))
         """The least work that it takes to read a plan, solve one window and offer a better plan."""
 
@@ -47,7 +47,7 @@ class WindowMasters:
         Its window lies around one of the jobs in `around` or, with none, around a job that makes the plan late or long.
         """
         if self._timed is None or self._timed.plan is not plan:
-            self._timed = TimedPlan(self._problem, plan)
+            self._timed = PlanSensitivities(self._problem, plan)
             meter.charge(WORK_PER_PLAN + WORK_PER_LOT * len(self._timed.lots))
         timed, found = self._timed, list[list[FreeBatch]]()
         meter.charge(WORK_PER_WINDOW)
@@ -63,7 +63,7 @@ class WindowMasters:
         meter.charge(WORK_PER_PLAN + WORK_PER_LOT * len(timed.lots))
         return self._offer(window.plan_with(found[-1]))
 
-    def _window(self, timed: TimedPlan, around: Sequence[int]) -> Ints:
+    def _window(self, timed: PlanSensitivities, around: Sequence[int]) -> Ints:
         """Draw a window, as indices into `timed.lots`. On each machine its lots are consecutive whole batches."""
         lots, sensitivities, random = timed.lots, timed.sensitivities, self._random
         is_urgent = np.isin(lots["job"], around) if len(around) else sensitivities["late_weight"] > 0

@@ -26,7 +26,7 @@ from scheduler.timing.tables import TimingTables, compiled_tables, job_records, 
 from scheduler.units import NEVER
 
 
-class TimedPlan:
+class PlanSensitivities:
     """A plan's lots in the order of their starts, each with its times and with what a delay to it would cost."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
@@ -49,7 +49,7 @@ class TimedPlan:
 class PlanWindow:
     """The instance for the lots `free`. `cost` and `length` are the values that the current plan has in it."""
 
-    def __init__(self, timed: TimedPlan, free: Ints, machines: tuple[TimingTables, Rows, Ints]) -> None:
+    def __init__(self, timed: PlanSensitivities, free: Ints, machines: tuple[TimingTables, Rows, Ints]) -> None:
         self._timed, self._free, problem = timed, free, timed.problem
         timing, changing, hops = machines
         timing, self.cost, self.length = timing._replace(machines=timing.machines.copy()), 0, 0
