@@ -1,10 +1,11 @@
-"""The integration page's first session, run as it is written."""
+"""The manual's pages on the service: the first session runs as it is written, and nothing is left unlisted."""
 
 import json
 import re
 import shlex
 import subprocess
 
+from adapters.service.metrics import Metrics
 from adapters.service.settings import ServiceSettings
 from tests.support.audit import assert_applied_exactly_once
 from tests.support.cli import hmrs
@@ -37,6 +38,12 @@ def test_each_mosquitto_pub_example_gets_the_answer_shown(tmp_path, broker):
     assert_applied_exactly_once(tmp_path / "shop" / "state", expected)
 
 
-def test_the_operations_page_lists_every_setting():
-    page = (ROOT / "docs/integrator/operations.md").read_text("utf-8")
+def test_the_settings_page_lists_every_setting():
+    page = (ROOT / "docs/reference/settings.md").read_text("utf-8")
     assert [name for name in ServiceSettings.model_fields.keys() - {"format"} if f"`{name}`" not in page] == []
+
+
+def test_the_settings_page_lists_every_metric():
+    page = (ROOT / "docs/reference/settings.md").read_text("utf-8")
+    names = [family.name for family in Metrics().registry.collect() if family.name.startswith("hmrs_")]
+    assert names and [name for name in names if f"`{name}" not in page] == []
