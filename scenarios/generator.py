@@ -174,7 +174,8 @@ def generate(orders: int, configurations: int, machines: int, seed: int = 0, **o
         max_quantity: The most pieces that an order may have (1).
         due_spread: None for no due dates. Otherwise each order gets a priority from 1 to 3, and is due after its own
             work plus up to this many times the mean load of a machine. 1 is tight and 3 is loose.
-        shifts: Whether machines work on weekdays from 06:00 to 22:00, pausing for two breaks (False).
+        shifts: Whether machines work on weekdays from 06:00 to 22:00 in Prague, pausing for two breaks (False). Due
+            dates are stretched to allow for the closed hours.
         day_shift: Whether they work from 08:00 to 16:30 instead, with no batch spanning lunch (False).
 
     Returns:

@@ -63,12 +63,12 @@ def main(size: str = "400-10-20", events: int = 6, first_work: float = 8.0, work
     }
     best = [min(solves[event][0].timetable.makespan for solves in runs.values()) for event in range(events)]
     print(f"{size}: the first solve left {first.counters['cuts']} cuts to carry")
-    print(f"{'carried':<16} {'above the best':>14} {'proven gap':>11} {'in subproblems':>15}")
+    print(f"{'carried':<21} {'above the best':>14} {'proven gap':>11} {'in subproblems':>15}")
     for name, solves in runs.items():
         above = mean(result.timetable.makespan / least - 1 for (result, _), least in zip(solves, best, strict=True))
         gap = mean(1 - result.lower_bound / result.timetable.makespan for result, _ in solves)
         share = mean(spent / result.work for result, spent in solves)
-        print(f"{name:<16} {above:>14.2%} {gap:>11.2%} {share:>15.1%}")
+        print(f"{name:<21} {above:>14.2%} {gap:>11.2%} {share:>15.1%}")
 
 
 if __name__ == "__main__":

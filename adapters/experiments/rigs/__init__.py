@@ -1,1 +1,0 @@
-"""Forwards to `harness` until the last imports have moved."""

@@ -1,3 +1,0 @@
-"""Forwards to `harness`."""
-
-from adapters.experiments.harness.browser import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Forwards to `harness`."""
-
-from adapters.experiments.harness.commands import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Forwards to `harness`."""
-
-from adapters.experiments.harness.host import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Forwards to `harness`."""
-
-from adapters.experiments.harness.mosquitto import *  # noqa: F403
