@@ -25,6 +25,7 @@ test: $(VENV)/has-tests $(VENV)/has-edge-node kernels
 # Before the tests, so that their workers do not each compile them.
 kernels: $(VENV)/has-product
 	$(BIN)/python -c 'from adapters.progress import load_kernels; load_kernels()'
+	$(BIN)/python -c 'from scheduler.warm_up import warm_up_risk_runs; warm_up_risk_runs()'
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

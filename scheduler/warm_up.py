@@ -8,8 +8,12 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 
+import numpy as np
+
 from scheduler.cores import usable_cores
+from scheduler.model.plant import Plant
 from scheduler.model.problem import Problem
+from scheduler.timing.many_runs import ManyRuns
 
 # Each function calls one group of kernels on a toy plant.
 _TOY_RUNS = {
@@ -73,6 +77,15 @@ def warm_up_repair() -> None:
     """Load only what a twin needs to repair and publish plans, so that no event waits for it."""
     _run_toy("repair")
     _run_toy("lateness")
+
+
+def warm_up_risk_runs() -> None:
+    """Load the kernel that times the noisy runs of a large plan with shifts. No solve or repair uses it."""
+    machine = {"id": "M", "configurations": [{"id": "C"}]}
+    calendar = {"period": 2, "shifts": [{"start": 0, "end": 1}]}
+    toy = Problem.from_plant(Plant.model_validate({"machines": [machine], "calendar": calendar}))
+    ticks = np.ones(2, dtype=np.int64)
+    ManyRuns(toy, 0, compiled=True).times(ticks, ticks, ticks, None)
 
 
 @cache

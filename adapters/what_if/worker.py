@@ -7,15 +7,10 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from adapters.garbage import collection_paused
 from scheduler.errors import InputError
-from scheduler.model.plant import Plant
-from scheduler.model.problem import Problem
 from scheduler.model.shop import Shop
-from scheduler.timing.many_runs import ManyRuns
-from scheduler.warm_up import warm_up_repair
+from scheduler.warm_up import warm_up_repair, warm_up_risk_runs
 from twin.loop import Twin
 from twin.questions import Question, Refusal, WhatIfAnswer
 from twin.state.changed_shop import ChangedShop
@@ -58,12 +53,7 @@ def pack(fork: Twin, question: Question) -> bytes:
 def load_kernels() -> None:
     """Load the kernels that an answer can call, so that no question waits for one. An answer never solves."""
     warm_up_repair()
-    # The noisy runs of a large plan with shifts are timed by a kernel that a repair does not use.
-    machine = {"id": "M", "configurations": [{"id": "C"}]}
-    calendar = {"period": 2, "shifts": [{"start": 0, "end": 1}]}
-    toy = Problem.from_plant(Plant.model_validate({"machines": [machine], "calendar": calendar}))
-    ticks = np.ones(2, dtype=np.int64)
-    ManyRuns(toy, 0, compiled=True).times(ticks, ticks, ticks, None)
+    warm_up_risk_runs()
 
 
 def work(pipe: Connection, spread: float | None) -> None:
