@@ -1,6 +1,6 @@
 """Write the fixtures of a release, with that release's own code.
 
-Copy tests/release into a clean checkout of the release and run there, with Mosquitto installed:
+Run this in a clean checkout of the release, with Mosquitto installed:
 
     python -m tests.release.freeze NEW_FOLDER
 
@@ -26,9 +26,9 @@ from scenarios.replay import ReplayOptions, replay
 from scheduler import Budget, Plant
 from tests.release import live, surface
 from tests.release.frozen import activities, read, run
+from tests.support import manual
 from twin import Settings, Twin, parse_event
 
-DOCS = Path(__file__).parents[2] / "docs"
 START = "2026-01-05T06:00:00+01:00"
 
 MACHINES = [
@@ -507,11 +507,8 @@ def freeze_surface(out, scratch):
         todo += [f"{command} {name}" for name in re.findall(r"^  (\w+)  ", text.partition("Commands:")[2], re.M)]
     write(out / "commands.json", commands)
 
-    rows = re.findall(r"^\| `([a-z._]+)` \| (`\w+`[^|]*) \|", (DOCS / "python.md").read_text("utf-8"), re.MULTILINE)
-    names = [f"{module}:{name}" for module, cell in rows for name in re.findall(r"`(\w+)`", cell)]
-    calls = (DOCS / "twin.md").read_text("utf-8").partition("| Call | Purpose |")[2]
-    cells = " ".join(re.findall(r"^\| (`[^|]*) \|", calls, re.MULTILINE))
-    names += [f"twin:Twin.{name}" for name in re.findall(r"`(?:Twin\.)?(\w+)[^`]*`", cells)]
+    names = [f"{module}:{name}" for module, name in sorted(manual.public_names())]
+    names += [f"twin:Twin.{name}" for name in manual.promised_calls()]
     names += [f"twin:Policy.{name}" for name in ("repair", "next_solve", "solve")]
     names += ["scheduler:Plant.to_document", "scheduler:Schedule.to_document"]
     write(out / "python.json", {name: surface.parameters_of(surface.find(name)) for name in names})
@@ -521,7 +518,7 @@ def freeze_surface(out, scratch):
     files = sorted(path.name for path in (scratch / "schemas").iterdir())
     write(out / "schemas.json", {"files": files, "topics": [channel["address"] for channel in channels]})
 
-    for page in sorted(DOCS.glob("*.md")):
+    for page in manual.pages():
         if examples := re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
             write(out / "examples" / f"{page.stem}.txt", "\n\n".join(examples))
 
