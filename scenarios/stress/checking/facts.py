@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from scenarios.stress.checking.hours import MachineHours, plant_ticks
-from scenarios.stress.checking.orders import KnownOrder, OrderedStep, OrderVersion, StepPin
+from scenarios.stress.checking.orders import KnownOrder, OrderedStep, OrderedWork, StepPin
 from scheduler.model.orders import Order
 from scheduler.model.plant import Configuration, Machine, Plant
 from scheduler.units import NEVER, to_ticks
@@ -109,7 +109,7 @@ class RunFacts:
                 return False
         return True
 
-    def can_run(self, machine: str, terms: OrderVersion, step: OrderedStep, *, while_down: bool) -> bool:
+    def can_run(self, machine: str, terms: OrderedWork, step: OrderedStep, *, while_down: bool) -> bool:
         """Tell whether the machine can make one piece of the step. With `while_down`, failures are ignored."""
         return any(
             self._can_run(self.machines[machine], self.configurations[machine][name], terms, to_ticks(time))
@@ -132,7 +132,7 @@ class RunFacts:
         own = [(motion, getattr(changer.heads.get(head), motion, None)) for motion, head in motions]
         return sum(to_ticks(getattr(changer, motion) if time is None else time) for motion, time in own)
 
-    def _can_run(self, machine: Machine, configuration: Configuration, terms: OrderVersion, ticks: int) -> bool:
+    def _can_run(self, machine: Machine, configuration: Configuration, terms: OrderedWork, ticks: int) -> bool:
         if terms.area > (machine.area or NEVER) or terms.height > (machine.height or NEVER):
             return False
         hours, setup, life = self.hours[machine.id], to_ticks(configuration.setup_time), configuration.service_life
@@ -155,8 +155,8 @@ class RunFacts:
             known.releases.append(release)
             known.unpin(None, now)
 
-    def _terms(self, order: Order) -> OrderVersion:
-        return OrderVersion.of(order, self._products.get(order.product or ""), self.clock)
+    def _terms(self, order: Order) -> OrderedWork:
+        return OrderedWork.of(order, self._products.get(order.product or ""), self.clock)
 
     def _note_order_event(self, known: KnownOrder, event: Any, now: int) -> None:
         match event.type:

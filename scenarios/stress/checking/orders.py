@@ -16,7 +16,7 @@ class OrderedStep(NamedTuple):
     """The time for one piece by machine and configuration, limited to the chosen machine if that can do it."""
 
 
-class OrderVersion(NamedTuple):
+class OrderedWork(NamedTuple):
     """One version of an order's work, in force from `since` on, with its product's defaults filled in."""
 
     since: int
@@ -27,7 +27,7 @@ class OrderVersion(NamedTuple):
     """The steps by operation id, in the order of the routing."""
 
     @classmethod
-    def of(cls, order: Order, product: Product | None, since: int) -> "OrderVersion":
+    def of(cls, order: Order, product: Product | None, since: int) -> "OrderedWork":
         def size(name: str) -> float:
             return (getattr(product, name, None) if getattr(order, name) is None else getattr(order, name)) or 0
 
@@ -59,7 +59,7 @@ class StepPin(NamedTuple):
 class KnownOrder:
     """All that the events have said about one order. `cancelled` and `held` are NEVER unless it is so now."""
 
-    versions: list[OrderVersion]
+    versions: list[OrderedWork]
     """The order as it arrived, and after each change of its work and each reopening."""
     releases: list[tuple[int, int]]
     """Pairs of the tick at which a release date was set and that date. The first tick is the arrival."""
@@ -85,7 +85,7 @@ class KnownOrder:
         """If true, precedence is not checked: a step may have begun before the change added earlier work."""
         return any(terms.shape != self.versions[0].shape for terms in self.versions[1:])
 
-    def terms_at(self, time: int, operation: str | None) -> OrderVersion:
+    def terms_at(self, time: int, operation: str | None) -> OrderedWork:
         """Return the version that applies to a batch of this operation that starts at `time`."""
         having = [terms for terms in self.versions if operation in terms.steps]
         return next((terms for terms in reversed(having) if terms.since <= time), having[0])
