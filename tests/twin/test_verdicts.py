@@ -127,12 +127,13 @@ def test_the_periodic_policy_solves_every_two_mean_processing_times_by_default(c
     assert Periodic().next_solve(changed_at, last_solve=100, order_time=10) == solve_at
 
 
-def test_a_plan_that_makes_one_more_order_is_adopted_however_tardy():
+def test_a_plan_that_makes_one_more_order_wins_however_tardy():
     """Only the first shift is long enough for B."""
     calendar = {"period": 200, "shifts": [{"start": 0, "end": 100}], "extra": [{"from": 100, "to": 160}]}
     twin = started(plant(order("A", 50, due=60), order("B", 150), calendar=calendar))
     revision = offer(twin, "BA", "").revision
     assert (revision.kind, revision.tardiness) == ("solve", 192)
+    assert offer(twin, "AB", "").outcome == "no_gain"
 
 
 def test_a_cancelled_order_that_still_runs_is_not_late():

@@ -10,6 +10,7 @@ from adapters.journal.archive_files import path_of, write_archive
 from adapters.journal.backup import back_up
 from adapters.journal.records import Archive, Entry
 from adapters.journal.store import JOURNAL_FILE, JournalError, open_journal, read_journal
+from scheduler.errors import InputError
 
 on_posix = pytest.mark.skipif(os.name != "posix", reason="only POSIX can flush a folder")
 
@@ -65,3 +66,9 @@ def test_a_reader_sees_one_instant_and_does_not_hold_up_a_commit(state):
         journal.append(0, 0, "event", "{}", "meanwhile")
         journal.commit()
         assert list(reader.entries()) == before == list(journal.entries())[:-1]
+
+
+def test_a_state_folder_cannot_be_opened_twice(tmp_path, monkeypatch):
+    monkeypatch.setattr("adapters.journal.lock._WAIT_SECONDS", 0)
+    with open_journal(tmp_path), pytest.raises(InputError, match="in use by another"), open_journal(tmp_path):
+        pass
