@@ -6,6 +6,7 @@ import pytest
 
 from tests.twin.shops import order, plant, run, started, tell, ticket_of
 from twin.rescheduling import preferences
+from twin.state import planning
 
 
 def preferences_after(arrivals, every, backlog=10):
@@ -64,3 +65,9 @@ def test_changes_that_bring_no_order_do_not_count_as_arrivals():
         tell(twin, time, "order_arrived", order=order(f"new {time}"))
     tell(twin, 4, "batch_delayed", machine="M1", delay=1)
     assert ticket_of(twin).request.preferences.weights.makespan == 1
+
+
+def test_the_rate_of_arrivals_is_measured_only_over_the_changes_that_are_remembered(monkeypatch):
+    """Orders arrive as fast as they are made. Ten came within the plan's length, but only five are remembered."""
+    monkeypatch.setattr(planning, "CHANGES_KEPT", 5)
+    assert preferences_after(12, every=12).weights.makespan == preferences.LEAST_MAKESPAN_WEIGHT

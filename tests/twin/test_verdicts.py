@@ -10,6 +10,7 @@ from tests.twin.given_plans import batch, with_plan
 from tests.twin.shops import batch_ids, order, plant, result_of, run, started, tell, ticket_of
 from twin.rescheduling.planner import MAX_STALE_RETRIES
 from twin.rescheduling.policies import Periodic
+from twin.state import batches
 
 
 def offer(twin, *lanes, bound=0, tardiness_bound=0):
@@ -140,3 +141,15 @@ def test_a_cancelled_order_that_still_runs_is_not_late():
     twin = started(plant(order("A", due=2)))
     tell(twin, 1, "order_cancelled", order_id="A")
     assert (twin.revisions[-1].tardiness, twin.state.planning.late) == (0, frozenset())
+
+
+def test_a_running_batchs_id_is_remembered_however_many_ids_are_retired_meanwhile(monkeypatch):
+    monkeypatch.setattr(batches, "RETIRED_BATCHES_KEPT", 3)
+    twin = started(plant(order("A"), *(order(name, on="M2") for name in "BCDEFGHI")), execution="reported")
+    running = batch_ids(twin)["A"]
+    tell(twin, 0, "batch_started", machine="M1", batch_id=running)
+    for name in "BCDEFGHI":
+        tell(twin, 1, "order_cancelled", order_id=name)
+    assert running in twin.state.past.batches
+    tell(twin, 12, "batch_completed", machine="M1", batch_id=running)
+    assert twin.status()["orders"]["completed"] == 1

@@ -2,8 +2,9 @@
 
 import pytest
 
+from scheduler import Batch
 from tests.adapters.reports.clock_change import PLANT
-from tests.twin.shops import batch_ids, order, plant, run, started, tell
+from tests.twin.shops import InOrder, batch_ids, order, plant, run, started, tell
 from twin.wording import between, due_when, duration, when, work_duration, zone_name
 
 MONDAY = "2026-01-05T06:00:00+05:30"
@@ -68,3 +69,16 @@ def test_only_a_plain_report_that_changes_nothing_is_routine():
     assert not tell(twin, 24, "order_arrived", order=order("D")).routine
     late = report(24.5, "batch_started", "C")
     assert (late.newly_late, late.routine) == (["C"], False)
+
+
+def test_a_plain_report_is_not_routine_if_its_repair_moves_an_order():
+    class MovesOnce(InOrder):
+        should_move = False
+
+        def repair(self, problem, previous):
+            return ((), (Batch("mill", ("B",)),)) if self.should_move else super().repair(problem, previous)
+
+    twin = started(plant(order("A"), order("B", on="M1 M2")), policy := MovesOnce(), execution="reported")
+    policy.should_move = True
+    revision = tell(twin, 0, "batch_started", machine="M1", batch_id=batch_ids(twin)["A"])
+    assert (revision.orders_moved, revision.routine) == (1, False)

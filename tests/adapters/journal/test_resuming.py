@@ -155,3 +155,10 @@ def test_an_event_repeats_another_under_any_offset_but_not_if_it_also_removes_a_
         assert journalled.is_repeat(change("2026-01-05T07:00:00+01:00"))
         with pytest.raises(EventError, match="different content"):
             journalled.is_repeat(change("2026-01-05T06:00:00Z", due=None))
+
+
+def test_a_change_of_plant_makes_a_snapshot_due_at_once(tmp_path):
+    with begun(tmp_path) as journalled:
+        assert not journalled.snapshot_is_due
+        journalled.submit(event("plant_changed", plant=PLANT.to_document() | {"description": "new", "orders": []}))
+        assert journalled.snapshot_is_due
