@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from examples.own_policy import EarliestFinish
 from scenarios.replay import ReplayOptions, replay
 from scheduler import Batch, InputError
 from tests.twin.routings import (
@@ -192,19 +193,6 @@ def test_a_plan_in_which_machines_wait_for_each_other_is_refused_by_name():
     orders = routed("A", step("a", "M1"), step("b", "M2")), routed("B", step("a", "M2"), step("b", "M1"))
     with pytest.raises(InputError, match=r"Crossed gave an invalid plan: the batch of 'B' at 'b' on M1 would wait for"):
         started(plant(*orders), Crossed())
-
-
-class EarliestFinish(Policy):
-    """The policy of examples/own_policy.py, which knows nothing of steps or pieces."""
-
-    def repair(self, problem, previous):
-        queues = [[] for _ in problem.machines]
-        free = [machine.ready for machine in problem.machines]
-        for job in problem.jobs:
-            machine, head, time = min(problem.options(job), key=lambda option: free[option[0]] + option[2])
-            queues[machine].append(Batch(head, (job.id,)))
-            free[machine] += time
-        return tuple(tuple(queue) for queue in queues)
 
 
 @pytest.mark.parametrize("seed", range(16))
